@@ -16,7 +16,7 @@ from contract_opt.field.simulation import Simulation, simulate
 from contract_opt.files.store import load, load_design, save
 from contract_opt.game.contracts import BonusContract, QuadraticContract
 from contract_opt.game.problem import Problem
-from contract_opt.game.sensors import Sensors
+from contract_opt.sensors.sensors import Sensors
 from contract_opt.studies.scenarios import scenario
 
 __version__ = "0.1.0"

@@ -7,7 +7,8 @@ from instances import ROOT
 
 import contract_opt as co
 
-LAYERS = ["errors", "tables", "game", "solvers", "design", "studies", "field", "files", "cli"]
+LAYERS = ["errors", "arrays", "tables", "curves", "sensors", "game", "solvers", "design", "studies", "field"]
+LAYERS += ["files", "cli"]
 HEAVY = {"pyomo", "cvxpy", "cyipopt", "pandas", "matplotlib"}
 
 
@@ -20,7 +21,7 @@ def imports(path):
     ]
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
+@pytest.mark.parametrize("layer", LAYERS[2:])
 def test_a_folder_imports_only_from_those_above(layer):
     used = {
         name.split(".")[1] for path in (ROOT / "contract_opt" / layer).rglob("*.py") for name in imports(path)

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contract_opt.arrays import Floats
+from contract_opt.curves.curves import Rows
+from contract_opt.curves.envelope import TIE_MARGIN
 from contract_opt.design.deviation import gains
 from contract_opt.design.replay import Replay
-from contract_opt.game.arrays import Floats
 from contract_opt.game.bonus.bound import capped_bound
 from contract_opt.game.bounds import lagrangian_bound
 from contract_opt.game.contracts import QuadraticContract
-from contract_opt.game.curves import Rows
 from contract_opt.game.goal import Goal
-from contract_opt.game.menu import TIE_MARGIN
 from contract_opt.game.reach import in_goal_units
 
 TOLERANCE = 1e-8  # on incentive, participation and the goal

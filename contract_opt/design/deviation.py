@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from contract_opt.arrays import Floats
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.response import regret, respond
+from contract_opt.curves.search import SEARCH_BLOCK, affordable, least_loss
 from contract_opt.design.replay import Accounts
-from contract_opt.game.arrays import Floats
 from contract_opt.game.bonus.equilibrium import best_reply
 from contract_opt.game.contracts import BonusContract
-from contract_opt.game.curves import Curves
-from contract_opt.game.response import regret, respond
-from contract_opt.game.search import SEARCH_BLOCK, affordable, least_loss
 
 _NEGLIGIBLE = 1e-9
 

@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from contract_opt.arrays import HUGE, Floats, quiet
+from contract_opt.curves.envelope import best_efforts
 from contract_opt.design.certificate import Evidence
 from contract_opt.design.result import Design, judged
 from contract_opt.errors import InputError, quoted
-from contract_opt.game.arrays import HUGE, Floats, quiet
 from contract_opt.game.bonus.equilibrium import equilibrium
-from contract_opt.game.columns import line_up
 from contract_opt.game.contracts import BonusContract, Contract, QuadraticContract, weights_of
-from contract_opt.game.menu import best_efforts
 from contract_opt.game.problem import Problem, require_problem
-from contract_opt.game.sensors import Sensors
+from contract_opt.sensors.columns import line_up
+from contract_opt.sensors.sensors import Sensors
 from contract_opt.solvers.bonus.ranking import Ranking
 from contract_opt.solvers.dual import good_multipliers
 

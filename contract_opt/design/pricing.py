@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from contract_opt.arrays import HUGE, Column, Flags, Floats
+from contract_opt.curves.curves import Curves, Population
+from contract_opt.curves.envelope import Menu
+from contract_opt.curves.search import SEARCH_BLOCK
 from contract_opt.errors import NotApplicableError, SolverError
-from contract_opt.game.arrays import HUGE, Column, Flags, Floats
 from contract_opt.game.bonus.threshold import Standing
 from contract_opt.game.contracts import (
     BonusContract,
@@ -12,11 +15,8 @@ from contract_opt.game.contracts import (
     chance_within,
     expected_fine,
 )
-from contract_opt.game.curves import Curves, Population
 from contract_opt.game.estimate import best_weights, residual_variance
-from contract_opt.game.menu import Menu
 from contract_opt.game.problem import Problem
-from contract_opt.game.search import SEARCH_BLOCK
 from contract_opt.solvers.allocation import Allocation
 
 _SAME = 1e-10  # a sensor's price this near the common one is the common one

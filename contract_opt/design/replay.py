@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from contract_opt.game.arrays import Column, Flags, Floats, part
+from contract_opt.arrays import Column, Flags, Floats, part
+from contract_opt.curves.curves import Curves, Rows
 from contract_opt.game.contracts import Contract, QuadraticContract, weights_of
-from contract_opt.game.curves import Curves, Rows
 from contract_opt.game.estimate import own_error, residual_variance
 from contract_opt.game.problem import Problem
 

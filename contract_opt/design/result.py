@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from contract_opt.arrays import Flags, Floats, frozen, quiet
 from contract_opt.design import display
 from contract_opt.design.certificate import TOLERANCE, Certificate, Evidence, certify
 from contract_opt.design.replay import Replay
 from contract_opt.errors import InputError, quoted
-from contract_opt.game.arrays import Flags, Floats, frozen, quiet
 from contract_opt.game.contracts import Contract
 from contract_opt.game.problem import Problem
 

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from contract_opt.arrays import quiet
 from contract_opt.design.certificate import Evidence
 from contract_opt.design.pricing import priced
 from contract_opt.design.result import Design, judged
 from contract_opt.errors import NotApplicableError, SolverError, unknown
-from contract_opt.game.arrays import quiet
 from contract_opt.game.bonus.reach import require_within_cap
 from contract_opt.game.contracts import QuadraticContract
 from contract_opt.game.problem import Problem, require_problem
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import cvxpy
     import pyomo.environ
 
-_MODULES = {"ipopt": "ipopt", "cvxpy": "cvxpy_program", "dual": "dual"}
+_MODULES = {"ipopt": "ipopt", "cvxpy": "conic.program", "dual": "dual"}
 SOLVERS = ("auto", *_MODULES)
 
 _CLOSE_ENOUGH = 1e-9  # a gap at which no further attempt is made

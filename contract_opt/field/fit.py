@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from contract_opt.arrays import Floats, quiet
+from contract_opt.curves.formula import formula
 from contract_opt.errors import InputError, quoted
 from contract_opt.field import moments
 from contract_opt.field.pilot import Pilot, pilot_in
-from contract_opt.game.arrays import Floats, quiet
-from contract_opt.game.formula import formula
-from contract_opt.game.sensors import Sensors
+from contract_opt.sensors.sensors import Sensors
 from contract_opt.tables.reader import TableLike, read_table
 
 if TYPE_CHECKING:

@@ -11,11 +11,11 @@ import numpy as np
 import sympy
 from scipy.optimize import least_squares
 
+from contract_opt.arrays import TINY, Flags, Floats
+from contract_opt.curves.formula import CONSTANTS, Formula, require_effort
+from contract_opt.curves.kernel import Kernel
 from contract_opt.errors import InputError, SolverError, quoted
 from contract_opt.field.pilot import Pilot
-from contract_opt.game.arrays import TINY, Flags, Floats
-from contract_opt.game.formula import CONSTANTS, Formula, require_effort
-from contract_opt.game.kernel import Kernel
 
 MAX_PARAMETERS = 6
 MAX_SIZE = 50_000_000  # reports × parameters × groups

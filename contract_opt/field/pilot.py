@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from contract_opt.arrays import Floats, Indices
 from contract_opt.errors import InputError
 from contract_opt.field.reports import require_once_a_round
-from contract_opt.game.arrays import Floats, Indices
 from contract_opt.tables.table import Table
 
 _LARGEST = 1e100

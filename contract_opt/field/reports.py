@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from contract_opt.arrays import Floats, Indices
 from contract_opt.errors import InputError, near_name, quoted
-from contract_opt.game.arrays import Floats, Indices
-from contract_opt.game.sensors import Sensors
+from contract_opt.sensors.sensors import Sensors
 from contract_opt.tables.header import folded
 from contract_opt.tables.table import Table
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contract_opt.arrays import Flags, Floats
 from contract_opt.design.result import Design
 from contract_opt.field.reports import Reports
-from contract_opt.game.arrays import Flags, Floats
 from contract_opt.game.contracts import BonusContract, Contract, QuadraticContract, expected_fine
 from contract_opt.game.estimate import error_shares
 

@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import chdtr, chdtrc
 
+from contract_opt.arrays import Floats, quiet
+from contract_opt.curves.curves import BLOCK
 from contract_opt.design.result import Design, require_design
 from contract_opt.errors import InputError, quoted
 from contract_opt.field.reports import Reports, reports_in
 from contract_opt.field.repricing import Panels
-from contract_opt.game.arrays import Floats, quiet
-from contract_opt.game.curves import BLOCK
 from contract_opt.tables.reader import TableLike, read_table
 
 FALSE_ALARM = 0.01  # the chance that the audit names anyone, if all keep to the design under Gaussian errors

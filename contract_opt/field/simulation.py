@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from contract_opt.arrays import Floats, frozen, quiet
 from contract_opt.design.result import Design, require_design
 from contract_opt.errors import InputError, quoted, unknown
-from contract_opt.game.arrays import Floats, frozen, quiet
-from contract_opt.game.columns import as_seed, number, whole_number
+from contract_opt.sensors.columns import as_seed, number, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,8 @@ import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.game.problem import Problem, mistaken_keyword
-from contract_opt.game.sensors import KEYWORDS, Group, Sensors
+from contract_opt.sensors.frame import KEYWORDS
+from contract_opt.sensors.sensors import Group, Sensors
 
 FORMAT = 1
 

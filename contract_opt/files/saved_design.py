@@ -10,8 +10,8 @@ from contract_opt.design.certificate import Evidence
 from contract_opt.design.result import Design, judged
 from contract_opt.errors import InputError, unknown
 from contract_opt.files.instance import check_format, document_of, problem_from
-from contract_opt.game.columns import line_up
 from contract_opt.game.contracts import BonusContract, QuadraticContract
+from contract_opt.sensors.columns import line_up
 
 
 class _Strict(BaseModel):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from contract_opt.curves.formula import CONSTANTS, formula
 from contract_opt.errors import InputError, near_name, quoted, unknown
-from contract_opt.game.formula import CONSTANTS, formula
-from contract_opt.game.sensors import NAME_COLUMNS
+from contract_opt.sensors.frame import NAME_COLUMNS
 from contract_opt.tables.reader import read_table
 from contract_opt.tables.table import Table
 from contract_opt.tables.text import relative_path

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from contract_opt.game.arrays import Floats
+from contract_opt.arrays import Floats
 from contract_opt.game.goal import ROUNDING, Goal
 from contract_opt.game.problem import Problem
 from contract_opt.game.reach import least_budgets, least_errors, least_totals, panel_sizes

@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from contract_opt.arrays import Column, Floats, frozen, quiet
 from contract_opt.errors import InputError
-from contract_opt.game.arrays import Column, Floats, frozen, quiet
-from contract_opt.game.columns import as_column, line_up, require
-from contract_opt.game.sensors import Sensors
+from contract_opt.sensors.columns import as_column, line_up, require
+from contract_opt.sensors.sensors import Sensors
 
 
 @dataclass(frozen=True, init=False, eq=False)

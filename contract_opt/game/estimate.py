@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contract_opt.game.arrays import Column, Flags, Floats
+from contract_opt.arrays import Column, Flags, Floats
 
 
 def best_weights(noise: Floats, recruited: Flags) -> Floats:

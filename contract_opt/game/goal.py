@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from contract_opt.game.arrays import Floats
+from contract_opt.arrays import Floats
 from contract_opt.game.problem import Problem
 
 ROUNDING = 1e-13  # a goal missed by less than this, relatively, is met

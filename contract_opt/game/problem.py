@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
-from contract_opt.game.columns import number
-from contract_opt.game.sensors import Sensors
 from contract_opt.game.typeset import program_latex
+from contract_opt.sensors.columns import number
+from contract_opt.sensors.sensors import Sensors
 
 GOALS = ("mse", "sensor_variance", "budget")
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from contract_opt.arrays import Floats
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.search import affordable
 from contract_opt.errors import InfeasibleError
-from contract_opt.game.arrays import Floats
-from contract_opt.game.curves import Curves
 from contract_opt.game.goal import ROUNDING, Goal
 from contract_opt.game.problem import Problem
-from contract_opt.game.search import affordable
 
 
 def panel_sizes(problem: Problem) -> Floats:

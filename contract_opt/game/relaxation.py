@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from contract_opt.game.arrays import Flags, Floats, Indices, first_where
+from contract_opt.arrays import Flags, Floats, Indices, first_where
+from contract_opt.curves.response import respond
 from contract_opt.game.estimate import sum_of_others
 from contract_opt.game.goal import Goal
 from contract_opt.game.problem import Problem
-from contract_opt.game.response import respond
 
 OUT = -1  # the choice of a sensor that is not hired
 _LARGEST = np.finfo(float).max

@@ -9,7 +9,7 @@ import sympy
 
 if TYPE_CHECKING:
     from contract_opt.game.problem import Problem
-    from contract_opt.game.sensors import Group
+    from contract_opt.sensors.sensors import Group
 
 _GROUPS_SHOWN = 4
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contract_opt.game.arrays import Flags, Floats
+from contract_opt.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from itertools import count
 
 import numpy as np
 
-from contract_opt.game.arrays import Flags, Floats, first_where
+from contract_opt.arrays import Flags, Floats, first_where
 from contract_opt.game.goal import ROUNDING
 from contract_opt.game.relaxation import OUT, Plan, Region, Relaxation
 from contract_opt.solvers.bracket import Bracket, narrow

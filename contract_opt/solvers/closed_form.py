@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from contract_opt.arrays import Floats, first_where
+from contract_opt.curves.curves import Curves
 from contract_opt.errors import NotApplicableError
-from contract_opt.game.arrays import Floats, first_where
-from contract_opt.game.curves import Curves
 from contract_opt.game.problem import Problem
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contract_opt.game.arrays import Flags, Floats, first_where
+from contract_opt.arrays import Flags, Floats, first_where
 from contract_opt.game.goal import Goal
 from contract_opt.game.problem import Problem
 from contract_opt.game.relaxation import OUT, Region, Relaxation

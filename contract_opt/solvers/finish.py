@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from contract_opt.arrays import Floats
 from contract_opt.errors import NotApplicableError
-from contract_opt.game.arrays import Floats
 from contract_opt.game.goal import ROUNDING, Goal
 from contract_opt.game.problem import Problem
 from contract_opt.solvers.allocation import Allocation

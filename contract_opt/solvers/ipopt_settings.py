@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from contract_opt.game.arrays import Floats
+from contract_opt.arrays import Floats
 from contract_opt.game.problem import Problem
 
 OPTIONS = {

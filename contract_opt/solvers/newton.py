@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from contract_opt.game.arrays import TINY, Column, Floats
-from contract_opt.game.curves import Curves, Population
+from contract_opt.arrays import TINY, Column, Floats
+from contract_opt.curves.curves import Curves, Population
+from contract_opt.curves.kernel import NUMPY, Bound
 from contract_opt.game.goal import Goal
-from contract_opt.game.kernel import NUMPY, Bound
 from contract_opt.solvers.allocation import Allocation
 
 _LARGE = 5000  # sensors, from which the two cheap stages pay for themselves

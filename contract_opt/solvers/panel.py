@@ -7,7 +7,7 @@ wherever the most promising size needs it.
 
 import numpy as np
 
-from contract_opt.game.arrays import Floats
+from contract_opt.arrays import Floats
 from contract_opt.game.bounds import trivial_bounds
 from contract_opt.game.problem import Problem
 from contract_opt.game.reach import panel_sizes

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from contract_opt.game.problem import Problem
-from contract_opt.solvers.pyomo_curves import expressions, sensor_keys
+from contract_opt.solvers.nlp.curves import expressions, sensor_keys
 
 
 def quadratic_program(problem: Problem) -> pyo.ConcreteModel:

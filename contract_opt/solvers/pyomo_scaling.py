@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from contract_opt.game.arrays import HUGE, Column, Floats
+from contract_opt.arrays import HUGE, Column, Floats
+from contract_opt.curves.search import affordable
 from contract_opt.game.estimate import best_weights, residual_variance
 from contract_opt.game.goal import Goal
 from contract_opt.game.problem import Problem
-from contract_opt.game.search import affordable
 from contract_opt.solvers.start import Start
 
 

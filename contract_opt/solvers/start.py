@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contract_opt.game.arrays import HUGE, Flags, Floats, first_where
-from contract_opt.game.curves import Population
+from contract_opt.arrays import HUGE, Flags, Floats, first_where
+from contract_opt.curves.curves import Population
 from contract_opt.game.goal import Goal
 from contract_opt.game.problem import Problem
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
-from contract_opt.game.columns import as_list
 from contract_opt.game.problem import Problem
+from contract_opt.sensors.columns import as_list
 from contract_opt.studies.scenarios import SCENARIOS, scenario
 
 MAX_CASES = 1_000_000

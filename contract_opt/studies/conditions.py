@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from contract_opt.arrays import HUGE, Flags, Floats, quiet
+from contract_opt.curves.curves import Curves
 from contract_opt.design.solve import solve
-from contract_opt.game.arrays import HUGE, Flags, Floats, quiet
 from contract_opt.game.contracts import QuadraticContract
-from contract_opt.game.curves import Curves
 from contract_opt.game.problem import Problem, require_problem
 from contract_opt.game.reach import require_reachable
 from contract_opt.solvers import closed_form as paper

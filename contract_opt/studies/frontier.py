@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from contract_opt.arrays import Floats, quiet
 from contract_opt.design.solve import load_method, solve
 from contract_opt.errors import InfeasibleError, InputError
-from contract_opt.game.arrays import Floats, quiet
 from contract_opt.game.bonus.reach import Reach
-from contract_opt.game.columns import as_list, number, whole_number
 from contract_opt.game.problem import Problem, require_problem
 from contract_opt.game.reach import idle_error, in_goal_units, least_budgets, least_errors
+from contract_opt.sensors.columns import as_list, number, whole_number
 from contract_opt.studies.outcome import outcome
 
 MAX_POINTS = 100_000

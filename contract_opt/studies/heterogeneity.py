@@ -8,9 +8,9 @@ import pandas as pd
 from contract_opt.design.evaluate import evaluate
 from contract_opt.design.solve import closed_form, solve
 from contract_opt.errors import NotApplicableError
-from contract_opt.game.columns import as_list
 from contract_opt.game.problem import Problem
-from contract_opt.game.sensors import Sensors
+from contract_opt.sensors.columns import as_list
+from contract_opt.sensors.sensors import Sensors
 from contract_opt.studies.scenarios import scenario
 
 

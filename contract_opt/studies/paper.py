@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from contract_opt.design.evaluate import best_response
-from contract_opt.game.sensors import Sensors
+from contract_opt.sensors.sensors import Sensors
 from contract_opt.studies.canvas import axes, legend, log_scale, style
 
 SIZES = (2, 5, 10, 100)

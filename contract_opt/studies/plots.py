@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from contract_opt.arrays import quiet
+from contract_opt.curves.search import affordable
 from contract_opt.design.display import printable
 from contract_opt.design.result import Design, require_design
 from contract_opt.errors import InputError
-from contract_opt.game.arrays import quiet
-from contract_opt.game.columns import number
 from contract_opt.game.estimate import error_shares, sum_of_others
-from contract_opt.game.search import affordable
+from contract_opt.sensors.columns import number
 from contract_opt.studies.canvas import axes, legend, log_scale, style
 
 _BARS_UP_TO = 20  # sensors

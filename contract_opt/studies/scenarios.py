@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from contract_opt.arrays import Floats
 from contract_opt.errors import InputError, unknown
-from contract_opt.game.arrays import Floats
-from contract_opt.game.columns import MAX_SENSORS, as_seed, number, whole_number
 from contract_opt.game.problem import Problem
-from contract_opt.game.sensors import Sensors
+from contract_opt.sensors.columns import MAX_SENSORS, as_seed, number, whole_number
+from contract_opt.sensors.sensors import Sensors
 
 MAX_SPREAD = 3.0
 

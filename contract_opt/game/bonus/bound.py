@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from contract_opt.game.arrays import Floats
+from contract_opt.arrays import Floats
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.search import SEARCH_BLOCK, affordable, least_loss
 from contract_opt.game.bonus.threshold import Standing
-from contract_opt.game.curves import Curves
 from contract_opt.game.problem import Problem
-from contract_opt.game.search import SEARCH_BLOCK, affordable, least_loss
 
 MOST_STEPS = 200
 STALLED = 1e-10  # a relative rise in the floor at which the iteration ends

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from contract_opt.game.arrays import Flags, Floats, first_where
+from contract_opt.arrays import Flags, Floats, first_where
+from contract_opt.curves.curves import Curves, Population
+from contract_opt.curves.search import SEARCH_BLOCK, affordable, least_loss
 from contract_opt.game.bonus.threshold import steepness
 from contract_opt.game.contracts import BonusContract
-from contract_opt.game.curves import Curves, Population
 from contract_opt.game.estimate import sum_of_others
-from contract_opt.game.search import SEARCH_BLOCK, affordable, least_loss
 
 _MOST_ROUNDS = 300
 

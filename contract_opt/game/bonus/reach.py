@@ -4,13 +4,13 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
+from contract_opt.arrays import TINY, Flags, Floats, first_where
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.search import SEARCH_BLOCK, affordable
 from contract_opt.errors import InfeasibleError
-from contract_opt.game.arrays import TINY, Flags, Floats, first_where
 from contract_opt.game.bonus.threshold import Standing
-from contract_opt.game.curves import Curves
 from contract_opt.game.problem import Problem
 from contract_opt.game.reach import in_goal_units, require_reachable
-from contract_opt.game.search import SEARCH_BLOCK, affordable
 
 _SCAN = np.linspace(0, 1, 40)[:, None]
 _MOST_DEVIATIONS = 10

@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from contract_opt.game.arrays import Column, Flags, Floats, first_where
+from contract_opt.arrays import Column, Flags, Floats, first_where
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.envelope import TIE_MARGIN
+from contract_opt.curves.search import affordable, least_loss
 from contract_opt.game.contracts import chance_within
-from contract_opt.game.curves import Curves
-from contract_opt.game.menu import TIE_MARGIN
-from contract_opt.game.search import affordable, least_loss
 
 STEEPEST = np.exp(-0.5) / np.sqrt(2 * np.pi)  # φ(1), the largest value of t·φ(t)
 _ROUNDING = 1e-12

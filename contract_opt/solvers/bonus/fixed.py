@@ -7,13 +7,13 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from contract_opt.game.arrays import Flags, Floats
+from contract_opt.arrays import Flags, Floats
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.search import SEARCH_BLOCK
 from contract_opt.game.bonus.threshold import Standing, steepness, threshold_at
 from contract_opt.game.contracts import chance_within
-from contract_opt.game.curves import Curves
 from contract_opt.game.goal import Goal
 from contract_opt.game.problem import Problem
-from contract_opt.game.search import SEARCH_BLOCK
 from contract_opt.solvers.allocation import Allocation
 from contract_opt.solvers.bonus.program import bonus_program, forbid, set_idle
 from contract_opt.solvers.bonus.ranking import Ranking

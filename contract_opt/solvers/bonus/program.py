@@ -10,10 +10,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import UnaryFunctionExpression
 
-from contract_opt.game.arrays import Flags, Floats
-from contract_opt.game.menu import TIE_MARGIN
+from contract_opt.arrays import Flags, Floats
+from contract_opt.curves.envelope import TIE_MARGIN
 from contract_opt.game.problem import Problem
-from contract_opt.solvers.pyomo_curves import expressions
+from contract_opt.solvers.nlp.curves import expressions
 from contract_opt.solvers.pyomo_program import add_goal, add_participation, plain_average, sensors_block
 
 

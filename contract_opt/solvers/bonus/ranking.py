@@ -7,10 +7,10 @@ from itertools import product
 
 import numpy as np
 
-from contract_opt.game.arrays import Flags, Floats, Indices, first_where
+from contract_opt.arrays import Flags, Floats, Indices, first_where
+from contract_opt.curves.curves import Curves
 from contract_opt.game.bonus.reach import Reach
 from contract_opt.game.bonus.threshold import Standing
-from contract_opt.game.curves import Curves
 from contract_opt.game.goal import Goal
 from contract_opt.game.problem import Problem
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contract_opt.game.arrays import Flags, Floats, Indices
+from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.game.bonus.bound import MOST_STEPS, STALLED, least_values
 from contract_opt.game.bonus.reach import Reach
 from contract_opt.game.goal import Goal

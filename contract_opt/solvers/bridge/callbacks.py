@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from contract_opt.game.arrays import Floats, Indices
+from contract_opt.arrays import Floats, Indices
 from contract_opt.solvers.bridge.shapes import derivatives
 from contract_opt.solvers.bridge.terms import Shape, Terms
 

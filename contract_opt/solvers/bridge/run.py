@@ -9,8 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from contract_opt.arrays import Floats, quiet
 from contract_opt.errors import InputError, NotApplicableError
-from contract_opt.game.arrays import Floats, quiet
 from contract_opt.solvers.bridge.callbacks import Callbacks
 from contract_opt.solvers.bridge.terms import Collector
 

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 import cvxpy as cp
 import numpy as np
 
+from contract_opt.arrays import Floats
 from contract_opt.errors import NotApplicableError
-from contract_opt.game.arrays import Floats
 from contract_opt.game.goal import Goal
 from contract_opt.game.problem import Problem
 from contract_opt.solvers.allocation import Allocation
-from contract_opt.solvers.cvxpy_curves import convex_sum
+from contract_opt.solvers.conic.curves import convex_sum
 from contract_opt.solvers.finish import corner, finished, require_smooth
 from contract_opt.solvers.start import restart, rough_start
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from contract_opt.game.kernel import NUMPY, Arithmetic
-from contract_opt.game.sensors import Sensors
+from contract_opt.curves.kernel import NUMPY, Arithmetic
+from contract_opt.sensors.sensors import Sensors
 
 
 def _either(name: str) -> Callable[[Any], Any]:

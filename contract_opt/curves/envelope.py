@@ -9,10 +9,10 @@ from itertools import combinations
 
 import numpy as np
 
-from contract_opt.game.arrays import HUGE, Column, Floats
-from contract_opt.game.curves import Curves, Population
-from contract_opt.game.response import respond
-from contract_opt.game.stretches import rising_stretches
+from contract_opt.arrays import HUGE, Column, Floats
+from contract_opt.curves.convexity import rising_stretches
+from contract_opt.curves.curves import Curves, Population
+from contract_opt.curves.response import respond
 
 TIE_MARGIN = 1e-6  # a design's slope stays this far, relatively, from any tie
 

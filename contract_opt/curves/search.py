@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from contract_opt.game.arrays import Floats, first_where
-from contract_opt.game.curves import Curves
+from contract_opt.arrays import Floats, first_where
+from contract_opt.curves.curves import Curves
 
 SEARCH_BLOCK = 512  # sensors searched at once, which bounds the grid's memory
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from contract_opt.arrays import TINY, Floats, first_where
+from contract_opt.curves.curves import Curves, Population, Rows, rows_within
 from contract_opt.errors import InputError
-from contract_opt.game.arrays import TINY, Floats, first_where
-from contract_opt.game.curves import Curves, Population, Rows, rows_within
 
 MAX_STRETCHES = 16
 _SCANNED = (1e-15, 1e15)

@@ -8,11 +8,11 @@ import cvxpy as cp
 import numpy as np
 import sympy
 
+from contract_opt.arrays import Floats
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.kernel import Kernel
+from contract_opt.curves.language import EFFORT
 from contract_opt.errors import NotApplicableError, quoted
-from contract_opt.game.arrays import Floats
-from contract_opt.game.curves import Curves
-from contract_opt.game.kernel import Kernel
-from contract_opt.game.language import EFFORT
 
 
 class _NotDCP(Exception):

@@ -10,22 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from contract_opt.arrays import Column, Floats, frozen, quiet
+from contract_opt.curves.assumptions import check_curves
+from contract_opt.curves.convexity import rising_stretches
+from contract_opt.curves.curves import Curves, Population, Rows
+from contract_opt.curves.envelope import Menu, menu
+from contract_opt.curves.family import ALPHA, Family, family
+from contract_opt.curves.formula import CONSTANTS, Formula, formula, require_effort
 from contract_opt.errors import InputError, near_name, quoted, unknown
-from contract_opt.game.arrays import Column, Floats, frozen, quiet
-from contract_opt.game.assumptions import check_curves
-from contract_opt.game.columns import MAX_SENSORS, Names, as_names, line_up, require, whole_number
-from contract_opt.game.curves import Curves, Population, Rows
-from contract_opt.game.family import ALPHA, Family, family
-from contract_opt.game.formula import CONSTANTS, Formula, formula, require_effort
-from contract_opt.game.menu import Menu, menu
-from contract_opt.game.stretches import rising_stretches
+from contract_opt.sensors.columns import MAX_SENSORS, Names, as_names, line_up, require, whole_number
+from contract_opt.sensors.frame import KEYWORDS, frame_columns
 
 if TYPE_CHECKING:
     import pandas as pd
     import sympy
-
-KEYWORDS = ("cost", "noise", "parameters", "alpha", "n", "names", "max_effort")
-NAME_COLUMNS = ("name", "names", "sensor")
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,7 +236,7 @@ def _parameters(parameters: Any, used: list[str]) -> tuple[dict[str, Any], dict[
     """The formulas' parameters, and alpha and max_effort if a DataFrame holds them."""
     extras: dict[str, Any] = {}
     if hasattr(parameters, "columns"):
-        parameters, extras = _frame_columns(parameters, used)
+        parameters, extras = frame_columns(parameters, used)
     elif parameters is None:
         parameters = {}
     elif not isinstance(parameters, Mapping):
@@ -259,24 +257,3 @@ def _parameters(parameters: Any, used: list[str]) -> tuple[dict[str, Any], dict[
                 f"The formulas use {quoted(name)}, which has no value.{hint} Add it to parameters."
             )
     return given, extras
-
-
-def _frame_columns(frame: pd.DataFrame, used: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Other columns are notes and are passed over, unless they look like a misspelling."""
-    if frame.columns.has_duplicates:
-        raise InputError(
-            f"The column {quoted(frame.columns[frame.columns.duplicated()][0])} repeats. Drop one."
-        )
-    for label in NAME_COLUMNS:
-        if label in frame.columns and label not in used:
-            frame = frame.set_index(label)
-            break
-    columns = {str(column): frame[column] for column in frame.columns}
-    wanted = [name for name in (*used, "alpha", "max_effort") if name not in columns]
-    for name in columns:
-        if name not in used and name not in KEYWORDS and near_name(name, wanted, cutoff=0.75):
-            raise unknown("column", name, wanted)
-    extras: dict[str, Any] = {
-        name: columns[name] for name in ("alpha", "max_effort") if name in columns and name not in used
-    }
-    return {name: columns[name] for name in used if name in columns}, extras

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from contract_opt.arrays import Column, frozen
 from contract_opt.errors import InputError, quoted
-from contract_opt.game.arrays import Column, frozen
 
 MAX_SENSORS = 100_000_000
 

@@ -5,7 +5,7 @@ The least positive float stands for "above zero", so a strict sign survives unde
 
 import math
 
-from contract_opt.game.kernel import Arithmetic
+from contract_opt.curves.kernel import Arithmetic
 
 Interval = tuple[float, float]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from contract_opt.game.arrays import HUGE, TINY, Column, Flags, Floats, Indices, part
-from contract_opt.game.family import Family
-from contract_opt.game.intervals import ABOVE_ZERO, INTERVALS, Interval
-from contract_opt.game.kernel import Bound
+from contract_opt.arrays import HUGE, TINY, Column, Flags, Floats, Indices, part
+from contract_opt.curves.family import Family
+from contract_opt.curves.intervals import ABOVE_ZERO, INTERVALS, Interval
+from contract_opt.curves.kernel import Bound
 
 BLOCK = 16_000  # sensors whose intermediate arrays fit in a core's cache
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from contract_opt.game.arrays import TINY, Column, Flags, Floats, part
-from contract_opt.game.curves import Curves
+from contract_opt.arrays import TINY, Column, Flags, Floats, part
+from contract_opt.curves.curves import Curves
 
 _PLAIN_STEPS = 8  # after these, every other step halves the bracket
 _MAX_STEPS = 150

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from contract_opt.arrays import TINY, Flags, Floats
+from contract_opt.curves.curves import Curves
 from contract_opt.errors import InputError, quoted
-from contract_opt.game.arrays import TINY, Flags, Floats
-from contract_opt.game.curves import Curves
 
 _EFFORTS = np.geomspace(1e-15, 1e15, 301)[:, None]
 _SHARES = np.linspace(0, 1, 41)[1:, None]

@@ -8,8 +8,8 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
+from contract_opt.curves.language import EFFORT, parse
 from contract_opt.errors import InputError, quoted
-from contract_opt.game.language import EFFORT, parse
 
 CONSTANTS = {"e": math.e, "pi": math.pi}
 

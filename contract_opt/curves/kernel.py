@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from contract_opt.game.language import EFFORT
+from contract_opt.curves.language import EFFORT
 
 Arithmetic = Mapping[str, Callable[..., Any]]
 Bound = Callable[[Any], list[Any]]

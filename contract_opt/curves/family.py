@@ -11,9 +11,9 @@ from typing import Any
 
 import sympy
 
-from contract_opt.game.formula import Formula
-from contract_opt.game.kernel import Kernel, LogAbs
-from contract_opt.game.language import EFFORT
+from contract_opt.curves.formula import Formula
+from contract_opt.curves.kernel import Kernel, LogAbs
+from contract_opt.curves.language import EFFORT
 
 ALPHA = "(alpha)"  # no formula can spell this, so `alpha` stays free as a parameter's name
 _SMALL = 60  # operations; rearranging larger expressions can take SymPy minutes

@@ -1,0 +1,1 @@
+"""Formulas, and what follows from them: kernels, convexity, envelopes and best responses."""

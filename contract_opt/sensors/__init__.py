@@ -1,0 +1,1 @@
+"""The population of sensors, as users declare it."""

@@ -1,0 +1,1 @@
+"""The reduced program in CVXPY, and the `cvxpy` method."""

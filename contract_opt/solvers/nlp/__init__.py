@@ -1,0 +1,1 @@
+"""The full program in Pyomo, and the `ipopt` method."""
