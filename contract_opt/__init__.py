@@ -7,15 +7,17 @@ are internal and may change.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from contract_opt.contracts.bonus.kind import BonusContract
+from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.design.certificate import Certificate
 from contract_opt.design.evaluate import best_response, evaluate
+from contract_opt.design.programs import cvxpy_problem, pyomo_model
 from contract_opt.design.result import Design
-from contract_opt.design.solve import closed_form, cvxpy_problem, pyomo_model, solve
+from contract_opt.design.solve import closed_form, solve
 from contract_opt.errors import ContractOptError, InfeasibleError, InputError, NotApplicableError, SolverError
 from contract_opt.field.simulation import Simulation, simulate
 from contract_opt.files.store import load, load_design, save
-from contract_opt.game.contracts import BonusContract, QuadraticContract
-from contract_opt.game.problem import Problem
+from contract_opt.problem.problem import Problem
 from contract_opt.sensors.sensors import Sensors
 from contract_opt.studies.scenarios import scenario
 

@@ -12,7 +12,8 @@ import typer
 import contract_opt as co
 from contract_opt.cli import options as opt
 from contract_opt.cli import output
-from contract_opt.design import display
+from contract_opt.contracts.terms import columns_of
+from contract_opt.design.result import summary_of
 from contract_opt.files.examples import example_path, examples, pilot_path, story
 
 if TYPE_CHECKING:
@@ -33,6 +34,9 @@ def solve(
         str | None,
         typer.Option(metavar="<float>", help="Keep every payment between 0 and this; none lifts it."),
     ] = None,
+    min_payment: Annotated[
+        str | None, typer.Option(metavar="<float>", help="With a cap, keep every payment above this, not 0.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(help="Save the design (.json, .toml), or a row for each sensor (.csv, .tsv, .xlsx)."),
@@ -44,7 +48,8 @@ def solve(
     opt.check_output(plot, opt.PICTURES)
     goal = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
     changes = goal | opt.given(weights=weights, recruit=recruit)
-    changes |= {} if max_payment is None else {"max_payment": opt.scalar(max_payment)}
+    limits = opt.given(max_payment=max_payment, min_payment=min_payment)
+    changes |= {name: opt.scalar(text) for name, text in limits.items()}
     problem = opt.load_instance(instance, out, (*opt.TABLES, ".toml")).replace(**changes)
     design = co.solve(problem, solver)
     if out and out.suffix.lower() in opt.DOCUMENTS:
@@ -111,9 +116,10 @@ def _run_example(path: Path, as_json: bool) -> None:
 
 
 def _show(design: co.Design) -> None:
-    output.say(display.headline(design), bold=True)
-    output.show_rows(*display.table(design, 40))
-    output.say(*display.notes(design))
+    summary = summary_of(design)
+    output.say(summary.headline, bold=True)
+    output.show_rows(*summary.table(40))
+    output.say(*summary.notes)
 
 
 def _show_comparison(comparison: pd.DataFrame) -> None:
@@ -137,6 +143,6 @@ def _document(design: co.Design) -> dict[str, Any]:
         },
         "names": design.problem.sensors.names,
         **{name: getattr(design, name).tolist() for name in _ARRAYS},
-        "contract": {name: column.tolist() for name, column in design.contract._columns().items()},
+        "contract": {name: column.tolist() for name, column in columns_of(design.contract).items()},
         "certificate": asdict(design.certificate),
     }

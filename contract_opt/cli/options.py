@@ -9,7 +9,7 @@ import typer
 
 from contract_opt.errors import InputError, quoted
 from contract_opt.files.store import files_read, load
-from contract_opt.game.problem import Problem
+from contract_opt.problem.problem import Problem
 from contract_opt.tables.text import TABLE_SUFFIXES
 
 Instance = Annotated[Path, typer.Argument(help="An instance file, TOML or JSON.", metavar="INSTANCE")]

@@ -1,4 +1,4 @@
-"""The model's demands on curves: cost and noise are not negative, cost rises and noise falls."""
+"""The model's demands on curves: cost and noise are not negative, cost never falls, noise never rises."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from contract_opt.arrays import TINY, Flags, Floats
-from contract_opt.curves.curves import Curves
+from contract_opt.curves.curves import TRENDS, Curves
 from contract_opt.errors import InputError, quoted
 
 _EFFORTS = np.geomspace(1e-15, 1e15, 301)[:, None]
@@ -16,7 +16,7 @@ _ROUNDING = 1e-12
 
 def check_curves(curves: Curves, label: Callable[[int], str]) -> None:
     """Raises InputError unless the demands are proved, or hold on a grid of efforts."""
-    for role, trend in (("cost", "cost_slope"), ("noise", "noise_fall")):
+    for role, trend in TRENDS.items():
         if curves.proves(trend) and _ends_hold(curves, role):
             continue
         for rows, block in (curves if curves.columns else curves.take(slice(0, 1))).split(2000):
@@ -65,11 +65,11 @@ def _fault(curves: Curves, role: str, trend: str) -> tuple[int, str] | None:
             f"does not {verb} with effort anywhere. Check its sign, and that cost and noise are not swapped",
         ),
         ((gains < -rounding) & ~(slopes > 0), f"does not {verb} with effort at a = {{:.4g}}. " + repair),
-        (
-            ~((gains > 0) | (slopes > 0)).any(axis=0)[None] & (curves.top > 0),
-            f"does not {verb} with the effort a. Change the formula or its parameters",
-        ),
     ]
+    if role == "cost":
+        endless = curves.flat("cost") & np.isinf(curves.max_effort) & ~curves.flat("noise")
+        remedy = "Write the effort as a, or give the sensor a max_effort"
+        checks.append((endless[None], f"does not rise with effort, so it would work without end. {remedy}"))
     return next((_worded(broken, grid, text) for broken, text in checks if broken.any()), None)
 
 

@@ -1,18 +1,19 @@
 """Cost and noise curves with their numbers filled in, evaluated a block of sensors at a time."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from contract_opt.arrays import HUGE, TINY, Column, Flags, Floats, Indices, part
+from contract_opt.arrays import HUGE, TINY, Column, Flags, Floats, Indices, first_where, part
 from contract_opt.curves.family import Family
 from contract_opt.curves.intervals import ABOVE_ZERO, INTERVALS, Interval
 from contract_opt.curves.kernel import Bound
+from contract_opt.curves.measure import NOISE, Measure
 
 BLOCK = 16_000  # sensors whose intermediate arrays fit in a core's cache
+
+TRENDS = {"cost": "cost_slope", "noise": "noise_fall"}  # what is positive for a proper curve
 
 Rows = slice | Indices
 
@@ -24,6 +25,7 @@ class Curves:
         self.family, self.parameters, self.max_effort, self.n = family, parameters, max_effort, n
         self._whole: Curves | None = None  # the group that these were taken from, whose proofs hold here
         self._bound: dict[tuple[str, ...], Bound] = {}
+        self._affordable = np.nan, np.zeros(0)
         self._spans: dict[tuple[str, float | None], Interval] = {}
 
     def take(self, rows: Rows) -> "Curves":
@@ -58,11 +60,24 @@ class Curves:
                 result = np.where(np.isnan(result) & (nearby != effort), function(nearby)[0], result)
         return result
 
-    def price(self, effort: Floats, weighted: bool = False) -> Floats:
-        """The marginal cost of removing a unit of variance or, if weighted, of adding one of precision."""
-        effort, prefix = np.maximum(effort, TINY), "weighted_" if weighted else ""
-        [price] = self.function(f"{prefix}price")(effort)
-        return price if np.isfinite(price.sum()) else np.exp(self.value(f"{prefix}log_price", effort))
+    def price(self, effort: Floats, measure: Measure = NOISE) -> Floats:
+        """The marginal cost of accuracy: of removing a unit of variance, or adding one of precision."""
+        effort = np.maximum(effort, TINY)
+        [price] = self.function(measure.price)(effort)
+        return price if np.isfinite(price.sum()) else np.exp(self.value(measure.log_price, effort))
+
+    def flat(self, role: str) -> Flags:
+        """Whose "cost" or "noise" is the same at every effort that is allowed."""
+        if self.proves(TRENDS[role]):
+            return np.zeros(self.n, dtype=bool)
+        return self.value(role, np.zeros(self.n)) == self.value(role, self.top)
+
+    def affordable(self, cost: float) -> Floats:
+        """An effort a little beyond the last whose cost is at most this."""
+        if self._affordable[0] != cost:
+            too_dear = lambda effort: ~(self.value("cost", effort) <= cost)  # noqa: E731
+            self._affordable = cost, first_where(too_dear, np.zeros(self.n), self.top, 16)
+        return self._affordable[1]
 
     def idle_cost(self) -> Floats:
         return self.value("cost", np.zeros(self.n))
@@ -70,6 +85,10 @@ class Curves:
     def least_noise(self) -> Floats:
         """The noise at the effort limit, or the floor that it tends to."""
         return np.maximum(self.value("noise", np.full(self.n, self.max_effort)), 0.0)
+
+    def noise_floor(self) -> Floats:
+        """What the noise would tend to if effort had no limit."""
+        return np.fmin(self.value("noise", np.full(self.n, np.inf)), self.least_noise()).clip(min=0)
 
     @property
     def top(self) -> Floats:
@@ -98,11 +117,11 @@ class Curves:
         """Whether an expression is provably positive. False means only that the proof failed."""
         return self.span(name)[0] > 0
 
-    def price_rises(self, weighted: bool = False) -> bool:
-        growth = "weighted_growth" if weighted else "growth"
-        if self._whole is not None and self._whole.price_rises(weighted):
+    def price_rises(self, measure: Measure = NOISE) -> bool:
+        """Whether cost is provably convex in the measure."""
+        if self._whole is not None and self._whole.price_rises(measure):
             return True
-        return self.proves(growth) or self.proves(f"{growth}_as_fraction")
+        return self.proves(measure.growth) or self.proves(f"{measure.growth}_as_fraction")
 
     @cached_property
     def _ranges(self) -> tuple[dict[str, Interval], Interval]:
@@ -114,135 +133,3 @@ def _range(column: Column) -> Interval:
     if isinstance(column, np.ndarray):
         return float(column.min()), float(column.max())
     return float(column), float(column)
-
-
-class Population:
-    """All sensors' curves: groups that share formulas, and the rows that each group holds."""
-
-    def __init__(self, groups: Sequence[tuple[Rows, Curves]]) -> None:
-        self.groups = groups
-        self.n = sum(curves.n for _, curves in groups)
-        self.blocks = list(self.split(BLOCK))
-
-    def split(self, size: int) -> Iterator[tuple[Rows, Curves]]:
-        for rows, curves in self.groups:
-            for inner, block in curves.split(size):
-                yield rows_within(rows, inner), block
-
-    def map(self, function: Callable[..., Any], *columns: Any, size: int = BLOCK) -> Any:
-        """`function(curves, *columns)` for each block, its array or tuple of arrays joined again."""
-        blocks = self.blocks if size == BLOCK else list(self.split(size))
-        if len(blocks) == 1:
-            return function(blocks[0][1], *columns)
-        joined: list[Floats] = []
-        for rows, curves in blocks:
-            result = function(curves, *(part(column, rows) for column in columns))
-            pieces = result if isinstance(result, tuple) else (result,)
-            joined = joined or [np.empty((*piece.shape[:-1], self.n), piece.dtype) for piece in pieces]
-            for whole, piece in zip(joined, pieces, strict=True):
-                whole[..., rows] = piece
-        return tuple(joined) if isinstance(result, tuple) else joined[0]
-
-    def total(self, function: Callable[[Curves], Floats]) -> float:
-        return sum(function(curves).sum() for _, curves in self.blocks)
-
-    def values(self, effort: Floats) -> tuple[Floats, Floats]:
-        return self.map(Curves.values, effort)
-
-    def value(self, name: str, effort: Floats) -> Floats:
-        return self.map(Curves.value, name, effort)
-
-    def cost(self, effort: Floats) -> Floats:
-        return self.value("cost", effort)
-
-    def noise(self, effort: Floats) -> Floats:
-        return self.value("noise", effort)
-
-    def price(self, effort: Floats, weighted: bool = False) -> Floats:
-        return self.map(Curves.price, effort, weighted)
-
-    def price_rises(self, weighted: bool = False) -> bool:
-        return all(curves.price_rises(weighted) for _, curves in self.groups)
-
-    def one(self, row: int) -> Curves:
-        """A single sensor's curves."""
-        for rows, curves in self.groups:
-            held = np.arange(self.n)[rows]
-            if row in held:
-                return curves.take(np.flatnonzero(held == row))
-        raise IndexError(row)
-
-    @cached_property
-    def limited(self) -> bool:
-        return any(np.min(curves.max_effort) < np.inf for _, curves in self.groups)
-
-    @cached_property
-    def max_effort(self) -> Floats:
-        return self.map(lambda curves: np.full(curves.n, curves.max_effort))
-
-    @cached_property
-    def top(self) -> Floats:
-        return np.minimum(self.max_effort, HUGE)
-
-    @cached_property
-    def idle_cost(self) -> Floats:
-        return self.map(Curves.idle_cost)
-
-    @cached_property
-    def idle_noise(self) -> Floats:
-        return self.noise(np.zeros(self.n))
-
-    @cached_property
-    def least_noise(self) -> Floats:
-        return self.map(Curves.least_noise)
-
-    @cached_property
-    def noise_floor(self) -> Floats:
-        """What the noise would tend to if effort had no limit."""
-        return np.fmin(self.noise(np.full(self.n, np.inf)), self.least_noise).clip(min=0)
-
-    @cached_property
-    def kind(self) -> Indices:
-        """A number for each sensor, the same for identical ones."""
-        kind = np.empty(self.n, dtype=np.intp)
-        for number, (rows, curves) in enumerate(self.groups):
-            table = np.column_stack([np.zeros(curves.n), *curves.columns])
-            kind[rows] = number * self.n + np.unique(table, axis=0, return_inverse=True)[1].ravel()
-        return kind
-
-    @cached_property
-    def distinct(self) -> "Kinds":
-        _, first, of, count = np.unique(self.kind, return_index=True, return_inverse=True, return_counts=True)
-        groups: list[tuple[Rows, Curves]] = []
-        start = 0
-        for rows, curves in self.groups:
-            held = np.arange(self.n)[rows]
-            taken = curves.take(np.searchsorted(held, first[np.isin(first, held)]))
-            groups.append((slice(start, start + taken.n), taken))
-            start += taken.n
-        return Kinds(Population(groups), of, count)
-
-    @cached_property
-    def identical(self) -> bool:
-        return len(self.groups) == 1 and all(np.all(c == c[0]) for c in self.groups[0][1].columns)
-
-
-@dataclass(frozen=True)
-class Kinds:
-    """One sensor of each kind."""
-
-    curves: Population
-    of: Indices  # each sensor's kind
-    count: Indices  # each kind's sensors
-
-    def flagged(self, how_many: Indices) -> Flags:
-        """The last so many sensors of each kind."""
-        order, flags = np.argsort(self.of, kind="stable"), np.empty(len(self.of), dtype=bool)
-        flags[order] = np.arange(len(order)) >= np.repeat(np.cumsum(self.count) - how_many, self.count)
-        return flags
-
-
-def rows_within(rows: Rows, inner: slice) -> Rows:
-    if isinstance(rows, slice):
-        return slice(rows.start + inner.start, rows.start + inner.stop)
-    return rows[inner]

@@ -1,7 +1,7 @@
-"""The efforts that a quadratic contract can induce when curves are not convex.
+"""The lower convex envelope of cost against noise: the efforts that a quadratic contract can induce.
 
-As the slope on its noise steepens, a sensor's effort creeps along one convex stretch and then, at
-a slope where two stretches tie, jumps to a later one. What it jumps over cannot be induced.
+As the slope on its noise steepens, a sensor's effort creeps along one convex piece and then, at
+a slope where two pieces tie, jumps to a later one. What it jumps over cannot be induced.
 """
 
 from dataclasses import dataclass
@@ -9,9 +9,11 @@ from itertools import combinations
 
 import numpy as np
 
-from contract_opt.arrays import HUGE, Column, Floats
-from contract_opt.curves.convexity import rising_stretches
-from contract_opt.curves.curves import Curves, Population
+from contract_opt.arrays import HUGE, Column, Flags, Floats
+from contract_opt.curves.convexity import convex_pieces
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.measure import NOISE
+from contract_opt.curves.population import Population
 from contract_opt.curves.response import respond
 
 TIE_MARGIN = 1e-6  # a design's slope stays this far, relatively, from any tie
@@ -20,44 +22,50 @@ _LOG_SLOPES = (-700.0, 700.0)
 
 
 @dataclass(frozen=True)
-class Menu:
-    """Arrays [end, stretch, sensor] of low and high ends."""
+class Envelope:
+    """Arrays [end, piece, sensor] of low and high ends."""
 
-    stretches: Floats  # where the price rises
+    pieces: Floats  # where the price rises
     efforts: Floats  # the part of each that can be induced with the margin; NaN if there is none
     slopes: Floats  # the slopes that induce that part
 
     def slopes_for(self, effort: Floats) -> tuple[Floats, Floats]:
-        """The least and most slope that keep each sensor on the stretch nearest its effort."""
+        """The least and most slope that keep each sensor on the piece nearest its effort."""
         distance = np.maximum(self.efforts[0] - effort, effort - self.efforts[1])
         least, most = self.slopes[:, np.fmin(distance, np.inf).argmin(axis=0), np.arange(len(effort))]
         return least, most
 
+    def tied(self, effort: Floats, slope: Floats) -> Flags:
+        """Whose slope is within half the margin of a tie."""
+        least, most = self.slopes_for(effort)  # these lie one margin inside the ties
+        below, above = np.log(slope / least) + TIE_MARGIN, np.log(slope / most) - TIE_MARGIN
+        return np.fmin(np.abs(below), np.abs(above)) < TIE_MARGIN / 2
 
-def menu(population: Population) -> Menu | None:
+
+def lower_envelope(population: Population) -> Envelope | None:
     """None if every sensor's price rises throughout, so that every effort can be induced."""
     if population.price_rises():
         return None
-    stretches = rising_stretches(population, weighted=False)
-    return Menu(stretches, *population.map(_inducible, stretches)) if stretches.shape[1] > 1 else None
+    pieces = convex_pieces(population, NOISE)
+    return Envelope(pieces, *population.map(_inducible, pieces)) if pieces.shape[1] > 1 else None
 
 
-def best_efforts(population: Population, offered: Menu | None, slope: Column) -> Floats:
+def best_efforts(population: Population, envelope: Envelope | None, slope: Column) -> Floats:
     """Each sensor's global minimiser of C + slope·η; at a tie, the lesser effort."""
     start = np.ones(population.n)
-    stretches = [(0 * start, population.top)] if offered is None else offered.stretches.swapaxes(0, 1)
-    efforts = np.array([population.map(respond, np.log(slope), start, *ends) for ends in stretches])
+    pieces = [(0 * start, population.top)] if envelope is None else envelope.pieces.swapaxes(0, 1)
+    efforts = np.array([population.map(respond, np.log(slope), start, *ends) for ends in pieces])
     cost, noise = population.values(efforts)
     loss = cost + slope * np.where(np.greater(slope, 0), noise, 0.0)
     return efforts[np.where(np.isnan(loss), np.inf, loss).argmin(axis=0), np.arange(population.n)]
 
 
-def _inducible(curves: Curves, stretches: Floats) -> tuple[Floats, Floats]:
-    low, high = stretches
+def _inducible(curves: Curves, pieces: Floats) -> tuple[Floats, Floats]:
+    low, high = pieces
     least, most = np.full(low.shape, -np.inf), np.full(low.shape, np.inf)
     repeats = np.vstack([np.zeros(curves.n, dtype=bool), np.diff(high, axis=0) == 0])
     for early, late in combinations(range(len(low)), 2):
-        tie = _log_tie(curves, stretches[:, early], stretches[:, late])
+        tie = _log_tie(curves, pieces[:, early], pieces[:, late])
         most[early] = np.where(repeats[late], most[early], np.minimum(most[early], tie - TIE_MARGIN))
         least[late] = np.maximum(least[late], tie + TIE_MARGIN)
     start = np.ones(curves.n)
@@ -69,7 +77,7 @@ def _inducible(curves: Curves, stretches: Floats) -> tuple[Floats, Floats]:
 
 
 def _log_tie(curves: Curves, early: Floats, late: Floats) -> Floats:
-    """The slope at which two stretches serve equally: that of the chord between their best efforts."""
+    """The slope at which two pieces serve equally: that of the chord between their best efforts."""
     below, above = (np.full(curves.n, end) for end in _LOG_SLOPES)
     log_slope, efforts = np.zeros(curves.n), [np.ones(curves.n)] * 2
     for count in range(120):

@@ -65,7 +65,13 @@ class Family:
 
     @cached_property
     def price(self) -> sympy.Expr:
+        if not self.noise.has(EFFORT):  # effort is then held at zero, where any price will do
+            return 1 + EFFORT
         return sympy.powsimp(self.cost_slope / self.noise_fall, combine="exp")
+
+    @cached_property
+    def inverse_price(self) -> sympy.Expr:
+        return 1 / self.price
 
     @cached_property
     def log_price(self) -> sympy.Expr:
@@ -84,6 +90,10 @@ class Family:
         return sympy.powsimp(self.price * _tidied(self.noise) ** 2, combine="exp")
 
     @cached_property
+    def weighted_inverse_price(self) -> sympy.Expr:
+        return 1 / self.weighted_price
+
+    @cached_property
     def weighted_log_price(self) -> sympy.Expr:
         return _logarithm(self.weighted_price)
 
@@ -94,6 +104,15 @@ class Family:
     @cached_property
     def weighted_growth_as_fraction(self) -> sympy.Expr:
         return _as_fraction(self.weighted_growth)
+
+    @cached_property
+    def root_growth(self) -> sympy.Expr:
+        """Of the price of 1/√η, which is 2·price·η^(3/2)."""
+        return self.growth + sympy.Rational(3, 2) * _growth(_tidied(self.noise))
+
+    @cached_property
+    def root_growth_as_fraction(self) -> sympy.Expr:
+        return _as_fraction(self.root_growth)
 
 
 @lru_cache(maxsize=256)

@@ -1,36 +1,42 @@
-"""Where the price of accuracy meets a given slope: the best response on a convex stretch."""
+"""Where the price of accuracy meets a given slope: the best response on a convex piece."""
 
 import numpy as np
 
 from contract_opt.arrays import TINY, Column, Flags, Floats, part
 from contract_opt.curves.curves import Curves
+from contract_opt.curves.measure import NOISE, Measure
 
 _PLAIN_STEPS = 8  # after these, every other step halves the bracket
 _MAX_STEPS = 150
 
 
 def respond(
-    curves: Curves, log_slope: Column, start: Floats, low: Floats, high: Floats, weighted: bool = False
+    curves: Curves, log_slope: Column, start: Floats, low: Floats, high: Floats, measure: Measure = NOISE
 ) -> Floats:
-    """The effort in [low, high] that minimises C + slope·η, or C − slope/η if weighted.
+    """The effort in [low, high] that minimises cost + slope·imprecision.
 
-    The price must rise on that stretch.
+    The price must rise on that piece.
     """
-    prefix = "weighted_" if weighted else ""
     below, above = np.maximum(low, TINY), np.maximum(high, TINY)
-    at_ends = curves.function(f"{prefix}log_price")(np.array([below, above]))[0]
+    at_ends = curves.function(measure.log_price)(np.array([below, above]))[0]
     stays_low = (at_ends[0] >= log_slope) | ~(low < high) | (log_slope == -np.inf)
     goes_high = (at_ends[1] <= log_slope) | (log_slope == np.inf)
     below, above = np.where(goes_high, above, below), np.where(stays_low, below, above)
-    effort = _newton(curves, prefix, log_slope, np.fmin(np.fmax(start, below), above), below, above, 0)
+    effort = _newton(curves, measure, log_slope, np.fmin(np.fmax(start, below), above), below, above, 0)
     return np.where(stays_low, low, np.where(goes_high, high, effort))
 
 
 def _newton(
-    curves: Curves, prefix: str, log_slope: Column, effort: Floats, below: Floats, above: Floats, done: int
+    curves: Curves,
+    measure: Measure,
+    log_slope: Column,
+    effort: Floats,
+    below: Floats,
+    above: Floats,
+    done: int,
 ) -> Floats:
     """Newton's method on the log of the price, kept inside a shrinking bracket."""
-    function = curves.function(f"{prefix}log_price", f"{prefix}growth")
+    function = curves.function(measure.log_price, measure.growth)
     for count in range(done, _MAX_STEPS):
         log_price, growth = function(effort)
         miss = log_slope - log_price
@@ -52,7 +58,7 @@ def _newton(
         if curves.n > 500 and np.count_nonzero(settled) > 0.7 * curves.n:
             rest = np.flatnonzero(~settled)
             columns = (part(column, rest) for column in (log_slope, effort, below, above))
-            effort[..., rest] = _newton(curves.take(rest), prefix, *columns, count + 1)  # type: ignore[call-arg]
+            effort[..., rest] = _newton(curves.take(rest), measure, *columns, count + 1)  # type: ignore[call-arg]
             break
     return effort
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from contract_opt.arrays import Floats, first_where
+from contract_opt.arrays import Column, Floats, first_where
 from contract_opt.curves.curves import Curves
 
 SEARCH_BLOCK = 512  # sensors searched at once, which bounds the grid's memory
@@ -13,21 +13,21 @@ _ZOOM = np.linspace(0, 1, 9)[:, None, None]
 _ZOOMS = 10  # each narrows the cell fourfold, and the error in the loss sixteenfold
 
 
-def affordable(curves: Curves, cost: Floats) -> Floats:
+def affordable(curves: Curves, cost: Column, steps: int = 24) -> Floats:
     """An effort beyond which the sensor's cost exceeds `cost`."""
     return first_where(
-        lambda effort: ~(curves.value("cost", effort) <= cost), np.zeros(curves.n), curves.top, 24
+        lambda effort: ~(curves.value("cost", effort) <= cost), np.zeros(curves.n), curves.top, steps
     )
 
 
-def least_loss(loss: Callable[[Floats], Floats], reach: Floats, dips: int = 3) -> tuple[Floats, Floats]:
-    """Each sensor's effort in [0, reach] with the least loss, and that loss.
+def least_loss(loss: Callable[[Floats], Floats], most: Floats, dips: int = 3) -> tuple[Floats, Floats]:
+    """Each sensor's effort in [0, most] with the least loss, and that loss.
 
     The loss is read on a grid, even and geometric, and the deepest dips are then magnified.
     """
-    points = int(np.clip(20_000 / len(reach), 80, 2000))
+    points = int(np.clip(20_000 / len(most), 80, 2000))
     shares = np.union1d(np.linspace(0, 1, points), np.geomspace(1e-12, 1, points))
-    grid = shares[:, None] * reach
+    grid = shares[:, None] * most
     values = np.fmin(loss(grid), np.inf)
     walled = np.pad(values, ((1, 1), (0, 0)), constant_values=np.inf)
     depth = np.where((values <= walled[:-2]) & (values < walled[2:]), values, np.inf)
@@ -38,10 +38,10 @@ def least_loss(loss: Callable[[Floats], Floats], reach: Floats, dips: int = 3) -
         low, high = (
             np.take_along_axis(grid, np.clip(rows + s, 0, len(grid) - 1)[None], axis=0) for s in (-1, 1)
         )
-        grid = np.minimum(low + _ZOOM * (high - low), reach)
+        grid = np.minimum(low + _ZOOM * (high - low), most)
         values = np.fmin(loss(grid), np.inf)
         rows = values.argmin(axis=0)
-    effort, value = _lowest(grid.reshape(-1, len(reach)), values.reshape(-1, len(reach)))
+    effort, value = _lowest(grid.reshape(-1, len(most)), values.reshape(-1, len(most)))
     return np.where(value < least, effort, best), np.minimum(value, least)
 
 

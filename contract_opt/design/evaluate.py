@@ -1,60 +1,103 @@
 """Judging a contract that came from anywhere."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from contract_opt.arrays import HUGE, Floats, quiet
-from contract_opt.curves.envelope import best_efforts
-from contract_opt.design.certificate import Evidence
-from contract_opt.design.result import Design, judged
-from contract_opt.errors import InputError, quoted
-from contract_opt.game.bonus.equilibrium import equilibrium
-from contract_opt.game.contracts import BonusContract, Contract, QuadraticContract, weights_of
-from contract_opt.game.problem import Problem, require_problem
+from contract_opt.bounds.relaxation import Evidence
+from contract_opt.contracts.kinds import kind_of
+from contract_opt.contracts.quadratic import QuadraticContract
+from contract_opt.contracts.terms import Contract, aligned
+from contract_opt.design.certificate import PROVED_GAP
+from contract_opt.design.result import Design, evidence_of, judged, replay_of
+from contract_opt.design.solve import solve
+from contract_opt.errors import ContractOptError, InputError, quoted
+from contract_opt.estimators.average import Average
+from contract_opt.estimators.estimator import Estimator
+from contract_opt.problem.game import Game
+from contract_opt.problem.problem import Problem, game_of
 from contract_opt.sensors.columns import line_up
-from contract_opt.sensors.sensors import Sensors
-from contract_opt.solvers.bonus.ranking import Ranking
-from contract_opt.solvers.dual import good_multipliers
+from contract_opt.sensors.sensors import Sensors, pool_of
+from contract_opt.solvers.dual.first_best import good_multipliers
 
 
 @quiet
 def best_response(sensors: Sensors, gamma: ArrayLike, weight: ArrayLike | None = None) -> Floats:
-    """Each sensor's effort under a quadratic contract: the global optimum, and the lesser at a tie."""
+    """Each sensor's effort under a quadratic contract: the global optimum, and the lesser at a tie.
+
+    Parameters
+    ----------
+    sensors : Sensors
+    gamma : float or array_like
+        The contract's fine for each unit of the squared residual.
+    weight : array_like, optional
+        The weights of the estimate, by default the plain average.
+    """
     if not isinstance(sensors, Sensors):
         raise InputError(f"sensors must be a Sensors, not {quoted(sensors)}.")
-    return _chosen(sensors, QuadraticContract(gamma, 0.0, weight)._for(sensors))
+    pool = pool_of(sensors)
+    return chosen_efforts(Average(pool), aligned(QuadraticContract(gamma, 0.0, weight), pool))
 
 
 @quiet
 def evaluate(problem: Problem, contract: Contract, effort: ArrayLike | None = None) -> Design:
     """What a contract brings about, as a Design whose certificate may fail.
 
-    Sensors choose their own efforts, unless `effort` claims some: the certificate then checks the
-    claim. The figures count every recruited sensor as taking part; `opts_out` shows who would not.
-    A bonus contract may have several equilibria: this finds the one reached from the utmost efforts.
+    The figures count every recruited sensor as taking part; `opts_out` shows who would not. A bonus
+    contract may have several equilibria: this finds the one reached from the utmost efforts.
+
+    Parameters
+    ----------
+    problem : Problem
+    contract : QuadraticContract or BonusContract
+    effort : float or array_like, optional
+        Efforts to claim, which the certificate then checks. By default the sensors choose their own.
     """
-    require_problem(problem)
+    game = game_of(problem)
     if not isinstance(contract, Contract):
         raise InputError(f"contract must be a QuadraticContract or a BonusContract, not {quoted(contract)}.")
-    sensors, contract = problem.sensors, contract._for(problem.sensors)
+    pool, contract = game.pool, aligned(contract, game.pool)
     if effort is None:
-        efforts = _chosen(sensors, contract)
+        efforts = chosen_efforts(game.estimator, contract)
     else:
-        names = sensors.names if hasattr(effort, "keys") else None
-        efforts = np.full(sensors.n, line_up({"effort": effort}, sensors.n, names)[0]["effort"])
-    multipliers = good_multipliers(problem) if problem.max_payment is None else (Ranking(problem).multiplier,)
-    return judged(problem, contract, efforts, "evaluate", Evidence(multipliers))
+        names = pool.names if hasattr(effort, "keys") else None
+        efforts = np.full(pool.n, line_up({"effort": effort}, pool.n, names)[0]["effort"])
+    return judged(problem, contract, efforts, "evaluate", hints_for(game))
 
 
-def _chosen(sensors: Sensors, contract: Contract) -> Floats:
-    if isinstance(contract, BonusContract):
-        effort = equilibrium(sensors._curves, contract)
-    else:
-        slope = contract.gamma * (1 - weights_of(contract, sensors.n)) ** 2
-        effort = best_efforts(sensors._curves, sensors._menu, slope)
+def hints_for(game: Game) -> Evidence:
+    """What the bound needs, for a design that came without."""
+    return Evidence(good_multipliers(game) if game.contract.pays_cost else ())
+
+
+def chosen_efforts(estimator: Estimator, contract: Contract, believed: Floats | None = None) -> Floats:
+    """By default the sensors first believe that the others do their utmost."""
+    pool = estimator.pool
+    believed = pool.curves.least_noise if believed is None else believed
+    effort = kind_of(contract).equilibrium(pool, contract, estimator.given(contract.weight), believed)
     if effort.max() >= HUGE:
         raise InputError(
-            f"Sensor {sensors._label(int(effort.argmax()))} has no best effort: more is always better. "
+            f"Sensor {pool.label(int(effort.argmax()))} has no best effort: more is always better. "
             "Give it a max_effort, or a cost that grows without limit."
         )
     return effort
+
+
+def searched_again(design: Design) -> Design:
+    """A design that is said to have come from an exhaustive search is proved only if a new one agrees."""
+    if design.certificate.proved or not design.certificate.ok:
+        return design
+    try:
+        best = solve(design.problem)
+    except ContractOptError:
+        return design
+    goal = game_of(design.problem).goal
+    claimed, least = (goal.ordered(x.budget, replay_of(x).own_error)[0] for x in (design, best))
+    if not best.certificate.proved or claimed > least + PROVED_GAP * abs(least):
+        return design
+    evidence = replace(evidence_of(design), exhaustive=True)
+    return judged(
+        design.problem, design.contract, design.effort, design.solver, evidence, design.marginal_cost
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats, frozen, quiet
-from contract_opt.design import display
-from contract_opt.design.certificate import TOLERANCE, Certificate, Evidence, certify
-from contract_opt.design.replay import Replay
+from contract_opt.bounds.relaxation import Evidence
+from contract_opt.contracts.terms import Contract, columns_of
+from contract_opt.design.certificate import Certificate, certify
+from contract_opt.design.display import Summary
 from contract_opt.errors import InputError, quoted
-from contract_opt.game.contracts import Contract
-from contract_opt.game.problem import Problem
+from contract_opt.problem.problem import Problem, game_of
+from contract_opt.problem.replay import Replay
+from contract_opt.problem.requirements.requirement import TOLERANCE, Requirement
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,27 +25,42 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Design:
-    """A contract and what it brings about. Arrays run over all sensors and are read-only."""
+    """A contract and what it brings about. Arrays run over all sensors and are read-only.
+
+    Attributes
+    ----------
+    solver : str
+        The method that found it.
+    budget : float
+        The expected total payment.
+    certificate : Certificate
+        What the replay found.
+    marginal_cost : float
+        −d budget / d mse, with the discrete choices held; NaN if the design was not optimised.
+    """
 
     solver: str
-    budget: float  # the expected total payment
+    budget: float
     certificate: Certificate
-    marginal_cost: float  # −d budget / d mse with the discrete choices held; NaN if not optimised
-    _played: Replay = field(kw_only=True)
+    marginal_cost: float
+    _problem: Problem = field(kw_only=True)
+    _replay: Replay = field(kw_only=True)
     _evidence: Evidence = field(kw_only=True)
 
     @property
     def problem(self) -> Problem:
-        return self._played.problem
+        """The problem that it answers."""
+        return self._problem
 
     @property
     def contract(self) -> Contract:
-        return self._played.contract
+        """The payment rule, with terms for each sensor."""
+        return self._replay.contract
 
     @property
     def mse(self) -> float:
         """The mean squared error of the estimate, the shared variance included."""
-        return self._played.own_error + self.problem.shared_variance
+        return self._replay.own_error + self.problem.shared_variance
 
     @property
     def sensor_variance(self) -> float:
@@ -51,62 +69,62 @@ class Design:
 
     @property
     def effort(self) -> Floats:
-        return frozen(self._played.effort)
+        """Each sensor's effort."""
+        return frozen(self._replay.effort)
 
     @property
     def variance(self) -> Floats:
         """Each sensor's own variance at its effort."""
-        return frozen(self._played.noise)
+        return frozen(self._replay.noise)
 
     @cached_property
+    @quiet
     def payment(self) -> Floats:
         """Each sensor's expected pay."""
-        return frozen(self.contract._mean(self._played.residual_variance))
+        return frozen(self._replay.kind.mean(self.contract, self._replay.residual_variance))
 
     @cached_property
     def weight(self) -> Floats:
-        return frozen(np.full(len(self.effort), self._played.weight))
+        """Each report's weight in the estimate. They sum to one."""
+        return frozen(np.full(len(self.effort), self._replay.estimate.weight))
 
     @property
     def recruited(self) -> Flags:
-        return frozen(self._played.recruited)
+        """Who is hired."""
+        return frozen(self._replay.hired)
 
     @cached_property
     @quiet
     def opts_out(self) -> Flags:
         """Whose expected pay does not cover their cost."""
         leaves = np.empty(len(self.effort), dtype=bool)
-        for accounts in self._played.accounts():
+        for accounts in self._replay.accounts():
             leaves[accounts.rows] = ~(accounts.shortfall <= TOLERANCE)
         return frozen(leaves)
 
     @cached_property
+    @quiet
     def payment_std(self) -> Floats:
         """The standard deviation of each sensor's pay in one round, under Gaussian errors."""
-        return frozen(self.contract._std(self._played.residual_variance))
+        return frozen(self._replay.kind.std(self.contract, self._replay.residual_variance))
 
     @cached_property
+    @quiet
     def negative_chance(self) -> Floats:
         """Each sensor's chance of a negative payment in one round, under Gaussian errors."""
-        return frozen(self.contract._negative_chance(self._played.residual_variance))
+        return frozen(self._replay.kind.negative_chance(self.contract, self._replay.residual_variance))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sensor."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns(), index=self.problem.sensors._index())
-
-    def _columns(self) -> dict[str, Any]:
-        terms = {name: column for name, column in self.contract._columns().items() if name != "weight"}
-        outcomes = ("payment", "payment_std", "negative_chance", "recruited", "opts_out")
-        choices = {"effort": self.effort, "variance": self.variance, "weight": self.weight}
-        return choices | terms | {name: getattr(self, name) for name in outcomes}
+        return pd.DataFrame(_columns(self), index=self._replay.pool.index())
 
     def __repr__(self) -> str:
-        return display.as_text(self)
+        return summary_of(self).as_text()
 
     def _repr_html_(self) -> str:
-        return display.as_html(self)
+        return summary_of(self).as_html()
 
 
 def judged(
@@ -116,13 +134,55 @@ def judged(
     solver: str,
     evidence: Evidence,
     marginal_cost: float = np.nan,
+    added: Sequence[Requirement] = (),
 ) -> Design:
     """The only way in which a Design is made: by replay, with a certificate that may fail."""
-    played = Replay(problem, contract, frozen(effort))
-    certificate, budget = certify(played, evidence)
-    return Design(solver, budget, certificate, float(marginal_cost), _played=played, _evidence=evidence)
+    game = game_of(problem)
+    replay = game.replay(contract, frozen(effort))
+    certificate, budget = certify(game, replay, evidence, added)
+    return Design(
+        solver,
+        budget,
+        certificate,
+        float(marginal_cost),
+        _problem=problem,
+        _replay=replay,
+        _evidence=evidence,
+    )
 
 
-def require_design(design: object) -> None:
+def replay_of(design: Design) -> Replay:
     if not isinstance(design, Design):
         raise InputError(f"Expected a Design, not {quoted(design)}. Get one from solve() or load_design().")
+    return design._replay
+
+
+def evidence_of(design: Design) -> Evidence:
+    return design._evidence
+
+
+def summary_of(design: Design) -> Summary:
+    replay, certificate = design._replay, design.certificate
+    n, hired = len(design.effort), np.count_nonzero(design.recruited)
+    who = f"{n:,} sensors" if hired == n else f"{hired:,} of {n:,} sensors"
+    headline = f"{who}, by {design.solver}: budget {design.budget:.10g}, mse {design.mse:.6g}"
+    if design.problem.goal == "sensor_variance":
+        headline += f", sensor_variance {design.sensor_variance:.6g}"
+    verdict = f"NOT certified: {'; '.join(certificate.faults)}."
+    if certificate.ok:
+        verdict = f"Certified; {certificate.optimality} (gap {certificate.gap:.1e})."
+    hidden = ["recruited", "opts_out"]
+    if design.contract.weight is None:
+        hidden.append("weight")
+    if replay.kind.least_payment >= 0:
+        hidden.append("negative_chance")
+    columns = {name: column for name, column in _columns(design).items() if name not in hidden}
+    notes = [verdict, replay.kind.note(design.negative_chance)]
+    return Summary(headline, columns, replay.pool, [note for note in notes if note])
+
+
+def _columns(design: Design) -> dict[str, Any]:
+    terms = {name: column for name, column in columns_of(design.contract).items() if name != "weight"}
+    outcomes = ("payment", "payment_std", "negative_chance", "recruited", "opts_out")
+    choices = {"effort": design.effort, "variance": design.variance, "weight": design.weight}
+    return choices | terms | {name: getattr(design, name) for name in outcomes}

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.design.result import Design
+from contract_opt.contracts.terms import Contract, assembled, taken
+from contract_opt.design.result import Design, replay_of
+from contract_opt.estimators.estimate import own_share
 from contract_opt.field.reports import Reports
-from contract_opt.game.contracts import BonusContract, Contract, QuadraticContract, expected_fine
-from contract_opt.game.estimate import error_shares
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Panels:
         self._weight, self._error = np.ones(len(present)), np.zeros(len(present))
         if not self._full.all():
             self._weight = np.bincount(round_of, weight).astype(float)
-            shares = error_shares(design.weight, design.variance)
+            shares = replay_of(design).estimate.error_shares(design.variance)
             self._error = np.bincount(round_of, shares[reports.sensor]) / self._weight**2
         # Sums are taken about one report of each round, so that large values keep their small differences.
         self._anchor = np.full(len(present), np.nan)
@@ -52,39 +52,15 @@ class Panels:
     def terms(self, rows: slice) -> Terms:
         """Full rounds keep the contract. In others the slope on own noise and the expected pay are kept."""
         design, sensor, round_of = self.design, self.reports.sensor[rows], self.reports.round[rows]
-        contract, variance = design.contract._take(sensor), design._played.residual_variance[sensor]
+        replay = replay_of(design)
+        contract, variance = taken(design.contract, sensor), replay.residual_variance[sensor]
         if (full := self._full[round_of]).all():
             return Terms(variance, contract, False)
-        designed, pay, lone = design.weight[sensor], design.payment[sensor], self.lone[round_of]
+        designed, lone = design.weight[sensor], self.lone[round_of]
         weight = designed / self._weight[round_of]
         spread = np.where(lone, 0.0, (1 - 2 * weight) * design.variance[sensor] + self._error[round_of])
-        steeper = np.where(lone, 0.0, ((1 - designed) / (1 - weight)) ** 2)
-        if isinstance(contract, BonusContract):
-            cap = design.problem.max_payment or np.inf
-            changes, weakened = _bonus(contract, pay, variance, spread, steeper, cap)
-        else:
-            changes, weakened = _quadratic(contract, pay, spread, steeper), np.zeros_like(full)
+        steeper = np.where(lone, 0.0, own_share(designed) / own_share(weight))
+        changes, weakened = replay.kind.repriced(contract, variance, spread, steeper)
         for name, column in changes.items():
             np.copyto(column, getattr(contract, name), where=full)
-        return Terms(spread, type(contract)._of(**changes), weakened & ~full)
-
-
-def _quadratic(before: QuadraticContract, pay: Floats, spread: Floats, steeper: Floats) -> dict[str, Floats]:
-    gamma = before.gamma * steeper
-    return {"gamma": gamma, "delta": pay + expected_fine(gamma, spread)}
-
-
-def _bonus(
-    before: BonusContract, pay: Floats, variance: Floats, spread: Floats, steeper: Floats, cap: float
-) -> tuple[dict[str, Floats], Flags]:
-    """The chance of the bonus is kept. Its size follows the incentive, as far as [0, cap] allows."""
-    chance, widening = before._hit_chance(variance), np.nan_to_num(spread / variance, nan=1.0)
-    needed = before.bonus * steeper * widening
-    bonus = np.fmin(np.fmin(needed, pay / chance), (cap - pay) / (1 - chance)).clip(0, cap)
-    base = (pay - bonus * chance).clip(0, cap - bonus)
-    base[base < 1e-12 * pay] = 0.0
-    return {
-        "base": base,
-        "bonus": bonus,
-        "tolerance": before.tolerance * np.sqrt(widening),
-    }, bonus < 0.999 * needed
+        return Terms(spread, assembled(type(contract), **changes), weakened & ~full)

@@ -10,10 +10,11 @@ from scipy.special import chdtr, chdtrc
 
 from contract_opt.arrays import Floats, quiet
 from contract_opt.curves.curves import BLOCK
-from contract_opt.design.result import Design, require_design
+from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError, quoted
 from contract_opt.field.reports import Reports, reports_in
 from contract_opt.field.repricing import Panels
+from contract_opt.sensors.sensors import pool_of
 from contract_opt.tables.reader import TableLike, read_table
 
 FALSE_ALARM = 0.01  # the chance that the audit names anyone, if all keep to the design under Gaussian errors
@@ -68,7 +69,7 @@ def settle(
     `reports` is a DataFrame or a CSV, TSV or xlsx file: long, with the three columns named, or wide,
     with a column for each sensor. An absent sensor gets nothing, and the rest are repriced.
     """
-    require_design(design)
+    replay_of(design)
     sensors = design.problem.sensors
     table = read_table(reports, [str(round), str(sensor)], [str(value), *sensors.names], decimal, encoding)
     given = reports_in(table, sensors, round, sensor, value)
@@ -77,7 +78,7 @@ def settle(
     if not np.isfinite(payment).all():
         culprit = _named(design, given, np.abs(given.value).argmax())
         raise InputError(f"Payments cannot be worked out, since {culprit} makes them overflow. Correct it.")
-    index = sensors._index()
+    index = pool_of(sensors).index()
     payments = _payments(given, index, payment, slice(None))
     flagged = np.flatnonzero(kind >= 0)
     flags = _payments(given, index, payment, flagged).set_axis(flagged)
@@ -156,7 +157,7 @@ def _wildest(design: Design, reports: Reports, ratios: Floats) -> list[str]:
 
 def _named(design: Design, reports: Reports, row: Any) -> str:
     sensor, round_ = (
-        design.problem.sensors._label(int(reports.sensor[row])),
+        replay_of(design).pool.label(int(reports.sensor[row])),
         reports.rounds[reports.round[row]],
     )
     return f"the report {reports.value[row]:g} of sensor {sensor} in round {quoted(round_)}"
@@ -167,7 +168,7 @@ def _warnings(design: Design, audit: pd.DataFrame) -> list[str]:
     notes = [] if design.certificate.ok else ["This design is not certified."]
     for verdict, cause in causes.items():
         if len(rows := np.flatnonzero(audit["verdict"] == verdict)):
-            named = ", ".join(map(design.problem.sensors._label, rows[:5].tolist())) + ", ..." * (
+            named = ", ".join(map(replay_of(design).pool.label, rows[:5].tolist())) + ", ..." * (
                 len(rows) > 5
             )
             notes.append(f"Reports are {verdict} than designed for {named}, which suggests {cause}.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contract_opt.arrays import Floats, frozen, quiet
-from contract_opt.design.result import Design, require_design
+from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.sensors.columns import as_seed, number, whole_number
 
@@ -54,7 +54,7 @@ class Simulation:
         import pandas as pd
 
         columns = {name: getattr(self, name) for name in (*_COLUMNS, "utility")}
-        return pd.DataFrame(columns, index=self.design.problem.sensors._index())
+        return pd.DataFrame(columns, index=replay_of(self.design).pool.index())
 
     def __repr__(self) -> str:
         return (
@@ -79,7 +79,7 @@ def simulate(
     `errors` is "gaussian", "uniform", "laplace" or "student-t" (with `df` degrees of freedom, or 5), always
     with the designed variance. `deviate` maps sensors to the efforts that they take instead.
     """
-    require_design(design)
+    replay = replay_of(design)
     rounds = whole_number(rounds, "rounds", 2, MAX_ROUNDS)
     # A stream of its own: with the seed that drew the sensors, errors would repeat their parameters.
     [rng] = np.random.default_rng(as_seed(seed)).spawn(1)
@@ -91,14 +91,14 @@ def simulate(
         )
     if (df := number(5 if df is None else df, "df")) <= 2:
         raise InputError(f"df is {df:g}. It must be above 2, or the variance is infinite.")
-    sensors, effort = design.problem.sensors, _efforts(design, {} if deviate is None else deviate)
-    cost, noise = sensors._curves.values(effort)
-    lowest, highest = design.contract._range()
+    sensors, effort = replay.pool, _efforts(design, {} if deviate is None else deviate)
+    cost, noise = sensors.curves.values(effort)
+    lowest, highest = replay.kind.pay_range(design.contract)
     noise = np.where((design.weight > 0) | (lowest < highest), noise, 0.0)  # other reports count for nothing
     if not np.isfinite(noise).all():
         row = int(np.argmax(noise))
         raise InputError(
-            f"Sensor {sensors._label(row)} has infinite noise at effort {effort[row]:g}. Raise it."
+            f"Sensor {sensors.label(row)} has infinite noise at effort {effort[row]:g}. Raise it."
         )
     spread = np.sqrt(np.append(noise, design.problem.shared_variance))
     squared_error, spend, pay = _Tally(), _Tally(), _Tally()
@@ -106,9 +106,9 @@ def simulate(
     for done in range(0, rounds, block):
         draws = ERRORS[errors](rng, (min(block, rounds - done), len(spread)), df) * spread
         reports = draws[:, :-1] + draws[:, -1:]  # the truth is zero
-        estimate = np.einsum("ij,j->i", reports, design.weight)
-        payments = design.contract.pay(estimate[:, None] - reports)
-        squared_error.add(estimate**2)
+        error, residuals = replay.estimate.play(reports)
+        payments = design.contract.pay(residuals)
+        squared_error.add(error)
         spend.add(payments.sum(axis=1))
         pay.add(payments)
     totals = (float(x) for tally in (squared_error, spend) for x in (tally.mean, tally.standard_error))
@@ -120,13 +120,13 @@ def simulate(
 def _efforts(design: Design, deviate: Mapping[Any, float]) -> Floats:
     if not isinstance(deviate, Mapping):
         raise InputError(f"deviate must map sensors to efforts, such as {{0: 1.5}}, not {quoted(deviate)}.")
-    sensors, effort = design.problem.sensors, design.effort.copy()
+    sensors, effort = replay_of(design).pool, design.effort.copy()
     for sensor, chosen in deviate.items():
-        row = sensors._row(sensor)
-        effort[row] = number(chosen, f"The effort of sensor {sensors._label(row)}", zero=True)
-        if effort[row] > (limit := sensors._curves.max_effort[row]):
+        row = sensors.row(sensor)
+        effort[row] = number(chosen, f"The effort of sensor {sensors.label(row)}", zero=True)
+        if effort[row] > (limit := design.problem.sensors.max_effort[row]):
             raise InputError(
-                f"The effort of sensor {sensors._label(row)} must be at most its max_effort, {limit:g}."
+                f"The effort of sensor {sensors.label(row)} must be at most its max_effort, {limit:g}."
             )
     return effort
 

@@ -6,22 +6,15 @@ from typing import Any
 import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
-from contract_opt.game.problem import Problem, mistaken_keyword
+from contract_opt.problem.problem import KEYWORDS as PROBLEM_KEYWORDS
+from contract_opt.problem.problem import Problem, keywords_of, mistaken_keyword
 from contract_opt.sensors.frame import KEYWORDS
-from contract_opt.sensors.sensors import Group, Sensors
+from contract_opt.sensors.pool import Group
+from contract_opt.sensors.sensors import Sensors, pool_of
 
 FORMAT = 1
 
-_PROBLEM_KEYS = (
-    "sensors",
-    "mse",
-    "sensor_variance",
-    "budget",
-    "shared_variance",
-    "weights",
-    "recruit",
-    "max_payment",
-)
+_PROBLEM_KEYS = ("sensors", *PROBLEM_KEYWORDS)
 
 
 def check_format(document: dict[str, Any]) -> None:
@@ -77,7 +70,10 @@ def _sensors_from(group: dict[str, Any], folder: Path) -> Sensors:
 
 
 def document_of(problem: Problem) -> dict[str, Any]:
-    return {**problem._keywords(), "sensors": [_group_document(group) for group in problem.sensors._groups]}
+    return {
+        **keywords_of(problem),
+        "sensors": [_group_document(group) for group in pool_of(problem.sensors).groups],
+    }
 
 
 def _group_document(group: Group) -> dict[str, Any]:

@@ -1,35 +1,25 @@
 """Saved designs: the problem, the contract and the efforts. Everything else is replayed on loading."""
 
+from dataclasses import fields
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
-from contract_opt.design.certificate import Evidence
-from contract_opt.design.result import Design, judged
+from contract_opt.bounds.relaxation import Evidence
+from contract_opt.contracts.kinds import KINDS
+from contract_opt.contracts.terms import Contract, aligned, columns_of
+from contract_opt.design.evaluate import searched_again
+from contract_opt.design.result import Design, evidence_of, judged, replay_of
 from contract_opt.errors import InputError, unknown
 from contract_opt.files.instance import check_format, document_of, problem_from
-from contract_opt.game.contracts import BonusContract, QuadraticContract
+from contract_opt.problem.problem import game_of
 from contract_opt.sensors.columns import line_up
 
 
 class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
-
-
-class _Quadratic(_Strict):
-    kind: Literal["quadratic"]
-    gamma: list[float]
-    delta: list[float]
-    weight: list[float] | None = None
-
-
-class _Bonus(_Strict):
-    kind: Literal["bonus"]
-    base: list[float]
-    bonus: list[float]
-    tolerance: list[float]
 
 
 class _Saved(_Strict):
@@ -45,15 +35,15 @@ class _Saved(_Strict):
 
 
 def design_document(design: Design) -> dict[str, Any]:
-    kind = "bonus" if isinstance(design.contract, BonusContract) else "quadratic"
+    kind, evidence = replay_of(design).kind.name, evidence_of(design)
     return {
         "solver": design.solver,
         "certified": design.certificate.ok,
-        "exhaustive": bool(design._evidence.exhaustive),
-        "multipliers": [float(k) for k in design._evidence.multipliers if np.isfinite(k)],
+        "exhaustive": bool(evidence.exhaustive),
+        "multipliers": [float(k) for k in evidence.multipliers if np.isfinite(k)],
         **({"marginal_cost": design.marginal_cost} if np.isfinite(design.marginal_cost) else {}),
         "effort": design.effort.tolist(),
-        "contract": {"kind": kind, **{name: c.tolist() for name, c in design.contract._columns().items()}},
+        "contract": {"kind": kind, **{name: c.tolist() for name, c in columns_of(design.contract).items()}},
         "problem": document_of(design.problem),
     }
 
@@ -61,20 +51,28 @@ def design_document(design: Design) -> dict[str, Any]:
 def design_from(document: dict[str, Any], folder: Path) -> Design:
     check_format(document)
     saved = _validated(_Saved, document, "")
-    is_bonus = saved.contract.get("kind") == "bonus"
-    terms = _validated(_Bonus if is_bonus else _Quadratic, saved.contract, "contract.").model_dump(
-        exclude={"kind"}
-    )
     problem = problem_from(saved.problem, folder)
-    contract = (BonusContract if is_bonus else QuadraticContract)(**terms)._for(problem.sensors)
+    contract = aligned(_contract_from(saved.contract), game_of(problem).pool)
     effort = np.array(line_up({"effort": saved.effort}, problem.sensors.n, None)[0]["effort"])
     marginal_cost = np.nan if saved.marginal_cost is None else saved.marginal_cost
-    evidence = Evidence(tuple(saved.multipliers), saved.exhaustive)
+    evidence = Evidence(tuple(saved.multipliers))
     design = judged(problem, contract, effort, saved.solver, evidence, marginal_cost)
     if saved.certified and not design.certificate.ok:
         faults = "; ".join(design.certificate.faults)
         raise InputError(f"The design was changed after it was certified: {faults}. Solve the problem again.")
-    return design
+    return searched_again(design) if saved.exhaustive else design
+
+
+def _contract_from(document: dict[str, Any]) -> Contract:
+    if not isinstance(name := document.get("kind"), str) or name not in KINDS:
+        raise unknown("contract.kind", name, KINDS)
+    terms = KINDS[name].terms
+    columns: dict[str, Any] = {
+        field.name: (list[float] | None, None) if field.default is None else (list[float], ...)
+        for field in fields(terms)
+    }
+    model = create_model("Terms", __base__=_Strict, kind=(str, ...), **columns)
+    return terms(**_validated(model, document, "contract.").model_dump(exclude={"kind"}))
 
 
 def _validated(model: type[BaseModel], document: dict[str, Any], prefix: str) -> Any:

@@ -10,7 +10,7 @@ from contract_opt.design.result import Design
 from contract_opt.errors import InputError, quoted
 from contract_opt.files.documents import read_document, write_document
 from contract_opt.files.instance import FORMAT, check_format, document_of, problem_from
-from contract_opt.game.problem import Problem
+from contract_opt.problem.problem import Problem
 from contract_opt.tables.text import PathLike, as_path, relative_path
 
 

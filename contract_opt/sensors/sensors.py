@@ -3,58 +3,49 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contract_opt.arrays import Column, Floats, frozen, quiet
+from contract_opt.arrays import Floats, frozen, quiet
 from contract_opt.curves.assumptions import check_curves
-from contract_opt.curves.convexity import rising_stretches
-from contract_opt.curves.curves import Curves, Population, Rows
-from contract_opt.curves.envelope import Menu, menu
-from contract_opt.curves.family import ALPHA, Family, family
-from contract_opt.curves.formula import CONSTANTS, Formula, formula, require_effort
+from contract_opt.curves.formula import CONSTANTS, formula
 from contract_opt.errors import InputError, near_name, quoted, unknown
 from contract_opt.sensors.columns import MAX_SENSORS, Names, as_names, line_up, require, whole_number
 from contract_opt.sensors.frame import KEYWORDS, frame_columns
+from contract_opt.sensors.pool import Group, Pool
 
 if TYPE_CHECKING:
     import pandas as pd
     import sympy
 
 
-@dataclass(frozen=True, eq=False)
-class Group:
-    """Sensors declared together, as the user gave them."""
-
-    cost: Formula
-    noise: Formula
-    parameters: Mapping[str, Column]
-    alpha: Column
-    max_effort: Column
-    n: int
-    names: Names | None
-
-    def curves(self) -> Curves:
-        used = {*self.cost.parameters, *self.noise.parameters}
-        constants = {name: np.float64(value) for name, value in CONSTANTS.items() if name in used}
-        numbers = {**constants, **self.parameters, ALPHA: self.alpha}
-        return Curves(family(self.cost, self.noise), numbers, self.max_effort, self.n)
-
-
 class Sensors:
     """An immutable population of sensors, held as columns.
 
-    `cost` and `noise` are formulas in the effort `a`: the sensor's own cost f(a), which must rise, and
-    the variance η(a) of its report, which must fall. A sensor values a unit of money at `alpha`.
-    Each parameter, `alpha` and `max_effort` is one number for all, or a list, array or Series with
-    one for each; `parameters` may be a DataFrame. Labelled inputs align by label.
+    Each parameter, `alpha` and `max_effort` is one number for all, or a list, array or Series with one
+    for each sensor. Labelled inputs align by label.
+
+    Parameters
+    ----------
+    cost : str or SymPy expression
+        The sensor's own cost f(a), as a formula in the effort `a`. It must not fall.
+    noise : str or SymPy expression
+        The variance η(a) of its report. It must not rise.
+    parameters : dict or DataFrame, optional
+        The values of the formulas' other names. A DataFrame may also hold names, alpha and max_effort.
+    alpha : float or array_like, default 1
+        What a unit of money is worth to the sensor, so that its cost in money is f/alpha.
+    n : int, optional
+        How many sensors there are, if no list shows it.
+    names : list, optional
+        A name for each sensor.
+    max_effort : float or array_like, optional
+        A limit on effort.
     """
 
-    _groups: tuple[Group, ...]
+    _pool: Pool
 
     @quiet
     def __init__(
@@ -70,8 +61,6 @@ class Sensors:
         **mistaken: Any,
     ) -> None:
         formulas = formula(cost, "cost"), formula(noise, "noise")
-        for role, curve in zip(("cost", "noise"), formulas, strict=True):
-            require_effort(curve, role)
         used = sorted({*formulas[0].parameters, *formulas[1].parameters})
         for keyword in mistaken:
             if keyword in used:
@@ -92,12 +81,12 @@ class Sensors:
         )
         alpha, max_effort = columns.pop("alpha"), columns.pop("max_effort")
         group = Group(*formulas, dict(zip(given, columns.values(), strict=True)), alpha, max_effort, n, names)
-        self.__dict__["_groups"] = (group,)
+        self.__dict__["_pool"] = pool = Pool((group,))
         for field, column in columns.items():
-            require(np.isfinite(column), column, field, "a finite number", self._label)
-        require((alpha > 0) & (alpha < np.inf), alpha, "alpha", "a finite number above zero", self._label)
-        require(max_effort >= 0, max_effort, "max_effort", "zero or more (inf for no limit)", self._label)
-        check_curves(self._curves.groups[0][1], self._label)
+            require(np.isfinite(column), column, field, "a finite number", pool.label)
+        require((alpha > 0) & (alpha < np.inf), alpha, "alpha", "a finite number above zero", pool.label)
+        require(max_effort >= 0, max_effort, "max_effort", "zero or more (inf for no limit)", pool.label)
+        check_curves(group.curves, pool.label)
 
     @classmethod
     def concat(cls, groups: Iterable[Sensors]) -> Sensors:
@@ -105,105 +94,69 @@ class Sensors:
         parts = list(groups) if isinstance(groups, Iterable) else []
         if not parts or not all(isinstance(sensors, Sensors) for sensors in parts):
             raise InputError("Sensors.concat takes a list of one or more Sensors.")
-        joined = _from_groups(tuple(group for sensors in parts for group in sensors._groups))
+        joined = sensors_in(Pool(tuple(group for sensors in parts for group in sensors._pool.groups)))
         whole_number(joined.n, "The number of sensors", 1, MAX_SENSORS)
-        if joined._named:
+        if joined._pool.named:
             as_names(joined.names)
         return joined
 
-    @cached_property
+    @property
     def n(self) -> int:
-        return sum(group.n for group in self._groups)
+        """How many sensors there are."""
+        return self._pool.n
 
-    @cached_property
+    @property
     def names(self) -> Names:
         """Each sensor's name, or its position as text."""
-        names: list[str] = []
-        for group in self._groups:
-            names += group.names or map(str, range(len(names), len(names) + group.n))
-        return tuple(names)
+        return self._pool.names
 
     @property
     def alpha(self) -> Floats:
-        return frozen(np.concatenate([np.full(group.n, group.alpha) for group in self._groups]))
+        """What a unit of money is worth to each sensor."""
+        return frozen(self._pool.column("alpha"))
 
     @property
     def max_effort(self) -> Floats:
-        return frozen(self._curves.max_effort)
+        """Each sensor's limit on effort."""
+        return frozen(self._pool.column("max_effort"))
 
     @quiet
     def cost_at(self, effort: ArrayLike) -> Floats:
         """Each sensor's cost in money, f(a) / alpha. The last axis of `effort` runs over sensors."""
-        return self._curves.cost(self._efforts(effort))
+        return self._pool.curves.cost(self._efforts(effort))
 
     @quiet
     def noise_at(self, effort: ArrayLike) -> Floats:
         """Each sensor's variance η(a). The last axis of `effort` runs over sensors."""
-        return self._curves.noise(self._efforts(effort))
+        return self._pool.curves.noise(self._efforts(effort))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sensor: its formulas, alpha, max_effort and parameters."""
         import pandas as pd
 
         frames = []
-        for group in self._groups:
+        for group in self._pool.groups:
             own = {"cost": group.cost.text, "noise": group.noise.text}
             own |= {"alpha": group.alpha, "max_effort": group.max_effort}  # type: ignore[dict-item]
             parameters = {f"parameter {k}" if k in own else k: v for k, v in group.parameters.items()}
             frames.append(pd.DataFrame({**own, **parameters}, index=range(group.n)))
-        return pd.concat(frames).set_axis(self._index())
+        return pd.concat(frames).set_axis(self._pool.index())
 
     def __len__(self) -> int:
         return self.n
 
     def __repr__(self) -> str:
-        groups = [f"{g.n:,} with cost {g.cost.text!r} and noise {g.noise.text!r}" for g in self._groups[:5]]
-        return f"<Sensors: {'; '.join(groups)}{'; ...' if len(self._groups) > 5 else ''}>"
+        groups = self._pool.groups
+        shown = [f"{g.n:,} with cost {g.cost.text!r} and noise {g.noise.text!r}" for g in groups[:5]]
+        if len(groups) > len(shown):
+            shown.append(f"and {len(groups) - len(shown):,} more groups")
+        return f"<Sensors: {'; '.join(shown)}>"
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("Sensors cannot be changed. Make new ones.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _from_groups, (self._groups,)
-
-    @cached_property
-    def _curves(self) -> Population:
-        members: dict[tuple[Formula, Formula], list[tuple[slice, Curves]]] = {}
-        start = 0
-        for group in self._groups:
-            members.setdefault((group.cost, group.noise), []).append(
-                (slice(start, start + group.n), group.curves())
-            )
-            start += group.n
-        return Population([_merged(family(*formulas), parts) for formulas, parts in members.items()])
-
-    @cached_property
-    def _menu(self) -> Menu | None:
-        return menu(self._curves)
-
-    @cached_property
-    def _weighted_stretches(self) -> Floats:
-        return rising_stretches(self._curves, weighted=True)
-
-    @cached_property
-    def _named(self) -> bool:
-        return any(group.names for group in self._groups)
-
-    def _label(self, row: int) -> str:
-        return quoted(self.names[row]) if self._named else str(row)
-
-    def _row(self, sensor: object) -> int:
-        """A sensor by its name or, failing that, by its position."""
-        if self._named and str(sensor) in self.names:
-            return self.names.index(str(sensor))
-        if str(sensor).isdecimal() and len(str(sensor)) < 12 and int(str(sensor)) < self.n:
-            return int(str(sensor))
-        raise unknown("sensor", sensor, self.names[:10_000] if self._named else [f"0 to {self.n - 1}"])
-
-    def _index(self) -> pd.Index:
-        import pandas as pd
-
-        return pd.Index(self.names, name="sensor") if self._named else pd.RangeIndex(self.n, name="sensor")
+        return sensors_in, (self._pool,)
 
     def _efforts(self, effort: ArrayLike) -> Floats:
         try:
@@ -212,24 +165,14 @@ class Sensors:
             raise InputError(f"effort must be one number, or {self.n} along its last axis.") from None
 
 
-def _from_groups(groups: tuple[Group, ...]) -> Sensors:
+def pool_of(sensors: Sensors) -> Pool:
+    return sensors._pool
+
+
+def sensors_in(pool: Pool) -> Sensors:
     sensors = object.__new__(Sensors)
-    sensors.__dict__["_groups"] = groups
+    sensors.__dict__["_pool"] = pool
     return sensors
-
-
-def _merged(shared: Family, parts: list[tuple[slice, Curves]]) -> tuple[Rows, Curves]:
-    """Groups with the same formulas are evaluated as one."""
-    if len(parts) == 1:
-        return parts[0]
-    rows = np.concatenate([np.arange(rows.start, rows.stop) for rows, _ in parts])
-    members = [curves for _, curves in parts]
-    parameters = {
-        name: np.concatenate([np.full(curves.n, curves.parameters[name]) for curves in members])
-        for name in members[0].parameters
-    }
-    max_effort = np.concatenate([np.full(curves.n, curves.max_effort) for curves in members])
-    return rows, Curves(shared, parameters, max_effort, len(rows))
 
 
 def _parameters(parameters: Any, used: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -253,7 +196,6 @@ def _parameters(parameters: Any, used: list[str]) -> tuple[dict[str, Any], dict[
         if name not in given and name not in CONSTANTS:
             near = near_name(name, given)
             hint = f" Did you mean {near!r}?" if near else ""
-            raise InputError(
-                f"The formulas use {quoted(name)}, which has no value.{hint} Add it to parameters."
-            )
+            remedy = "Add it to parameters. Write the effort as a"
+            raise InputError(f"The formulas use {quoted(name)}, which has no value.{hint} {remedy}.")
     return given, extras

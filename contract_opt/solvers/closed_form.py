@@ -1,11 +1,17 @@
 """The solution of Farokhi, Shames and Cantoni for identical sensors, one function to an equation."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from contract_opt.arrays import Floats, first_where
+from contract_opt.bounds.relaxation import Evidence
+from contract_opt.contracts.quadratic import QuadraticContract
+from contract_opt.contracts.terms import assembled
 from contract_opt.curves.curves import Curves
-from contract_opt.errors import NotApplicableError
-from contract_opt.game.problem import Problem
+from contract_opt.estimators.estimate import own_share
+from contract_opt.problem.game import Game
+from contract_opt.solvers.method import Method, Proposal
 
 
 def inverse_noise(sensor: Curves, variance: float) -> Floats:
@@ -29,18 +35,29 @@ def least_delta(sensor: Curves, effort: Floats, gamma: Floats, n: int) -> Floats
     return gamma * (n - 1) / n * noise + cost
 
 
-def symmetric_effort(problem: Problem) -> Floats:
-    sensor, n = problem.sensors._curves.one(0), problem.sensors.n
-    if problem.budget is not None:
-        return inverse_cost(sensor, problem.budget / n)
-    return inverse_noise(sensor, n * problem._allowed_error)
+def symmetric_effort(game: Game) -> Floats:
+    sensor, n = game.pool.curves.one(0), game.pool.n
+    if game.goal.spends:
+        return inverse_cost(sensor, game.goal.limit / n)
+    return inverse_noise(sensor, n * game.goal.limit)
 
 
-def require_symmetric(problem: Problem) -> None:
-    options = [name for name in ("weights", "recruit", "max_payment") if name in problem._keywords()]
-    if options:
-        raise NotApplicableError(f"The closed form does not cover {options[0]}. Use solve(problem).")
-    if not problem.sensors._curves.identical:
-        raise NotApplicableError(
-            "The closed form needs identical sensors, and these differ. Use solve(problem)."
-        )
+class ClosedForm(Method):
+    name, summary = "closed_form", "the paper's formulas, for identical sensors"
+
+    def refusal(self, game: Game) -> str | None:
+        if game.options:
+            return f"The closed form does not cover {game.options[0]}. Use solve(problem)."
+        if not game.pool.curves.identical:
+            return "The closed form needs identical sensors, and these differ. Use solve(problem)."
+        if game.pool.curves.free_effort.any():
+            return "The closed form needs a cost that rises with effort. Use solve(problem)."
+        return None
+
+    def attempts(self, game: Game, verbose: bool) -> Iterator[Proposal]:
+        sensor, n, effort = game.pool.curves.one(0), game.pool.n, symmetric_effort(game)
+        gamma = optimal_gamma(sensor, effort, n)
+        delta = least_delta(sensor, effort, gamma, n)
+        contract = assembled(QuadraticContract, gamma=np.full(n, gamma), delta=np.full(n, delta))
+        multiplier = float(gamma[0] * own_share(1 / n))
+        yield Proposal(contract, np.full(n, effort), Evidence((multiplier,)), multiplier)

@@ -4,30 +4,17 @@ Every sensor spends the same sum beyond its idle cost, well more than an error g
 less than a budget allows. That is never the answer, but it is of the answer's size.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from contract_opt.arrays import HUGE, Flags, Floats, first_where
-from contract_opt.curves.curves import Population
-from contract_opt.game.goal import Goal
-from contract_opt.game.problem import Problem
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.population import Population
+from contract_opt.problem.game import Game
+from contract_opt.programs.start import Start
 
 
-@dataclass(frozen=True)
-class Start:
-    effort: Floats
-    money: float  # what a typical sensor spends on effort
-
-    @classmethod
-    def at(cls, problem: Problem, effort: Floats) -> "Start":
-        curves = problem.sensors._curves
-        spent = float(np.mean(curves.cost(effort) - curves.idle_cost))
-        return cls(effort, spent if 0 < spent < np.inf else 1.0)
-
-
-def rough_start(problem: Problem) -> Start:
-    curves, goal = problem.sensors._curves, Goal(problem)
+def rough_start(game: Game) -> Start:
+    curves, goal = game.pool.curves, game.goal
 
     def efforts(spend: Floats | float) -> Floats:
         return first_where(
@@ -35,7 +22,7 @@ def rough_start(problem: Problem) -> Start:
         )
 
     def suffices(spend: Floats) -> Flags:
-        return np.atleast_1d(goal.violation(0, goal.load(curves.noise(efforts(spend))).sum(), curves.n) <= 0)
+        return np.atleast_1d(goal.violation(0, game.estimator.total(efforts(spend)), curves.n) <= 0)
 
     if goal.spends:
         spend = 0.6 * (goal.limit - curves.idle_cost.sum()) / curves.n
@@ -43,12 +30,12 @@ def rough_start(problem: Problem) -> Start:
         spend = 1.5 * first_where(suffices, np.zeros(1), np.array([1e300]), 13)[0]
     effort = efforts(spend) if spend > 0 else np.ones(curves.n)
     effort = np.minimum(np.where(effort < HUGE, effort, 1.0), 0.9 * curves.top)
-    return Start.at(problem, _short_of_the_floor(curves, effort))
+    return Start.at(game.pool, _short_of_the_floor(curves, effort))
 
 
 def _short_of_the_floor(curves: Population, effort: Floats) -> Floats:
     """A sensor stops where its noise is near its floor and fading fast: further on, slopes give no scale."""
-    floor = curves.noise_floor
+    floor = curves.map(Curves.noise_floor)
     negligible = 0.03 * np.mean(curves.noise(effort) - floor)
 
     def faded(at: Floats) -> Flags:
@@ -59,9 +46,9 @@ def _short_of_the_floor(curves: Population, effort: Floats) -> Floats:
     return np.where(enough > 0, enough, effort)
 
 
-def restart(problem: Problem, start: Start, effort: Floats) -> Start:
+def restart(game: Game, start: Start, effort: Floats) -> Start:
     """A method's own last result, nudged inside the bounds, as its next start and scale."""
     effort = np.where(np.isfinite(effort), effort, start.effort)
     return Start.at(
-        problem, np.minimum(np.maximum(effort, 0.02 * start.effort), 0.99 * problem.sensors._curves.top)
+        game.pool, np.minimum(np.maximum(effort, 0.02 * start.effort), 0.99 * game.pool.curves.top)
     )

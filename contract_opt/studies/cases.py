@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
-from contract_opt.game.problem import Problem
+from contract_opt.problem.problem import Problem, game_of, keywords_of
 from contract_opt.sensors.columns import as_list
 from contract_opt.studies.scenarios import SCENARIOS, scenario
 
@@ -82,8 +82,8 @@ def _builder(source: Source, keywords: Iterable[str]) -> tuple[Callable[..., Pro
 
 
 def _fingerprint(problem: Problem) -> str:
-    digest = hashlib.sha256(repr(problem._keywords()).encode())
-    for group in problem.sensors._groups:
+    digest = hashlib.sha256(repr(keywords_of(problem)).encode())
+    for group in game_of(problem).pool.groups:
         digest.update(repr((group.cost.text, group.noise.text, group.n, sorted(group.parameters))).encode())
         for column in (group.alpha, group.max_effort, *(c for _, c in sorted(group.parameters.items()))):
             digest.update(np.asarray(column).tobytes())

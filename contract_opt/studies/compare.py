@@ -3,10 +3,10 @@
 import pandas as pd
 
 from contract_opt.design.solve import require_feasible
-from contract_opt.game.problem import Problem, require_problem
+from contract_opt.problem.problem import Problem
+from contract_opt.solvers.methods import METHODS
 from contract_opt.studies.outcome import outcome
 
-METHODS = ("closed_form", "ipopt", "cvxpy", "dual")
 AGREEMENT = 1e-6
 
 
@@ -16,10 +16,9 @@ def compare(problem: Problem) -> pd.DataFrame:
     `difference` is how far the method's objective is above the best found, relatively. Where there is
     no design, `status` and `reason` say why.
     """
-    require_problem(problem)
     require_feasible(problem)
     frame = pd.DataFrame(
-        [outcome(lambda: problem, method) for method in METHODS], pd.Index(METHODS, name="method")
+        [outcome(lambda: problem, method) for method in METHODS], pd.Index(list(METHODS), name="method")
     )
     objective = frame["mse" if problem.goal == "budget" else "budget"]
     excess = objective - objective.min()

@@ -5,11 +5,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from contract_opt.arrays import HUGE, Flags, Floats, quiet
+from contract_opt.bounds.first_best.limits import require_reachable
+from contract_opt.contracts.quadratic import QuadraticContract
+from contract_opt.contracts.terms import aligned, columns_of
 from contract_opt.curves.curves import Curves
 from contract_opt.design.solve import solve
-from contract_opt.game.contracts import QuadraticContract
-from contract_opt.game.problem import Problem, require_problem
-from contract_opt.game.reach import require_reachable
+from contract_opt.estimators.estimate import own_share
+from contract_opt.problem.problem import Problem, game_of
 from contract_opt.solvers import closed_form as paper
 
 _SHARES = np.geomspace(1e-24, 1, 960)[:, None]
@@ -31,13 +33,12 @@ def conditions(problem: Problem, gamma: ArrayLike | None = None) -> pd.DataFrame
     Some depend on `gamma`. The default is the paper's for identical sensors, and otherwise the optimal one
     under equal weights. Curvature is read on a grid of efforts up to 1e12.
     """
-    require_problem(problem)
-    sensors = problem.sensors
-    curves, n = sensors._curves, sensors.n
-    contract = QuadraticContract(_usual_gamma(problem) if gamma is None else gamma, 0.0)._for(sensors)
-    met = curves.map(_met, contract.gamma * (1 - 1 / n) ** 2, size=500)
+    pool = game_of(problem).pool
+    curves, n = pool.curves, pool.n
+    contract = aligned(QuadraticContract(_usual_gamma(problem) if gamma is None else gamma, 0.0), pool)
+    met = curves.map(_met, contract.gamma * own_share(1 / n), size=500)
     rows = [
-        (*words, bool(holds.all()), int((~holds).sum()), "" if holds.all() else sensors.names[holds.argmin()])
+        (*words, bool(holds.all()), int((~holds).sum()), "" if holds.all() else pool.names[holds.argmin()])
         for words, holds in zip(_CONDITIONS.values(), (*met, curves.kind == curves.kind[0]), strict=True)
     ]
     columns = ["used by", "statement", "holds", "failures", "first failure"]
@@ -45,13 +46,14 @@ def conditions(problem: Problem, gamma: ArrayLike | None = None) -> pd.DataFrame
 
 
 def _usual_gamma(problem: Problem) -> Floats:
-    plain = problem.replace(weights="equal", recruit=False, max_payment=None)
-    if not plain.sensors._curves.identical:
-        return solve(plain).contract._columns()["gamma"]
-    require_reachable(plain)
-    return paper.optimal_gamma(plain.sensors._curves.one(0), paper.symmetric_effort(plain), plain.sensors.n)[
-        0
-    ]
+    plain = Problem(
+        problem.sensors, shared_variance=problem.shared_variance, **{problem.goal: problem.target}
+    )
+    game = game_of(plain)
+    if not game.pool.curves.identical:
+        return columns_of(solve(plain).contract)["gamma"]
+    require_reachable(game)
+    return paper.optimal_gamma(game.pool.curves.one(0), paper.symmetric_effort(game), game.pool.n)[0]
 
 
 def _met(curves: Curves, slope: Floats) -> tuple[Flags, ...]:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from contract_opt.arrays import Floats, quiet
-from contract_opt.design.solve import load_method, solve
+from contract_opt.bounds.first_best.limits import idle_error
+from contract_opt.bounds.relaxations import relaxation_of
+from contract_opt.design.solve import solve
 from contract_opt.errors import InfeasibleError, InputError
-from contract_opt.game.bonus.reach import Reach
-from contract_opt.game.problem import Problem, require_problem
-from contract_opt.game.reach import idle_error, in_goal_units, least_budgets, least_errors
+from contract_opt.problem.problem import Problem, game_of
 from contract_opt.sensors.columns import as_list, number, whole_number
+from contract_opt.solvers.methods import method_named
 from contract_opt.studies.outcome import outcome
 
 MAX_POINTS = 100_000
@@ -33,8 +34,8 @@ def frontier(
     List `targets` for the problem's goal, or name another goal; or get `points` around the problem's own.
     `marginal_cost` is −d budget / d mse. A target out of reach is a row with its `status` and `reason`.
     """
-    require_problem(problem)
-    load_method(problem, solver)
+    game_of(problem)
+    method_named(solver).load()
     given = {"mse": mse, "sensor_variance": sensor_variance, "budget": budget}
     lists = {goal: values for goal, values in (given | {"targets": targets}).items() if values is not None}
     if len(lists) > 1:
@@ -53,15 +54,14 @@ def frontier(
 @quiet
 def _around(problem: Problem, points: int) -> Floats:
     """From the keen side of the goal to the lax one, measured from the limit of what can be had."""
-    if problem.goal == "budget":
-        least = least_budgets(problem).min()
+    game = game_of(problem)
+    relaxation = relaxation_of(game)
+    if game.goal.spends:
+        least = relaxation.least_budget()
         if (spare := problem.target - least) <= 0:
             spare = least or 1.0
         return least + np.geomspace(spare / 10, 10 * spare, points)
-    own = float(least_errors(problem).min())
-    if problem.max_payment is not None:
-        own = Reach(problem).least_total(problem.max_payment) / problem.sensors.n**2
-    least, idle = in_goal_units(problem, own), in_goal_units(problem, float(idle_error(problem)))
+    least, idle = game.goal.stated(relaxation.least_error()), game.goal.stated(idle_error(game))
     if not least < idle:
         return np.array([_only_design(problem)])
     spare = min(problem.target, idle) - least if problem.target > least else min(least, idle - least) / 4

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from contract_opt.design.result import Design
-from contract_opt.design.solve import closed_form, load_method, solve
+from contract_opt.design.solve import closed_form, solve
 from contract_opt.errors import ContractOptError, InfeasibleError, InputError
-from contract_opt.game.problem import Problem, require_problem
+from contract_opt.problem.problem import Problem, game_of
+from contract_opt.solvers.methods import method_named
 
 # The columns, with the value that each has when there is no design.
 BLANK: dict[str, Any] = {
@@ -29,10 +30,10 @@ def outcome(build: Callable[[], Problem], method: str) -> dict[str, Any]:
     """The status is "certified", "infeasible", "refused" (bad input, or another method's job) or "failed"."""
     n, began = 0, np.nan
     try:
-        require_problem(problem := build())
+        game = game_of(problem := build())
         n = problem.sensors.n
         if method != "closed_form":
-            load_method(problem, method)  # so that the time is the solve's, not the import's
+            method_named(method).require(game)  # so that the time is the solve's, not the import's
         began = perf_counter()
         row = _figures(closed_form(problem) if method == "closed_form" else solve(problem, method))
     except Exception as error:
@@ -41,13 +42,8 @@ def outcome(build: Callable[[], Problem], method: str) -> dict[str, Any]:
 
 
 def failure(error: BaseException) -> dict[str, Any]:
-    status = (
-        "infeasible"
-        if isinstance(error, InfeasibleError)
-        else "refused"
-        if isinstance(error, InputError)
-        else "failed"
-    )
+    statuses = ((InfeasibleError, "infeasible"), (InputError, "refused"), (BaseException, "failed"))
+    status = next(status for kind, status in statuses if isinstance(error, kind))
     reason = str(error) if isinstance(error, ContractOptError) else f"{type(error).__name__}: {error}"
     return BLANK | {"n": 0, "status": status, "reason": " ".join(reason.split())}
 

@@ -7,11 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from contract_opt.arrays import quiet
+from contract_opt.contracts.terms import taken
 from contract_opt.curves.search import affordable
 from contract_opt.design.display import printable
-from contract_opt.design.result import Design, require_design
+from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError
-from contract_opt.game.estimate import error_shares, sum_of_others
+from contract_opt.estimators.estimate import own_share
 from contract_opt.sensors.columns import number
 from contract_opt.studies.canvas import axes, legend, log_scale, style
 
@@ -49,13 +50,13 @@ def plot_timing(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 def plot_design(design: Design, ax: Axes | None = None) -> Axes:
     """Who works and who is paid: bars for a few sensors, and a dot each for a crowd."""
-    require_design(design)
+    replay_of(design)
     return (_bars if len(design.effort) <= _BARS_UP_TO else _dots)(design, axes(ax))
 
 
 def _bars(design: Design, ax: Axes) -> Axes:
-    sensors, rows = design.problem.sensors, np.arange(len(design.effort))
-    fee = np.minimum(sensors._curves.idle_cost, design.payment).clip(min=0)
+    sensors, rows = replay_of(design).pool, np.arange(len(design.effort))
+    fee = np.minimum(sensors.curves.idle_cost, design.payment).clip(min=0)
     taking_part = ax.barh(rows, fee, color="#d9d9d9", edgecolor="#1a1a1a", linewidth=0.5)
     working = ax.barh(rows, design.payment - fee, left=fee, color=style(0)["color"])
     words = np.where(design.effort > 0, [f"effort {a:.3g}" for a in design.effort], "idle")
@@ -93,15 +94,15 @@ def plot_utility(
 
     The design may come from `evaluate`, so any contract can be shown. `up_to` is the largest effort drawn.
     """
-    require_design(design)
-    sensors, ax = design.problem.sensors, axes(ax)
-    row, up_to = sensors._row(sensor), None if up_to is None else number(up_to, "up_to")
-    curves, contract, effort = sensors._curves.one(row), design.contract._take([row]), design.effort[row]
-    others = sum_of_others(error_shares(design.weight, design.variance))[row]
+    replay, ax = replay_of(design), axes(ax)
+    sensors = replay.pool
+    row, up_to = sensors.row(sensor), None if up_to is None else number(up_to, "up_to")
+    curves, contract, effort = sensors.curves.one(row), taken(design.contract, [row]), design.effort[row]
+    others = replay.estimate.others(design.variance)[row]
 
     def utility(at: Any) -> Any:
         cost, noise = curves.values(at)
-        return contract._mean((1 - design.weight[row]) ** 2 * noise + others) - cost
+        return replay.kind.mean(contract, own_share(design.weight[row]) * noise + others) - cost
 
     idle_reach = affordable(curves, 2 * curves.idle_cost() + 1)[0]
     reach = min(up_to or 1.6 * (effort or design.effort.max() or idle_reach), curves.top[0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.errors import InputError, unknown
-from contract_opt.game.problem import Problem
+from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import MAX_SENSORS, as_seed, number, whole_number
 from contract_opt.sensors.sensors import Sensors
 

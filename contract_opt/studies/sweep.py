@@ -9,10 +9,10 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from contract_opt.design.solve import SOLVERS
 from contract_opt.errors import InputError, quoted, unknown
-from contract_opt.game.problem import Problem
+from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import as_list
+from contract_opt.solvers.methods import SOLVERS
 from contract_opt.studies.cases import Source, cases_of
 from contract_opt.studies.journal import Journal
 from contract_opt.studies.outcome import BLANK, failure, outcome

@@ -1,4 +1,4 @@
-"""The `cvxpy` method: the reduced program, in efforts alone.
+"""The reduced program, in efforts alone.
 
 Participation binds at the optimum, so the budget is the total cost; and where the curves are
 convex any effort can be induced, so the incentive constraint drops out.
@@ -11,87 +11,65 @@ import cvxpy as cp
 import numpy as np
 
 from contract_opt.arrays import Floats
-from contract_opt.errors import NotApplicableError
-from contract_opt.game.goal import Goal
-from contract_opt.game.problem import Problem
-from contract_opt.solvers.allocation import Allocation
+from contract_opt.problem.game import Game
 from contract_opt.solvers.conic.curves import convex_sum
-from contract_opt.solvers.finish import corner, finished, require_smooth
+from contract_opt.solvers.interior import corner, finished
+from contract_opt.solvers.method import Proposal, priced
 from contract_opt.solvers.start import restart, rough_start
 
 _TOLERANCES = (1e-12, 1e-12, 1e-10, 1e-8)
 
 
-def reduced_program(problem: Problem) -> cp.Problem:
+def reduced_program(game: Game) -> cp.Problem:
     """In the user's units: its value is the budget or, for a budget goal, the mse."""
-    _require_convex(problem)
-    n, effort = problem.sensors.n, cp.Variable(problem.sensors.n, name="effort", nonneg=True)
-    budget, load = _totals(problem, effort, None)
-    own_error = cp.inv_pos(-load) if problem._weighted else load / n**2
-    limits = _limits(effort, problem.sensors.max_effort)
-    if problem.budget is not None:
-        return cp.Problem(
-            cp.Minimize(problem.shared_variance + own_error), [budget <= problem.budget, *limits]
-        )
-    return cp.Problem(cp.Minimize(budget), [own_error <= problem._allowed_error, *limits])
+    n, effort = game.pool.n, cp.Variable(game.pool.n, name="effort", nonneg=True)
+    budget, total = _totals(game, effort, None)
+    own_error = total / n**2 if game.estimator.counts_heads else cp.inv_pos(-total)
+    limits = _limits(effort, game.pool.curves.max_effort)
+    objective, limited = game.goal.ordered(budget, own_error)
+    if game.goal.spends:
+        objective = game.goal.stated(objective)
+    return cp.Problem(cp.Minimize(objective), [limited <= game.goal.limit, *limits])
 
 
-def attempts(problem: Problem, verbose: bool = False) -> Iterator[Allocation]:
+def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
     """Clarabel's result and then, for as long as more are wanted, its result when rescaled at the last."""
-    _require_convex(problem)
-    curves, goal, start = problem.sensors._curves, Goal(problem), rough_start(problem)
+    curves, goal, start = game.pool.curves, game.goal, rough_start(game)
     for tolerance in _TOLERANCES:
         unit = np.where(start.effort > 0, start.effort, 1.0)
         relative = cp.Variable(curves.n, nonneg=True)
-        budget, load = _totals(problem, cp.multiply(unit, relative), unit)
-        if allocation := corner(problem):
-            yield allocation
+        budget, total = _totals(game, cp.multiply(unit, relative), unit)
+        if allocation := corner(game):
+            yield priced(game, allocation)
             return
-        slope = curves.value("precision_slope" if goal.weighted else "noise_slope", unit)
-        load_unit = np.mean(np.abs(slope) * unit)
+        total_unit = game.estimator.total_unit(unit)
         # Both sums are taken from their values at the start, so that fees and floors do not mask them.
-        cost_there, noise_there = curves.values(unit)
-        load_there = goal.load(noise_there).sum()
-        spent, loaded = (budget - cost_there.sum()) / start.money, (load - load_there) / load_unit
+        cost_there, total_there = curves.cost(unit).sum(), game.estimator.total(unit)
+        spent, added = (budget - cost_there) / start.money, (total - total_there) / total_unit
         if goal.spends:
-            objective, limited = loaded, spent <= (goal.limit - cost_there.sum()) / start.money
+            objective, limited = added, spent <= (goal.limit - cost_there) / start.money
         else:
-            objective, limited = spent, loaded <= (goal.allowed_load(curves.n) - load_there) / load_unit
+            objective, limited = spent, added <= (goal.allowed_total(curves.n) - total_there) / total_unit
         program = cp.Problem(cp.Minimize(objective), [limited, *_limits(relative, curves.max_effort / unit)])
         if _solved(program, tolerance, verbose):
             effort, dual = unit * relative.value, np.float64(np.ravel(limited.dual_value)[0])
-            yield finished(
-                problem, effort, (1 / dual if goal.spends else dual) * start.money / load_unit, unit
-            )
-            start = restart(problem, start, effort)
+            multiplier = (1 / dual if goal.spends else dual) * start.money / total_unit
+            yield priced(game, finished(game, effort, multiplier, unit))
+            start = restart(game, start, effort)
 
 
-def _require_convex(problem: Problem) -> None:
-    if problem.max_payment is not None:
-        raise NotApplicableError(
-            'cvxpy cannot design for max_payment, which is not convex. Use solver="ipopt".'
-        )
-    if problem.sensors._menu is not None:
-        raise NotApplicableError(
-            'cvxpy needs DCP formulas, and these curves are not convex. Use solver="dual".'
-        )
-    require_smooth(problem, "cvxpy")
-    if cp.CLARABEL not in cp.installed_solvers():
-        raise NotApplicableError("Clarabel is not installed. Run `pip install clarabel`.")
-
-
-def _totals(problem: Problem, effort: cp.Expression, typical: Floats | None) -> list[cp.Expression]:
-    """Total cost and total load."""
+def _totals(game: Game, effort: cp.Expression, typical: Floats | None) -> list[cp.Expression]:
+    """Total cost and total imprecision."""
     return [
         cp.sum(
             cp.hstack(
                 [
                     convex_sum(curves, name, effort[rows], None if typical is None else typical[rows])
-                    for rows, curves in problem.sensors._curves.groups
+                    for rows, curves in game.pool.curves.groups
                 ]
             )
         )
-        for name in ("cost", "precision" if problem._weighted else "noise")
+        for name in ("cost", game.estimator.measure.name)
     ]
 
 

@@ -1,0 +1,1 @@
+"""What no design can beat. The certificate and the methods both build on these relaxations."""

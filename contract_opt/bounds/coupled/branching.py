@@ -1,0 +1,222 @@
+"""Branch and bound over who is hired, who idles, how hard each works, and the error itself.
+
+Pay rises with the error. So if every design that beats the incumbent has an error of at least some
+*floor*, the Lagrangian at that floor understates their pay, and proves a higher floor. Where the floor
+stops rising, the region is split.
+"""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from contract_opt.arrays import TINY
+from contract_opt.bounds.coupled.relaxed import Relaxed, relax
+from contract_opt.bounds.coupled.table import Limit, Schedule
+from contract_opt.bounds.regions import OUT, Pivot, Region, pivot_between
+from contract_opt.curves.search import affordable
+from contract_opt.estimators.estimate import sum_of_others
+from contract_opt.problem.game import Game
+
+EXACT_UP_TO = 12  # sensors
+CLOSED = 5e-7  # a region that cannot beat the incumbent by this much, relatively, is ruled out
+SLACK = 3e-9  # on a budget, within the certificate's tolerance: the last penny may buy a jump in accuracy
+
+_STALLED = 0.25  # of the way to the ceiling: a smaller rise in the floor is no progress
+_MOST_ERROR_SPLITS = 24
+_MOST_REGIONS = 1500
+
+
+@dataclass(frozen=True, order=True)
+class Node:
+    bound: float
+    region: Region = field(compare=False)
+    floor: float = field(compare=False)  # on the own error
+    ceiling: float = field(compare=False)
+    multiplier: float = field(compare=False, default=np.nan)
+    rise: float = field(compare=False, default=1.0)  # of the floor at the last step, relatively
+
+
+@dataclass(frozen=True)
+class Stall:
+    """A region that its bound does not rule out, and so may hold a better design."""
+
+    node: Node
+    relaxed: Relaxed
+    pivot: Pivot | None
+
+
+def regions_allowed(game: Game) -> int:
+    """The gap that the first few regions leave shrinks like 1/n, so a large crowd needs few."""
+    n = game.pool.n
+    halvings = 8 * n.bit_length() * (game.recruit and game.estimator.counts_heads)
+    return _MOST_REGIONS if n <= EXACT_UP_TO else max(3000 // n, 2) + halvings
+
+
+class Branching:
+    """`incumbent` is the objective to beat. It may be lowered while the stalls are being visited."""
+
+    def __init__(self, game: Game, incumbent: float, floor: float = 0.0, budget: float | None = None) -> None:
+        """A `budget` takes the place of the game's goal."""
+        self.game, self.incumbent = game, incumbent
+        self._spends = game.goal.spends or budget is not None
+        self._limit = game.goal.limit if budget is None else budget
+        region = Region.whole(game.pool.curves.top, game.sizes)
+        self._open = [Node(-np.inf, region, floor, np.inf if self._spends else self._limit)]
+        self._set_aside, self._error_splits = np.inf, 0
+        self._affordable = np.nan, region.high
+
+    @property
+    def bound(self) -> float:
+        """No design has a lower objective."""
+        return min(self.incumbent, self._set_aside, self._open[0].bound if self._open else np.inf)
+
+    def stalls(self, regions: int) -> Iterator[Stall]:
+        """Looks at so many regions, the most promising first, or at more while there is no incumbent."""
+        for count in range(_MOST_REGIONS):
+            if not self._open or self._is_beaten(self._open[0].bound):
+                return
+            if count >= regions and (self.incumbent < np.inf or not regions):
+                return
+            before = heapq.heappop(self._open)
+            node, relaxed = self._tightened(before)
+            if self._is_beaten(node.bound) or node.floor > self._ceiling(node) * (1 + 1e-12):
+                self._set_aside = min(self._set_aside, node.bound if self._is_beaten(node.bound) else np.inf)
+            elif not self._has_stalled(before, node):
+                heapq.heappush(self._open, node)
+            elif halves := self._by_size(node):
+                self._push(halves)
+            else:
+                balance = relaxed.balance
+                pivot = pivot_between(balance.lax, balance.keen, balance.share, self._spends)
+                yield Stall(node, relaxed, pivot)
+                last = count + 1 >= regions and self.incumbent < np.inf
+                self._push([node] if last else self._children(node, relaxed, pivot))
+
+    def _push(self, nodes: list[Node]) -> None:
+        for node in nodes:
+            heapq.heappush(self._open, node)
+
+    def _is_beaten(self, bound: float) -> bool:
+        return bound == np.inf or bound >= self.incumbent - CLOSED * abs(self.incumbent)
+
+    def _ceiling(self, node: Node) -> float:
+        return self.incumbent * (1 - CLOSED) if self._spends else node.ceiling
+
+    def _tightened(self, node: Node) -> tuple[Node, Relaxed]:
+        """The node with its bound and its floor raised by one step."""
+        budget = self._limit * (1 + SLACK) if self._spends else self.incumbent * (1 - CLOSED / 2)
+        node = replace(node, region=self._within(node.region, budget))
+        credited = node.floor if self._spends else node.ceiling
+        schedule = Schedule(self.game, node.floor, node.region.sizes, credited)
+        if self._spends:
+            relaxed = self._relax(schedule, node, Limit(True, budget))
+            bound = floor = self._floor(schedule, relaxed, budget)
+        else:
+            allowed = schedule.allowed(node.ceiling)
+            relaxed = self._relax(schedule, node, Limit(False, allowed))
+            bound, floor = _least_pay(relaxed, allowed), self._floor(schedule, relaxed, budget)
+            slow = floor - node.floor < _STALLED * (node.ceiling - node.floor)
+            if slow and node.floor < node.ceiling and not self._is_beaten(bound):
+                floor = max(
+                    floor, self._floor(schedule, self._relax(schedule, node, Limit(True, budget)), budget)
+                )
+        floor = max(floor, node.floor)
+        rise = 1 - node.floor / floor if floor > 0 else 0.0
+        raised = Node(
+            max(bound, node.bound), node.region, floor, node.ceiling, relaxed.balance.multiplier, rise
+        )
+        return raised, relaxed
+
+    def _within(self, region: Region, budget: float) -> Region:
+        """No sensor's cost exceeds what the others leave of the budget. That matters only among few."""
+        game = self.game
+        if budget == np.inf or game.pool.n > 100:
+            return region
+        if self._affordable[0] != budget:
+            fees = game.pool.curves.map(game.contract.idle_pay)
+            others = np.minimum(fees, 0).sum() if game.recruit else sum_of_others(fees)
+            self._affordable = budget, game.pool.curves.map(affordable, budget - others + 0 * fees)
+        return replace(region, high=np.minimum(region.high, self._affordable[1]))
+
+    def _relax(self, schedule: Schedule, node: Node, limit: Limit) -> Relaxed:
+        """While a region is wide its bound is loose anyway, and a rough value will do."""
+        fewest, most = node.region.sizes
+        spread = (
+            1 - node.floor / self._ceiling(node) if self.incumbent < np.inf or not self._spends else node.rise
+        )
+        if self.game.estimator.counts_heads:
+            spread = max(spread, 1 - fewest / most)
+        accuracy = max(0.01 * spread**2, CLOSED / 5)
+
+        def enough(multiplier: float, value: float) -> float:
+            if multiplier == np.inf:
+                return min(accuracy, max(0.01 * node.rise, 1e-10)) * abs(value + schedule.credit * most)
+            if limit.spends:
+                return accuracy * min(
+                    abs(value - limit.amount + multiplier * schedule.credit * most), abs(limit.amount)
+                )
+            pay = value - multiplier * limit.amount
+            return max(
+                accuracy * abs(pay), 0.05 * abs(self.incumbent - pay) if self.incumbent < np.inf else 0.0
+            )
+
+        return relax(schedule, node.region, limit, node.multiplier, enough)
+
+    def _floor(self, schedule: Schedule, relaxed: Relaxed, budget: float) -> float:
+        """No design of the region within the budget has a lower own error."""
+        multiplier, value = relaxed.balance.multiplier, relaxed.value
+        if value == np.inf or (multiplier == 0 and value > budget):
+            return np.inf
+        if multiplier == 0 or (multiplier < np.inf and budget == np.inf):
+            return 0.0
+        return schedule.least_error(value if multiplier == np.inf else (value - budget) / multiplier)
+
+    def _has_stalled(self, before: Node, node: Node) -> bool:
+        ceiling = self._ceiling(node)
+        if ceiling == np.inf:
+            return node.rise < max(1e-3, 0.1 * self._size_spread(node))
+        return node.floor - before.floor <= _STALLED * (ceiling - before.floor) or before.floor >= ceiling
+
+    def _size_spread(self, node: Node) -> float:
+        fewest, most = node.region.sizes
+        return 1 - fewest / most if self.game.estimator.counts_heads else 0.0
+
+    def _by_size(self, node: Node) -> list[Node]:
+        if self._size_spread(node) < 5e-4:
+            return []
+        fewest, most = node.region.sizes
+        middle = int(np.sqrt(fewest * most))
+        return [
+            replace(node, region=replace(node.region, sizes=s))
+            for s in ((fewest, middle), (middle + 1, most))
+        ]
+
+    def _children(self, node: Node, relaxed: Relaxed, pivot: Pivot | None) -> list[Node]:
+        if pivot is not None:
+            lax, keen, sensor = relaxed.balance.lax, relaxed.balance.keen, pivot.sensor
+            middle = (lax.effort[sensor] + keen.effort[sensor]) / 2
+            cut = (0.0, TINY) if lax.effort[sensor] == 0 else (middle, middle)
+            hiring = OUT in (lax.choice[sensor], keen.choice[sensor])
+            regions = node.region.split(self.game.pool.curves.kind, sensor, None if hiring else cut)
+            return [replace(node, region=region) for region in regions]
+        if self._spends and node.rise > 1e-10 and node.rise > 0.01 * (1 - node.floor / self._ceiling(node)):
+            return [node]
+        if (
+            not self._spends
+            and node.floor < node.ceiling * (1 - 1e-7)
+            and self._error_splits < _MOST_ERROR_SPLITS
+        ):
+            self._error_splits += 1
+            middle = (node.floor + node.ceiling) / 2
+            return [replace(node, ceiling=middle), replace(node, floor=middle)]
+        self._set_aside = min(self._set_aside, node.bound)
+        return []
+
+
+def _least_pay(relaxed: Relaxed, allowed: float) -> float:
+    multiplier = relaxed.balance.multiplier
+    if multiplier == np.inf:
+        return np.inf if relaxed.value > allowed + 1e-12 * abs(allowed) else -np.inf
+    return relaxed.value - multiplier * allowed if relaxed.value < np.inf else np.inf

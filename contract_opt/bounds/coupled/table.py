@@ -1,0 +1,159 @@
+"""Efforts with their pay and imprecision, and the multiplier at which a table of them meets a limit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from contract_opt.arrays import Floats, Indices
+from contract_opt.bounds.regions import OUT, Plan, Region, lagrangian_value
+from contract_opt.curves.curves import Curves
+from contract_opt.problem.game import Game
+
+_CELLS = 24_000  # of a table, worked out at once
+_STRIDES = 8  # in the log of the multiplier, each four times the last
+
+
+@dataclass(frozen=True)
+class Limit:
+    """On the total pay, or else on the total imprecision."""
+
+    spends: bool
+    amount: float
+
+    def used(self, plan: Plan) -> float:
+        return plan.totals[0] if self.spends else plan.totals[1]
+
+    def is_keen(self, plan: Plan) -> bool:
+        """Whether a lower multiplier comes nearer to the limit."""
+        return self.used(plan) > self.amount if self.spends else self.used(plan) <= self.amount
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Two plans, one each side of a limit, and the better one at the multiplier between them."""
+
+    lax: Plan
+    keen: Plan
+    best: Plan
+    share: float  # how far from `lax` toward `keen` a mixture meets the limit
+
+    @property
+    def multiplier(self) -> float:
+        return self.best.multiplier
+
+
+class Schedule:
+    """What each effort costs at least, when the own error is at least `error`.
+
+    Under equal weights the total allowed is convex in the panel's size. Its chord over the range of sizes
+    credits each hired sensor with the same sum, which is taken off its imprecision here.
+    """
+
+    def __init__(self, game: Game, error: float, sizes: tuple[int, int], credited_error: float = 0.0) -> None:
+        self.game, self.error, self.sizes = game, error, sizes
+        self.credit = 0.0
+        if game.estimator.counts_heads and sizes[1] > sizes[0]:
+            fewest, most = game.estimator.total_for(credited_error, np.array(sizes, dtype=float))
+            self.credit = (most - fewest) / (sizes[1] - sizes[0])
+
+    def allowed(self, error: float) -> float:
+        """No panel whose own error is at most this has a larger total."""
+        return max(self.game.estimator.total_for(error, size) - self.credit * size for size in self.sizes)
+
+    def least_error(self, total: float) -> float:
+        """No panel whose total is at least this has a lower own error."""
+        return min(self.game.estimator.own_error(total + self.credit * size, size) for size in self.sizes)
+
+    def table(self, effort: Floats) -> "Table":
+        """From efforts [row, sensor]; NaN is no option."""
+        size = max(_CELLS // len(effort), 1)
+        return Table(effort, *self.game.pool.curves.map(self._rows, effort, size=size))
+
+    def _rows(self, curves: Curves, effort: Floats) -> tuple[Floats, Floats, Floats]:
+        estimator, kind = self.game.estimator, self.game.contract
+        asked, noise = kind.least_pay(
+            curves, effort, lambda x: estimator.peer_variance(x, self.error, self.sizes)
+        )
+        if (idle := effort == 0).any():
+            np.copyto(asked, kind.idle_pay(curves), where=idle)
+            np.copyto(noise, curves.value("noise", np.zeros(curves.n)), where=idle)
+        pay, imprecision = asked, estimator.measure.imprecision(noise) - self.credit
+        if not (usable := (asked <= kind.most_payment) & (imprecision < np.inf)).all():
+            pay, imprecision = np.where(usable, asked, np.inf), np.where(usable, imprecision, np.inf)
+        return pay, imprecision, asked
+
+
+@dataclass(frozen=True)
+class Table:
+    """Arrays [row, sensor]. Pay and imprecision are infinite where an effort cannot be induced."""
+
+    effort: Floats
+    pay: Floats
+    imprecision: Floats
+    asked: Floats  # the pay or, where no contract will do, a figure that falls as one comes within reach
+
+    def values(self, multiplier: float) -> Floats:
+        return lagrangian_value(self.pay, self.imprecision, multiplier)
+
+    def plan(self, multiplier: float, region: Region) -> Plan:
+        """A sensor's choice is its row."""
+        values = self.values(multiplier)
+        row = lowest_row(values)
+        cells = row * len(row) + self._sensors
+        if not region.must.all():
+            row = np.where(region.hired(values.take(cells)), row, OUT)
+        return Plan.of(
+            multiplier, self.effort.take(cells), self.pay.take(cells), self.imprecision.take(cells), row
+        )
+
+    def balance(self, region: Region, limit: Limit, guess: float, stride: float) -> Balance:
+        """The multiplier is sought `stride` away from the guess, in logs, and found to a small part of that."""
+        lax, keen = self._bracket(region, limit, guess, stride)
+        if lax is keen:
+            return Balance(lax, lax, lax, 0.0)
+        for _ in range(100):
+            (lax_pay, lax_total, _), (keen_pay, keen_total, _) = lax.totals, keen.totals
+            chord = float(np.clip((keen_pay - lax_pay) / (lax_total - keen_total), 1e-300, 1e300))
+            best = self.plan(chord, region)
+            gain = lax_pay - best.totals[0] + chord * (lax_total - best.totals[1])
+            if not gain > max(1e-4 * min(stride, 0.1) ** 2, 1e-15) * (abs(lax_pay) + chord * abs(lax_total)):
+                break
+            lax, keen = (lax, best) if limit.is_keen(best) else (best, keen)
+        share = (limit.amount - limit.used(lax)) / (limit.used(keen) - limit.used(lax))
+        return Balance(lax, keen, best, float(share))
+
+    def _bracket(self, region: Region, limit: Limit, guess: float, stride: float) -> tuple[Plan, Plan]:
+        """The same plan twice, at an extreme multiplier, if no two plans lie either side of the limit."""
+        if limit.amount == np.inf:
+            return (self.plan(np.inf, region),) * 2
+        near = self.plan(guess if 0 < guess < np.inf else self.typical_multiplier(), region)
+        falls = limit.is_keen(near)
+        for count in range(_STRIDES + 1):
+            step = np.exp(min(stride * 4**count, 20.0) * (-1 if falls else 1))
+            extreme = count == _STRIDES or not np.isfinite(near.totals[0])
+            far = self.plan((0.0 if falls else np.inf) if extreme else near.multiplier * step, region)
+            if limit.is_keen(far) != falls:
+                return (far, near) if falls else (near, far)
+            if extreme:
+                break
+            near = far
+        return far, far
+
+    def typical_multiplier(self) -> float:
+        slopes = np.diff(self.pay[:, :1000], axis=0) / -np.diff(self.imprecision[:, :1000], axis=0)
+        usable = slopes[(slopes > 0) & (slopes < np.inf)]
+        return float(np.median(usable)) if len(usable) else 1.0
+
+    @cached_property
+    def _sensors(self) -> Indices:
+        return np.arange(self.effort.shape[1])
+
+
+def lowest_row(values: Floats) -> Indices:
+    """argmin along the first axis. NumPy's own is slow across many short columns."""
+    if values.shape[-1] < 500:
+        return values.argmin(axis=0)
+    is_lowest = (values == values.min(axis=0)).view(np.uint8)
+    is_lowest *= np.arange(len(values), 0, -1, dtype=np.uint8).reshape(-1, *[1] * (values.ndim - 1))
+    return len(values) - np.maximum(is_lowest.max(axis=0), 1).astype(np.intp)

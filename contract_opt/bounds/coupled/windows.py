@@ -1,0 +1,71 @@
+"""Windows of effort that close in on the least Lagrangian value, with no derivative and no smoothness."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contract_opt.arrays import Floats
+from contract_opt.bounds.coupled.table import Table, lowest_row
+
+WIDEST = 3.0  # a window's reach on either side, in the log of effort
+_NARROWEST = 1e-14
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Arrays [window, sensor]. A window at zero effort stays there."""
+
+    centre: Floats
+    width: Floats  # on either side, in logs
+    low: Floats
+    high: Floats
+
+    @property
+    def points(self) -> int:
+        """A few sensors take more points and fewer rounds, since each round has a fixed cost."""
+        return 17 if self.centre.shape[1] <= 100 else 7
+
+    def efforts(self) -> Floats:
+        """An array [point·window, sensor]."""
+        effort = np.exp(np.multiply.outer(np.linspace(-1, 1, self.points), self.width))
+        effort *= self.centre
+        return np.clip(effort, self.low, self.high, out=effort).reshape(-1, self.centre.shape[1])
+
+    def around_best(self, table: Table, multiplier: float) -> tuple["Windows", Floats, Floats]:
+        """The next windows; each one's least value; and how far below that its true least may lie.
+
+        These windows are the first rows of the table.
+        """
+        shape, last = (self.points, *self.centre.shape), self.points - 1
+        rows = shape[0] * shape[1]
+        values, effort = table.values(multiplier)[:rows].reshape(shape), table.effort[:rows].reshape(shape)
+        point = lowest_row(values)
+        cells = point * point.size + np.arange(point.size).reshape(point.shape)
+        least = values.take(cells)
+        if (barred := least == np.inf).any():  # such a window moves toward an effort that can be induced
+            asked = np.fmin(table.asked[:rows].reshape(shape), np.inf)
+            cells += point.size * barred * (lowest_row(asked) - point)
+            point = cells // point.size
+        centre = effort.take(cells)
+        at_end = (centre <= self.low) | (centre >= self.high)
+        at_edge = ((point == 0) | (point == last)) & ~at_end
+        # A convex function falls no further between two points than it rises to the next.
+        below, above = cells - point.size * (point > 0), cells + point.size * (point < last)
+        below, above = values.take(below) - least, values.take(above) - least
+        doubt = np.maximum(np.where(below < np.inf, below, 0.0), np.where(above < np.inf, above, 0.0))
+        doubt = np.where(at_edge, 4 * last * doubt, doubt)
+        if (at_end | (doubt == 0)).any():  # with no neighbour to go by, or where pay jumps at a limit
+            steep = np.where(barred | (centre == 0), 0.0, np.abs(least) * self.width)
+            lone = (below == np.inf) & (above == np.inf)
+            doubt = np.where(lone, steep, np.where(at_end, np.minimum(doubt, steep), doubt))
+            doubt = np.where(barred, 0.0, doubt)
+        return (
+            self.moved(centre, at_edge & (doubt > 1e-15 * np.abs(least)) | (at_edge & barred)),
+            least,
+            doubt,
+        )
+
+    def moved(self, centre: Floats, at_edge: Floats) -> "Windows":
+        """A window whose best point is at its edge grows. Any other shrinks to that point's neighbours."""
+        width = self.width * np.where(at_edge, 2.0, 2 / (self.points - 1))
+        return Windows(centre, np.clip(width, _NARROWEST, WIDEST), self.low, self.high)

@@ -1,0 +1,1 @@
+"""The relaxation in which every effort can be had for its cost."""

@@ -1,0 +1,104 @@
+"""What can be had at all: the least error at any price, and the least budget at any error."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from contract_opt.arrays import Floats
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.search import affordable
+from contract_opt.errors import InfeasibleError
+from contract_opt.problem.game import Game
+from contract_opt.problem.requirements.goals import ROUNDING
+
+
+def panel_sizes(game: Game) -> Floats:
+    return np.arange(game.sizes[0], game.sizes[1] + 1.0)
+
+
+def least_totals(game: Game, column: Floats) -> Floats:
+    """For each panel size, the least sum of a column."""
+    return np.cumsum(np.sort(column))[1:] if game.recruit else np.array([column.sum()])
+
+
+def errors_with(game: Game, noise: Callable[[Curves], Floats]) -> Floats:
+    """For each panel size, the least own error if the sensors have this noise."""
+    estimator = game.estimator
+    totals = _least_totals_of(game, lambda curves: estimator.measure.imprecision(noise(curves)))
+    return estimator.own_error(totals, panel_sizes(game))
+
+
+def least_errors(game: Game) -> Floats:
+    return errors_with(game, Curves.least_noise)
+
+
+def idle_error(game: Game) -> float:
+    """The least own error when nobody works."""
+    return float(errors_with(game, lambda curves: curves.value("noise", np.zeros(curves.n))).min())
+
+
+def least_budgets(game: Game) -> Floats:
+    return _least_totals_of(game, game.contract.idle_pay)
+
+
+def _least_totals_of(game: Game, column: Callable[[Curves], Floats]) -> Floats:
+    population = game.pool.curves
+    return (
+        least_totals(game, population.map(column)) if game.recruit else np.array([population.total(column)])
+    )
+
+
+def overflows(game: Game) -> bool:
+    """Whether an error goal is beyond any effort whose cost is a number."""
+    errors = errors_with(game, lambda curves: curves.value("noise", affordable(curves, 1e300)))
+    return not game.goal.spends and errors.min() > game.goal.limit * (1 + 1e-3)
+
+
+def require_reachable(game: Game) -> None:
+    """Raises InfeasibleError, with the cause, unless some efforts meet the goal."""
+    if game.goal.spends:
+        _require_affordable(game)
+    else:
+        _require_accurate(game)
+
+
+def _require_affordable(game: Game) -> None:
+    least, budget = float(least_budgets(game).min()), game.goal.target
+    if budget < least * (1 - ROUNDING):
+        who, remedy = "the sensors", "Raise the budget, or hire fewer with recruit=True"
+        if game.recruit:
+            who, remedy = "the two cheapest sensors", "Raise the budget"
+        floor = ", with min_payment" if "min_payment" in game.options else ""
+        reason = f"does not cover the participation cost: {who} need {least:.10g} even at no effort{floor}. {remedy}"
+    elif budget <= least and np.isinf(idle_error(game)) and not game.pool.curves.free_effort.any():
+        reason = (
+            "covers only the participation cost, and the noise is infinite at no effort. Raise the budget"
+        )
+    elif np.isinf(least_errors(game).min()):
+        reason = "buys nothing: a sensor's noise is infinite up to its effort limit. Raise its max_effort"
+        raise InfeasibleError(f"budget = {budget:.10g} {reason}.", np.inf, "effort limit")
+    else:
+        return
+    raise InfeasibleError(f"budget = {budget:.10g} {reason}.", least, "participation cost")
+
+
+def _require_accurate(game: Game) -> None:
+    goal, least = game.goal, least_errors(game).min()
+    if goal.limit > least * (1 + ROUNDING):
+        return
+    attained = np.isfinite(game.pool.curves.max_effort).all()
+    if goal.limit > 0 and attained and goal.limit >= least * (1 - ROUNDING):
+        return
+    if goal.limit <= 0:
+        cause, remedy = "shared error", "No effort removes an error that all sensors share. Loosen the target"
+    elif goal.limit > errors_with(game, Curves.noise_floor).min() * (1 + ROUNDING):
+        cause, remedy = "effort limit", "Loosen the target, raise max_effort or add sensors"
+    else:
+        cause, remedy = "noise floor", "Loosen the target, or use more or better sensors"
+    best = goal.stated(float(least))
+    raise InfeasibleError(
+        f"{goal.name} = {goal.target:.10g} cannot be reached because of the {cause}: "
+        f"the limit is {best:.10g}. {remedy}.",
+        best,
+        cause,
+    )

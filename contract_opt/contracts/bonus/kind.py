@@ -1,0 +1,196 @@
+"""The bonus contract. Effort is a Nash equilibrium, and pay rises with the others' noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from contract_opt.arrays import Flags, Floats, part
+from contract_opt.contracts.bonus import program as posing
+from contract_opt.contracts.bonus.response import best_reply, exact_reply, hit_chance
+from contract_opt.contracts.bonus.threshold import Threshold, first_order_suffices
+from contract_opt.contracts.gaussian import steepness
+from contract_opt.contracts.kind import Accounts, Allocation, ContractKind
+from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
+from contract_opt.curves.curves import BLOCK, Curves
+from contract_opt.curves.search import SEARCH_BLOCK
+from contract_opt.estimators.estimate import Estimate
+from contract_opt.estimators.estimator import Estimator
+from contract_opt.sensors.pool import Pool
+
+if TYPE_CHECKING:
+    from contract_opt.programs.program import Program
+    from contract_opt.programs.start import Start
+
+_MOST_ROUNDS = 300
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class BonusContract(Contract):
+    """Pays `base`, plus `bonus` for a report near the estimate. Each is one number, or one for each sensor.
+
+    Parameters
+    ----------
+    base : float or array_like
+        The pay for any report.
+    bonus : float or array_like
+        What is added if the residual is at most `tolerance` in size.
+    tolerance : float or array_like
+        That distance, in the unit of the reports.
+    weight : array_like, optional
+        Each report's weight in the estimate, by default the plain average. A sensor whose weight, base and
+        bonus are all zero is not recruited.
+    """
+
+    base: Floats
+    bonus: Floats
+    tolerance: Floats
+    weight: Floats | None = None
+
+    def __init__(
+        self, base: ArrayLike, bonus: ArrayLike, tolerance: ArrayLike, weight: ArrayLike | None = None
+    ) -> None:
+        read_terms(self, ["base"], base=base, bonus=bonus, tolerance=tolerance, weight=weight)
+
+    def pay(self, residual: ArrayLike) -> Floats:
+        """The payments for these residuals, whose last axis runs over sensors."""
+        return self.base + self.bonus * (np.abs(residuals_for(self, residual)) <= self.tolerance)
+
+
+class Bonus(ContractKind[BonusContract]):
+    name, terms, pays_cost = "bonus", BonusContract, False
+
+    def __init__(self, least_payment: float = 0.0, most_payment: float = np.inf) -> None:
+        self.least_payment, self.most_payment = least_payment, most_payment
+
+    def mean(self, contract: BonusContract, variance: Floats) -> Floats:
+        return contract.base + contract.bonus * hit_chance(contract.tolerance, variance)
+
+    def std(self, contract: BonusContract, variance: Floats) -> Floats:
+        chance = hit_chance(contract.tolerance, variance)
+        return contract.bonus * np.sqrt(chance * (1 - chance))
+
+    def negative_chance(self, contract: BonusContract, variance: Floats) -> Floats:
+        least, most = self.pay_range(contract)
+        return np.where(most < 0, 1.0, (least < 0) * (1 - hit_chance(contract.tolerance, variance)))
+
+    def pay_range(self, contract: BonusContract) -> tuple[Floats, Floats]:
+        return contract.base, contract.base + contract.bonus
+
+    def rounding(self, contract: BonusContract) -> Floats:
+        return 1e-6 * np.abs(contract.base) + 1e-300
+
+    def equilibrium(
+        self, pool: Pool, contract: BonusContract, estimate: Estimate, believed: Floats
+    ) -> Floats:
+        for count in range(_MOST_ROUNDS):
+            facing = contract.bonus, contract.tolerance, estimate.own_share, estimate.others(believed)
+            effort = pool.curves.map(exact_reply, *facing, size=SEARCH_BLOCK)
+            noise = pool.curves.noise(effort)
+            if np.allclose(noise, believed, rtol=1e-12, atol=0):
+                break
+            damped = count >= 20 and count % 20  # which breaks cycles
+            believed = (noise + believed) / 2 if damped else noise
+        return effort
+
+    def regret(self, accounts: Accounts) -> Floats:
+        """The effort is the best response to some bonus, so only the difference from that can be gained."""
+        curves, effort, contract = accounts.curves, accounts.effort, accounts.contract
+        flat = (contract.bonus == 0) & (effort == 0)
+        if not first_order_suffices(curves):
+            return np.where(flat, 0.0, np.inf)
+        variance = accounts.residual_variance
+        fine = curves.price(effort) * variance / accounts.own_share
+        excess = contract.bonus - fine / steepness(contract.tolerance / np.sqrt(variance))
+        others = np.maximum(variance - accounts.own_share * accounts.noise, 0)
+        upward = excess * np.fmin(contract.tolerance / np.sqrt(others), 1) * (effort < curves.max_effort)
+        downward = -excess * hit_chance(contract.tolerance, variance) * (effort > 0)
+        return np.where(flat, 0.0, np.maximum(upward, downward))
+
+    def best_deviation(self, accounts: Accounts, rows: Any) -> tuple[Floats, Floats]:
+        contract, own_share = accounts.contract, part(accounts.own_share, rows)
+        others = np.fmax(accounts.residual_variance[rows] - own_share * accounts.noise[rows], 0)
+        facing = contract.bonus[rows], contract.tolerance[rows], own_share, others
+        curves = accounts.curves.take(rows)
+        promised = accounts.payment[rows] - contract.base[rows] - curves.value("cost", accounts.effort[rows])
+        effort, utility = best_reply(curves, *facing)
+        return effort, np.maximum(utility - promised, 0)
+
+    def fewest_points(self, pool: Pool) -> int:
+        return 6 if _all_first_order(pool) else 16
+
+    def least_pay(self, curves: Curves, effort: Floats, peer_variance: Any) -> tuple[Floats, Floats]:
+        threshold = Threshold(curves, effort, peer_variance, self.least_payment, self.most_payment)
+        return threshold.least_pay(), threshold.noise
+
+    def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[BonusContract, float]:
+        population, effort = estimator.pool.curves, allocation.effort
+        noise = population.noise(effort)
+        estimate = estimator.chosen(noise, allocation.hired)
+        base, bonus, t = self.thresholds(estimator.pool, effort, estimate.peer_variance(noise))
+        tolerance = np.where(effort > 0, t * np.sqrt(estimate.residual_variance(noise)), 0.0)
+        if allocation.hired is not None:
+            base = np.where(allocation.hired, base, 0.0)
+        terms = {"base": base, "bonus": bonus, "tolerance": tolerance, "weight": estimate.stated_weight}
+        return assembled(self.terms, **terms), allocation.multiplier
+
+    def thresholds(self, pool: Pool, effort: Floats, peer_variance: Floats) -> tuple[Floats, Floats, Floats]:
+        """Base, bonus and t for each sensor. One that idles is paid flat."""
+
+        def terms(curves: Curves, effort: Floats, peers: Floats) -> tuple[Floats, ...]:
+            columns = self.idle_pay(curves), np.zeros(curves.n), np.zeros(curves.n)
+            if len(rows := np.flatnonzero(effort > 0)):
+                limits = self.least_payment, self.most_payment
+                found = Threshold(curves.take(rows), effort[rows], lambda _: peers[rows], *limits).terms()
+                for column, values in zip(columns, found, strict=True):
+                    column[rows] = values
+            return columns
+
+        size = BLOCK if _all_first_order(pool) else SEARCH_BLOCK
+        return pool.curves.map(terms, effort, peer_variance, size=size)
+
+    def repriced(
+        self, contract: BonusContract, variance: Floats, new_variance: Floats, steeper: Floats
+    ) -> tuple[dict[str, Floats], Flags]:
+        """The chance of the bonus is kept. Its size follows the incentive, as far as the limits allow."""
+        pay, chance = self.mean(contract, variance), hit_chance(contract.tolerance, variance)
+        floor, cap = np.minimum(self.least_payment, contract.base), self.most_payment
+        widening = np.nan_to_num(new_variance / variance, nan=1.0)
+        needed = contract.bonus * steeper * widening
+        bonus = np.fmin(np.fmin(needed, (pay - floor) / chance), (cap - pay) / (1 - chance)).clip(
+            0, cap - floor
+        )
+        base = (pay - bonus * chance).clip(floor, cap - bonus)
+        base = np.where(base - floor < 1e-12 * np.abs(pay), floor, base)
+        terms = {"base": base, "bonus": bonus, "tolerance": contract.tolerance * np.sqrt(widening)}
+        return terms, bonus < 0.999 * needed
+
+    def pose(self, program: Program) -> None:
+        posing.pose(program, self.least_payment)
+
+    def place(self, program: Program, start: Start, estimator: Estimator) -> None:
+        noise = estimator.pool.curves.noise(start.effort)
+        terms = self.thresholds(estimator.pool, start.effort, estimator.chosen(noise).peer_variance(noise))
+        posing.place(program, start, *terms, self.least_payment)
+
+    def read(self, program: Program) -> dict[str, Floats]:
+        model = program.model
+        base, bonus = program.values(model.base), program.values(model.bonus)
+        tolerance = np.nan_to_num(program.values(model.tolerance), posinf=0.0)
+        return {"base": base, "bonus": np.minimum(bonus, self.most_payment - base), "tolerance": tolerance}
+
+    def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
+        posing.deter(program, rows, deviation)
+
+    def latex(self) -> str:
+        return r"p_i(a) = b_i + B_i \left(2 \Phi(\tau_i / s_i(a)) - 1\right)"
+
+    def note(self, negative_chance: Floats) -> str:
+        return "The efforts are a Nash equilibrium, not dominant, and rest on Gaussian errors."
+
+
+def _all_first_order(pool: Pool) -> bool:
+    return all(first_order_suffices(curves) for _, curves in pool.curves.groups)

@@ -1,0 +1,176 @@
+"""What every kind of contract knows."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
+
+import numpy as np
+
+from contract_opt.arrays import Column, Flags, Floats
+from contract_opt.contracts.terms import Terms
+from contract_opt.curves.curves import Curves, Rows
+from contract_opt.curves.search import SEARCH_BLOCK
+from contract_opt.estimators.estimate import Estimate
+from contract_opt.estimators.estimator import Estimator
+from contract_opt.sensors.pool import Pool
+
+if TYPE_CHECKING:
+    from contract_opt.programs.program import Program
+    from contract_opt.programs.start import Start
+
+NEGLIGIBLE = 1e-9  # a share of its pay that a sensor could gain, below which no closer look is taken
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """Who is hired and how hard each works, before a contract is written for it."""
+
+    effort: Floats
+    multiplier: float  # money per unit of total imprecision, at the margin
+    hired: Flags | None = None  # None is everyone
+    at_multiplier: bool = False  # each effort is the best response to the multiplier, to rounding
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """One block of sensors' side of the bargain."""
+
+    rows: Rows
+    curves: Curves
+    kind: ContractKind[Any]
+    contract: Any
+    own_share: Column
+    effort: Floats
+    noise: Floats
+    residual_variance: Floats
+    cost: Floats  # zero for a sensor that is not hired
+    payment: Floats
+
+    @cached_property
+    def scale(self) -> Floats:
+        """What violations are relative to."""
+        scale = np.maximum(self.cost, np.abs(self.payment))
+        scale += self.kind.rounding(self.contract)
+        return scale
+
+    @cached_property
+    def gain(self) -> Floats:
+        """At most this much can each sensor gain by another effort, while the others keep theirs."""
+        at_most = self.kind.regret(self)
+        if not (settled := at_most <= NEGLIGIBLE * self.scale).all():
+            doubtful = np.flatnonzero(~settled)
+            for rows in np.array_split(doubtful, -(-len(doubtful) // SEARCH_BLOCK)):
+                at_most[rows] = self.kind.best_deviation(self, rows)[1]
+        return at_most
+
+    @property
+    def shortfall(self) -> Floats:
+        return (self.cost - self.payment) / self.scale
+
+
+class ContractKind(ABC, Generic[Terms]):
+    """`variance` is always that of a sensor's residual, and errors are Gaussian where that matters."""
+
+    name: ClassVar[str]
+    terms: type[Terms]
+    pays_cost: bool  # whether an effort can be induced for its cost alone, whatever the others do
+    least_payment: float = -np.inf
+    most_payment: float = np.inf
+
+    def capped_at(self, cap: float) -> Self:
+        changed = copy(self)
+        changed.most_payment = cap
+        return changed
+
+    # What a contract pays
+
+    @abstractmethod
+    def mean(self, contract: Terms, variance: Floats) -> Floats: ...
+
+    @abstractmethod
+    def std(self, contract: Terms, variance: Floats) -> Floats: ...
+
+    @abstractmethod
+    def negative_chance(self, contract: Terms, variance: Floats) -> Floats: ...
+
+    @abstractmethod
+    def pay_range(self, contract: Terms) -> tuple[Floats, Floats]: ...
+
+    def rounding(self, contract: Terms) -> Column:
+        """A sum of money whose relative rounding errors also reach the mean."""
+        return 1e-300
+
+    # How sensors respond
+
+    @abstractmethod
+    def equilibrium(self, pool: Pool, contract: Terms, estimate: Estimate, believed: Floats) -> Floats:
+        """The efforts that best responses reach, from a first belief about everyone's noise."""
+
+    @abstractmethod
+    def regret(self, accounts: Accounts) -> Floats:
+        """A quick upper bound on each sensor's gain from another effort; infinite if there is none."""
+
+    @abstractmethod
+    def best_deviation(self, accounts: Accounts, rows: Any) -> tuple[Floats, Floats]:
+        """For some sensors of the block: the best effort, by a global search, and what it gains."""
+
+    def ties(self, pool: Pool, contract: Terms, estimate: Estimate, effort: Floats) -> Flags | None:
+        """Who is indifferent between its effort and a distant one, if that can be told."""
+        return None
+
+    # Which terms induce an effort
+
+    def idle_pay(self, curves: Curves) -> Floats:
+        return np.maximum(curves.idle_cost(), self.least_payment)
+
+    def fewest_points(self, pool: Pool) -> int:
+        """Of a coarse grid that shows every dip in `least_pay`."""
+        return 6
+
+    def least_pay(self, curves: Curves, effort: Floats, peer_variance: Any) -> tuple[Floats, Floats]:
+        """The least expected pay that induces positive efforts, and their noise.
+
+        `peer_variance` is a function of the noise, and pay must not fall as it rises. A figure above
+        `most_payment` means that no contract will do, and says how nearly. Kinds that pay cost need none.
+        """
+        return curves.values(effort)
+
+    @abstractmethod
+    def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[Terms, float]:
+        """The cheapest contract for an allocation, and the multiplier at the margin."""
+
+    @abstractmethod
+    def repriced(
+        self, contract: Terms, variance: Floats, new_variance: Floats, steeper: Floats
+    ) -> tuple[dict[str, Floats], Flags]:
+        """New terms with the same expected pay and a `steeper` slope on the variance, and where that fails."""
+
+    # The program
+
+    @abstractmethod
+    def pose(self, program: Program) -> None:
+        """Adds the terms and `payment`, and gives the program both sides of the first-order condition."""
+
+    @abstractmethod
+    def place(self, program: Program, start: Start, estimator: Estimator) -> None:
+        """Starting values and units, for the terms and for the first-order condition."""
+
+    @abstractmethod
+    def read(self, program: Program) -> dict[str, Floats]:
+        """The terms in a solved program."""
+
+    @abstractmethod
+    def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
+        """Adds rows by which some sensors do not prefer their deviation."""
+
+    @abstractmethod
+    def latex(self) -> str:
+        """Expected pay, in the residual's variance s_i²(a)."""
+
+    @abstractmethod
+    def note(self, negative_chance: Floats) -> str | None:
+        """What a reader of a design should know."""

@@ -1,0 +1,185 @@
+"""The paper's contract, δ − γ·residual². The others only shift a sensor's pay, so effort is dominant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from contract_opt.arrays import Column, Flags, Floats, part, quiet
+from contract_opt.contracts.gaussian import chance_within
+from contract_opt.contracts.kind import Accounts, Allocation, ContractKind
+from contract_opt.contracts.slopes import inducing_slopes
+from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.envelope import TIE_MARGIN, best_efforts
+from contract_opt.curves.response import regret, respond
+from contract_opt.curves.search import affordable, least_loss
+from contract_opt.estimators.estimate import Estimate
+from contract_opt.estimators.estimator import Estimator
+from contract_opt.sensors.pool import Pool
+
+if TYPE_CHECKING:
+    from contract_opt.programs.program import Program
+    from contract_opt.programs.start import Start
+
+MATERIAL_CHANCE = 0.01  # of a negative payment
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class QuadraticContract(Contract):
+    """Pays `delta - gamma * residual**2`. Each argument is one number, or one for each sensor.
+
+    Parameters
+    ----------
+    gamma : float or array_like
+        The fine for each unit of the squared residual.
+    delta : float or array_like
+        The pay for a report that equals the estimate.
+    weight : array_like, optional
+        Each report's weight in the estimate, by default the plain average. A sensor whose weight and
+        delta are both zero is not recruited.
+    """
+
+    gamma: Floats
+    delta: Floats
+    weight: Floats | None = None
+
+    def __init__(self, gamma: ArrayLike, delta: ArrayLike, weight: ArrayLike | None = None) -> None:
+        read_terms(self, ["delta"], gamma=gamma, delta=delta, weight=weight)
+
+    def pay(self, residual: ArrayLike) -> Floats:
+        """The payments for these residuals, whose last axis runs over sensors."""
+        return self.delta - expected_fine(self.gamma, np.square(residuals_for(self, residual)))
+
+
+@quiet
+def expected_fine(gamma: Floats, variance: Floats) -> Floats:
+    """γ·s². Flat pay has no fine, even when the noise is infinite."""
+    fine = gamma * variance
+    return fine if np.isfinite(fine.sum()) else np.where(gamma > 0, fine, 0.0)
+
+
+class Quadratic(ContractKind[QuadraticContract]):
+    name, terms, pays_cost = "quadratic", QuadraticContract, True
+
+    def mean(self, contract: QuadraticContract, variance: Floats) -> Floats:
+        return contract.delta - expected_fine(contract.gamma, variance)
+
+    def std(self, contract: QuadraticContract, variance: Floats) -> Floats:
+        return np.sqrt(2) * expected_fine(contract.gamma, variance)
+
+    def negative_chance(self, contract: QuadraticContract, variance: Floats) -> Floats:
+        fine = expected_fine(contract.gamma, variance)
+        beyond = 1 - chance_within(np.sqrt(np.maximum(contract.delta, 0) / fine))
+        return np.where(fine > 0, beyond, contract.delta < 0)
+
+    def pay_range(self, contract: QuadraticContract) -> tuple[Floats, Floats]:
+        return np.where(contract.gamma > 0, -np.inf, contract.delta), contract.delta
+
+    def rounding(self, contract: QuadraticContract) -> Column:
+        """Pay is δ less a fine, so it is known only to rounding in δ."""
+        return 1e-6 * np.abs(contract.delta) + 1e-300
+
+    def equilibrium(
+        self, pool: Pool, contract: QuadraticContract, estimate: Estimate, believed: Floats
+    ) -> Floats:
+        return best_efforts(pool.curves, pool.envelope, contract.gamma * estimate.own_share)
+
+    def regret(self, accounts: Accounts) -> Floats:
+        curves, effort = accounts.curves, accounts.effort
+        if not curves.price_rises():
+            return np.full(curves.n, np.inf)
+        slope = accounts.contract.gamma * accounts.own_share
+        can_move = effort > 0, effort < curves.max_effort
+        return regret(accounts.cost, accounts.noise, curves.price(effort), slope, *can_move)
+
+    def best_deviation(self, accounts: Accounts, rows: Any) -> tuple[Floats, Floats]:
+        curves, effort = accounts.curves.take(rows), accounts.effort[rows]
+        slope = accounts.contract.gamma[rows] * part(accounts.own_share, rows)
+        promised = _loss(curves, effort, slope)
+        if curves.price_rises():
+            best = respond(curves, np.log(slope), effort, np.zeros(curves.n), curves.top)
+            return best, promised - _loss(curves, best, slope)
+        best, least = least_loss(lambda a: _loss(curves, a, slope), affordable(curves, promised))
+        return best, promised - least
+
+    def ties(
+        self, pool: Pool, contract: QuadraticContract, estimate: Estimate, effort: Floats
+    ) -> Flags | None:
+        return pool.envelope and pool.envelope.tied(effort, contract.gamma * estimate.own_share)
+
+    def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[QuadraticContract, float]:
+        curves, effort, hired = estimator.pool.curves, allocation.effort, allocation.hired
+        noise = curves.noise(effort)
+        estimate = estimator.chosen(noise, hired)
+        slope, multiplier = inducing_slopes(estimator, allocation, noise)
+        gamma = slope / estimate.own_share
+        gamma = np.broadcast_to(gamma if hired is None else np.where(hired, gamma, 0.0), effort.shape)
+        delta = estimate.residual_variance(noise)
+        for rows, block in curves.blocks:  # participation binds: δ = C + γ·s²
+            delta[rows] = block.value("cost", effort[rows]) + expected_fine(gamma[rows], delta[rows])
+        if hired is not None:
+            delta[~hired] = 0.0
+        return assembled(self.terms, gamma=gamma, delta=delta, weight=estimate.stated_weight), multiplier
+
+    def repriced(
+        self, contract: QuadraticContract, variance: Floats, new_variance: Floats, steeper: Floats
+    ) -> tuple[dict[str, Floats], Flags]:
+        gamma = contract.gamma * steeper
+        delta = self.mean(contract, variance) + expected_fine(gamma, new_variance)
+        return {"gamma": gamma, "delta": delta}, np.zeros(len(gamma), dtype=bool)
+
+    def pose(self, program: Program) -> None:
+        factor, least = program.factor, 0 if program.extendable else None
+        gamma = program.variable("relative_gamma" if factor else "gamma", least)
+        delta = program.variable("delta")
+        if factor:
+            program.expression("gamma", lambda i: gamma[i] * factor[i])
+        program.expression(
+            "payment", lambda i: program.hired[i] * (delta[i] - gamma[i] * program.variance[i])
+        )
+        # C′ + γ(1 − w)²η′ = 0, over −η′.
+        program.offered = program.each(lambda i: program.own_share[i] * gamma[i])
+        program.per_price = dict.fromkeys(program.keys, 1)
+
+    def place(self, program: Program, start: Start, estimator: Estimator) -> None:
+        model, curves = program.model, estimator.pool.curves
+        cost, noise = curves.values(start.effort)
+        estimate = estimator.chosen(noise)
+        gamma = np.where(curves.top > 0, curves.price(start.effort) / estimate.own_share, 0.0)
+        relative = np.nan_to_num(gamma / estimator.measure.per_noise(noise))
+        unit = np.where(relative > 0, relative, relative.max())
+        program.place(model.relative_gamma if program.factor else model.gamma, unit, relative)
+        program.incentive_unit = np.where(unit > 0, unit, 1.0)
+        delta = cost + expected_fine(gamma, estimate.residual_variance(noise))
+        program.place(model.delta, start.money, delta + 0.1 * start.money)
+
+    def read(self, program: Program) -> dict[str, Floats]:
+        return {"gamma": program.values(program.model.gamma), "delta": program.values(program.model.delta)}
+
+    def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
+        model, (cost, noise) = program.model, program.pool.curves.values(deviation)
+        cuts = model.component("no_deviation")
+        cuts = program.row_list("no_deviation") if cuts is None else cuts
+        for row in rows:
+            i = program.keys[row]
+            added_noise = float(noise[row]) - model.noise[i]
+            margin = 1 - 2 * TIE_MARGIN * np.sign(added_noise())
+            fine = float(margin) * model.gamma[i] * program.own_share[i] * added_noise
+            cuts.add(program.hired[i] * (fine + float(cost[row]) - model.cost[i]) >= 0)
+
+    def latex(self) -> str:
+        return r"p_i(a) = \delta_i - \gamma_i\, s_i^2(a)"
+
+    def note(self, negative_chance: Floats) -> str | None:
+        if (worst := negative_chance.max()) < MATERIAL_CHANCE:
+            return None
+        return f"Pay is negative with chance up to {worst:.1%}; set max_payment to rule out fines."
+
+
+def _loss(curves: Curves, effort: Floats, slope: Floats) -> Floats:
+    cost, noise = curves.values(effort)
+    return cost + slope * np.where(slope > 0, noise, 0.0)

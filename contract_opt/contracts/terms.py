@@ -1,0 +1,79 @@
+"""A contract's terms: a column for each, with one number for all sensors or one for each."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from contract_opt.arrays import Floats, frozen
+from contract_opt.errors import InputError
+from contract_opt.sensors.columns import as_column, line_up, require
+from contract_opt.sensors.pool import Pool
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Contract:
+    """A payment rule on the residual: the estimate less the sensor's own report."""
+
+    if TYPE_CHECKING:  # every kind declares it as its last field
+
+        @property
+        def weight(self) -> Floats | None: ...
+
+    def pay(self, residual: ArrayLike) -> Floats:
+        raise NotImplementedError
+
+
+Terms = TypeVar("Terms", bound=Contract)
+
+
+def read_terms(contract: Contract, signed: Collection[str], **given: Any) -> None:
+    """Fills in a new contract from a user's values. Only those in `signed` may be negative."""
+    for name, value in given.items():
+        if name == "weight" and value is None:
+            continue
+        column = as_column(value, name)
+        demand = "a finite number" if name in signed else "a finite number, zero or more"
+        require(np.isfinite(column) & ((column >= 0) | (name in signed)), column, name, demand, str)
+        contract.__dict__[name] = frozen(np.asarray(column))
+    # Labels are kept until the contract meets its sensors.
+    contract.__dict__["_labelled"] = {k: v.copy() for k, v in given.items() if hasattr(v, "keys")}
+
+
+def assembled(kind: type[Terms], **columns: Floats | None) -> Terms:
+    """From arrays that the package made, with no checks or copies."""
+    contract = object.__new__(kind)
+    contract.__dict__.update({k: frozen(v) for k, v in columns.items() if v is not None}, _labelled={})
+    return contract
+
+
+def columns_of(contract: Contract) -> dict[str, Floats]:
+    named = ((field.name, getattr(contract, field.name)) for field in fields(contract))
+    return {name: column for name, column in named if column is not None}
+
+
+def aligned(contract: Terms, pool: Pool) -> Terms:
+    """The same rule with a value for each of these sensors, in their order."""
+    labelled = contract.__dict__["_labelled"]
+    columns, n, _ = line_up(columns_of(contract) | labelled, pool.n, pool.names if labelled else None)
+    return assembled(type(contract), **{name: np.full(n, column) for name, column in columns.items()})
+
+
+def taken(contract: Terms, rows: Any) -> Terms:
+    return assembled(type(contract), **{name: column[rows] for name, column in columns_of(contract).items()})
+
+
+def residuals_for(contract: Contract, residual: ArrayLike) -> Floats:
+    try:
+        array = np.asarray(residual, dtype=float)
+        np.broadcast_shapes(array.shape, *(column.shape for column in columns_of(contract).values()))
+    except (TypeError, ValueError):
+        raise InputError(
+            "The last axis of residual must run over the sensors. To pay every sensor at each of several "
+            "residuals, give residual[:, None]."
+        ) from None
+    return array

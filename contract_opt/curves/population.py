@@ -1,0 +1,149 @@
+"""All sensors' curves, as groups that share formulas."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from contract_opt.arrays import HUGE, Flags, Floats, Indices, part
+from contract_opt.curves.curves import BLOCK, Curves, Rows
+from contract_opt.curves.measure import NOISE, Measure
+
+
+class Population:
+    """All sensors' curves: groups that share formulas, and the rows that each group holds."""
+
+    def __init__(self, groups: Sequence[tuple[Rows, Curves]]) -> None:
+        self.groups = groups
+        self.n = sum(curves.n for _, curves in groups)
+        self._splits: dict[int, list[tuple[Rows, Curves]]] = {}
+        self.blocks = self.split(BLOCK)
+
+    def split(self, size: int) -> list[tuple[Rows, Curves]]:
+        if size not in self._splits:
+            self._splits[size] = [
+                (rows_within(rows, inner), block)
+                for rows, curves in self.groups
+                for inner, block in curves.split(size)
+            ]
+        return self._splits[size]
+
+    def map(self, function: Callable[..., Any], *columns: Any, size: int = BLOCK) -> Any:
+        """`function(curves, *columns)` for each block, its array or tuple of arrays joined again."""
+        blocks = self.split(size)
+        if len(blocks) == 1:
+            return function(blocks[0][1], *columns)
+        joined: list[Floats] = []
+        for rows, curves in blocks:
+            result = function(curves, *(part(column, rows) for column in columns))
+            pieces = result if isinstance(result, tuple) else (result,)
+            joined = joined or [np.empty((*piece.shape[:-1], self.n), piece.dtype) for piece in pieces]
+            for whole, piece in zip(joined, pieces, strict=True):
+                whole[..., rows] = piece
+        return tuple(joined) if isinstance(result, tuple) else joined[0]
+
+    def total(self, function: Callable[[Curves], Floats]) -> float:
+        return sum(function(curves).sum() for _, curves in self.blocks)
+
+    def values(self, effort: Floats) -> tuple[Floats, Floats]:
+        return self.map(Curves.values, effort)
+
+    def value(self, name: str, effort: Floats) -> Floats:
+        return self.map(Curves.value, name, effort)
+
+    def cost(self, effort: Floats) -> Floats:
+        return self.value("cost", effort)
+
+    def noise(self, effort: Floats) -> Floats:
+        return self.value("noise", effort)
+
+    def price(self, effort: Floats, measure: Measure = NOISE) -> Floats:
+        return self.map(Curves.price, effort, measure)
+
+    def price_rises(self, measure: Measure = NOISE) -> bool:
+        return all(curves.price_rises(measure) for _, curves in self.groups)
+
+    def one(self, row: int) -> Curves:
+        """A single sensor's curves."""
+        for rows, curves in self.groups:
+            held = np.arange(self.n)[rows]
+            if row in held:
+                return curves.take(np.flatnonzero(held == row))
+        raise IndexError(row)
+
+    @cached_property
+    def limited(self) -> bool:
+        return any(np.min(curves.max_effort) < np.inf for _, curves in self.groups)
+
+    @cached_property
+    def max_effort(self) -> Floats:
+        return self.map(lambda curves: np.full(curves.n, curves.max_effort))
+
+    @cached_property
+    def top(self) -> Floats:
+        return np.minimum(self.max_effort, HUGE)
+
+    @cached_property
+    def idle_cost(self) -> Floats:
+        return self.map(Curves.idle_cost)
+
+    @cached_property
+    def idle_noise(self) -> Floats:
+        return self.noise(np.zeros(self.n))
+
+    @cached_property
+    def free_effort(self) -> Floats:
+        """What each sensor can do at no cost: nothing, unless its cost is flat."""
+        return self.map(lambda curves: np.where(curves.flat("cost"), curves.top, 0.0))
+
+    @cached_property
+    def least_noise(self) -> Floats:
+        return self.map(Curves.least_noise)
+
+    @cached_property
+    def kind(self) -> Indices:
+        """A number for each sensor, the same for identical ones."""
+        kind = np.empty(self.n, dtype=np.intp)
+        for number, (rows, curves) in enumerate(self.groups):
+            table = np.column_stack([np.zeros(curves.n), *curves.columns])
+            kind[rows] = number * self.n + np.unique(table, axis=0, return_inverse=True)[1].ravel()
+        return kind
+
+    @cached_property
+    def distinct(self) -> "Kinds":
+        _, first, of, count = np.unique(self.kind, return_index=True, return_inverse=True, return_counts=True)
+        groups: list[tuple[Rows, Curves]] = []
+        start = 0
+        for rows, curves in self.groups:
+            held = np.arange(self.n)[rows]
+            taken = curves.take(np.searchsorted(held, first[np.isin(first, held)]))
+            groups.append((slice(start, start + taken.n), taken))
+            start += taken.n
+        return Kinds(Population(groups), of, count)
+
+    @cached_property
+    def identical(self) -> bool:
+        return len(self.groups) == 1 and all(np.all(c == c[0]) for c in self.groups[0][1].columns)
+
+
+@dataclass(frozen=True)
+class Kinds:
+    """One sensor of each kind."""
+
+    curves: Population
+    of: Indices  # each sensor's kind
+    count: Indices  # each kind's sensors
+
+    def flagged(self, how_many: Indices) -> Flags:
+        """The last so many sensors of each kind."""
+        order, flags = np.argsort(self.of, kind="stable"), np.empty(len(self.of), dtype=bool)
+        flags[order] = np.arange(len(order)) >= np.repeat(np.cumsum(self.count) - how_many, self.count)
+        return flags
+
+
+def rows_within(rows: Rows, inner: slice) -> Rows:
+    if isinstance(rows, slice):
+        return slice(rows.start + inner.start, rows.start + inner.stop)
+    return rows[inner]

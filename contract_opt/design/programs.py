@@ -1,0 +1,48 @@
+"""The programs that users get, to read and to extend."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from contract_opt.arrays import quiet
+from contract_opt.problem.problem import Problem, game_of
+from contract_opt.solvers.method import Method
+from contract_opt.solvers.methods import METHODS
+
+if TYPE_CHECKING:
+    import cvxpy
+    import pyomo.environ
+
+
+@quiet
+def pyomo_model(problem: Problem) -> pyomo.environ.ConcreteModel:
+    """The full program in the problem's own units, with a start and scaling factors.
+
+    It admits every valid contract. Add to it, and hand it to `solve`.
+
+    Parameters
+    ----------
+    problem : Problem
+    """
+    game = game_of(problem)
+    Method.load(METHODS["ipopt"])  # a model needs Pyomo, but not IPOPT
+    from contract_opt.solvers.nlp.extendable import extendable_program
+
+    program = extendable_program(game)
+    program.problem = problem
+    return program.model
+
+
+@quiet
+def cvxpy_problem(problem: Problem) -> cvxpy.Problem:
+    """The reduced convex program in the problem's own units. Its one variable is named "effort".
+
+    Parameters
+    ----------
+    problem : Problem
+    """
+    game = game_of(problem)
+    METHODS["cvxpy"].require(game)
+    from contract_opt.solvers.conic.program import reduced_program
+
+    return reduced_program(game)

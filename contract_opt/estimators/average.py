@@ -1,0 +1,52 @@
+"""The plain average of those who are hired."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contract_opt.arrays import Flags, Floats
+from contract_opt.curves.measure import NOISE
+from contract_opt.estimators.estimate import Estimate, own_share
+from contract_opt.estimators.estimator import Estimator
+
+if TYPE_CHECKING:
+    from contract_opt.programs.program import Program
+
+
+class Average(Estimator):
+    measure, counts_heads = NOISE, True
+
+    def own_error(self, total: Any, size: Any) -> Any:
+        return total / size / size
+
+    def total_for(self, own_error: Any, size: Any) -> Any:
+        return own_error * size * size
+
+    def total_per_error(self, own_error: float, size: int) -> float:
+        return float(size) ** 2
+
+    def peer_variance(self, noise: Floats, own_error: float, sizes: tuple[int, int]) -> Floats:
+        fewest, most = sizes
+        return np.maximum(own_error / own_share(1 / most) - noise * (fewest - 1.0) ** -2, 0.0)
+
+    def chosen(self, noise: Floats, hired: Flags | None = None) -> Estimate:
+        return Estimate(1 / len(noise) if hired is None else hired / np.count_nonzero(hired))
+
+    def faults(self, estimate: Estimate, hired: Flags) -> list[str]:
+        if estimate.stated_weight is not None and np.ptp(estimate.stated_weight[hired]) > 1e-12:
+            return ["the weights are not equal, as the problem asks"]
+        return []
+
+    def pose(self, program: Program) -> None:
+        """One variable for Σ η keeps the program sparse."""
+        n, noise, hired = program.size, program.model.noise, program.hired
+        total = program.number("total", "the sum of the sensors' noise")
+        program.row("pooling", program.total(hired[i] * noise[i] for i in program.keys) == total)
+        program.own_error = error = total / n**2
+        program.own_share = dict.fromkeys(program.keys, own_share(1 / n))
+        program.variance = program.residual_variance = program.each(lambda i: (n - 2) / n * noise[i] + error)
+
+    def latex(self, over: str, size: str) -> str:
+        return f"w_i = 1 / {size}"

@@ -1,1 +1,0 @@
-"""The game: formulas, sensors, problems, contracts and best responses."""

@@ -1,0 +1,1 @@
+"""A design problem, and the game that it stands for."""

@@ -1,0 +1,166 @@
+"""A design problem: sensors, a goal, and what the planner may choose."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+
+from contract_opt.errors import InputError, quoted, unknown
+from contract_opt.problem.game import Game
+from contract_opt.problem.keywords import ESTIMATORS, game_from
+from contract_opt.problem.requirements.goals import GOALS
+from contract_opt.problem.typeset import program_latex
+from contract_opt.sensors.columns import number
+from contract_opt.sensors.sensors import Sensors, pool_of
+
+_TWO_EPSILONS = (
+    "The paper uses epsilon in two senses, so say which you mean: mse= bounds the error of the average, "
+    "and sensor_variance= bounds one sensor's variance, as the paper's budget formulas do. "
+    "For n identical sensors, mse = sensor_variance / n."
+)
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Problem:
+    """Sensors, exactly one goal, and what the planner may choose.
+
+    Parameters
+    ----------
+    sensors : Sensors
+        At least two.
+    mse : float, optional
+        A goal: the least budget at which the estimate has this mean squared error.
+    sensor_variance : float, optional
+        A goal: the least budget at which the sensors' mean variance is this.
+    budget : float, optional
+        A goal: the least error that this expected total payment buys.
+    shared_variance : float, default 0
+        An error common to all reports.
+    weights : {"equal", "optimal"}, default "equal"
+        Whether the weights of the average are designed too.
+    recruit : bool, default False
+        Whether to choose whom to hire.
+    max_payment : float, optional
+        A cap on every payment. The contract is then a bonus, and nobody is fined.
+    min_payment : float, optional
+        With `max_payment`, a floor on every payment other than zero.
+    """
+
+    sensors: Sensors
+    mse: float | None
+    sensor_variance: float | None
+    budget: float | None
+    shared_variance: float
+    weights: Literal["equal", "optimal"]
+    recruit: bool
+    max_payment: float | None
+    min_payment: float | None
+
+    def __init__(
+        self,
+        sensors: Sensors,
+        *,
+        mse: float | None = None,
+        sensor_variance: float | None = None,
+        budget: float | None = None,
+        shared_variance: float = 0.0,
+        weights: Literal["equal", "optimal"] = "equal",
+        recruit: bool = False,
+        max_payment: float | None = None,
+        min_payment: float | None = None,
+        **mistaken: Any,
+    ) -> None:
+        for keyword in mistaken:
+            raise mistaken_keyword(keyword)
+        if not isinstance(sensors, Sensors):
+            raise InputError(
+                f"sensors must be a Sensors (join several with Sensors.concat), not {quoted(sensors)}."
+            )
+        if sensors.n < 2:
+            raise InputError(
+                "A problem needs at least two sensors, since each is judged against the average."
+            )
+        if not isinstance(weights, str) or weights not in ESTIMATORS:
+            raise unknown("weights", weights, ESTIMATORS)
+        if not isinstance(recruit, bool | np.bool_):
+            raise InputError(f"recruit must be true or false, not {quoted(recruit)}.")
+        if shared_variance is None:
+            raise InputError(
+                "shared_variance is None. A fit finds it only from a truth column; give one, or a number."
+            )
+        if isinstance(max_payment, float) and max_payment == np.inf:
+            raise InputError(
+                "max_payment must be finite. Give a large one to rule out only fines, or None to allow them."
+            )
+        optional = {
+            "mse": mse,
+            "sensor_variance": sensor_variance,
+            "budget": budget,
+            "max_payment": max_payment,
+        }
+        self.__dict__.update(
+            {k: v if v is None else number(v, k, zero=k == "budget") for k, v in optional.items()},
+            sensors=sensors,
+            shared_variance=number(shared_variance, "shared_variance", zero=True),
+            weights=weights,
+            recruit=bool(recruit),
+            min_payment=None if min_payment is None else _signed(min_payment, "min_payment"),
+        )
+        self.__dict__["_game"] = game_from(pool_of(sensors), keywords_of(self))
+
+    def replace(self, **changes: Any) -> Problem:
+        """A copy with some keywords changed. A new goal takes the place of the old one."""
+        keywords = {field.name: getattr(self, field.name) for field in fields(self)}
+        if any(changes.get(goal) is not None for goal in GOALS):
+            keywords |= dict.fromkeys(GOALS)
+        return Problem(**(keywords | changes))
+
+    @property
+    def goal(self) -> str:
+        """Which goal was given: "mse", "sensor_variance" or "budget"."""
+        return next(goal for goal in GOALS if getattr(self, goal) is not None)
+
+    @property
+    def target(self) -> float:
+        """The value of the goal."""
+        return getattr(self, self.goal)
+
+    def __repr__(self) -> str:
+        return f"Problem({self.sensors!r}, {', '.join(f'{k}={v!r}' for k, v in keywords_of(self).items())})"
+
+    def _repr_latex_(self) -> str:
+        return program_latex(game_of(self))
+
+
+KEYWORDS = tuple(field.name for field in fields(Problem)[1:])
+_DEFAULTS = Problem.__init__.__kwdefaults__ or {}
+
+
+def keywords_of(problem: Problem) -> dict[str, Any]:
+    """The goal, and the options that are not at their defaults."""
+    settings = {name: getattr(problem, name) for name in KEYWORDS}
+    return {name: value for name, value in settings.items() if value is not None and value != _DEFAULTS[name]}
+
+
+def game_of(problem: Problem) -> Game:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"Expected a Problem, not {quoted(problem)}. Make one with Problem(sensors, mse=...) or load."
+        )
+    return problem.__dict__["_game"]
+
+
+def _signed(value: Any, field: str) -> float | None:
+    """A floor of zero is the default, and so None."""
+    if isinstance(value, Real) and -np.inf < float(value) < 0:
+        return float(value)
+    return number(value, field, zero=True) or None
+
+
+def mistaken_keyword(keyword: str) -> InputError:
+    if keyword.casefold() in ("epsilon", "eps", "ε", "ϵ"):
+        return InputError(_TWO_EPSILONS)
+    return unknown("keyword of a problem", keyword, [field.name for field in fields(Problem)])

@@ -1,0 +1,55 @@
+"""What happens when sensors exert given efforts under a given contract, from the formulas alone."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from contract_opt.arrays import Flags, Floats, part
+from contract_opt.contracts.kind import Accounts, ContractKind
+from contract_opt.contracts.terms import Contract, taken
+from contract_opt.estimators.estimator import Estimator
+
+
+class Replay:
+    def __init__(
+        self, estimator: Estimator, kind: ContractKind[Any], contract: Contract, effort: Floats, recruit: bool
+    ) -> None:
+        self.pool, self.kind, self.contract, self.effort = estimator.pool, kind, contract, effort
+        self._recruit = recruit
+        self.noise = self.pool.curves.noise(effort)
+        self.estimate = estimator.given(contract.weight)
+        self.own_error = self.estimate.own_error(self.noise)
+        self.residual_variance = self.estimate.residual_variance(self.noise)
+
+    @cached_property
+    def hired(self) -> Flags:
+        if not self._recruit:
+            return np.full(self.pool.n, True)
+        return (self.estimate.weight > 0) | (self.kind.pay_range(self.contract)[1] != 0)
+
+    def accounts(self) -> Iterator[Accounts]:
+        """A block at a time, so that a large crowd is checked within the cache."""
+        for rows, curves in self.pool.curves.blocks:
+            contract, effort, variance = (
+                taken(self.contract, rows),
+                self.effort[rows],
+                self.residual_variance[rows],
+            )
+            cost = curves.value("cost", effort)
+            if self._recruit:
+                cost = np.where(self.hired[rows], cost, 0.0)
+            own_share, payment = part(self.estimate.own_share, rows), self.kind.mean(contract, variance)
+            yield Accounts(
+                rows,
+                curves,
+                self.kind,
+                contract,
+                own_share,
+                effort,
+                self.noise[rows],
+                variance,
+                cost,
+                payment,
+            )

@@ -1,0 +1,148 @@
+"""The goal: one of pay and error is limited, and the other is minimised.
+
+In the methods, `pay` and `total` (of imprecision) are sums over `size` hired sensors, or arrays of such.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contract_opt.estimators.estimator import Estimator
+from contract_opt.problem.replay import Replay
+from contract_opt.problem.requirements.requirement import TOLERANCE, Requirement, latex_number
+
+if TYPE_CHECKING:
+    from contract_opt.programs.program import Program
+    from contract_opt.programs.start import Start
+
+ROUNDING = 1e-13  # a goal missed by less than this, relatively, is met
+
+
+class Goal(Requirement, ABC):
+    spends: bool  # whether it is the pay that is limited
+    limit: float  # on the pay, or on the sensors' own part of the error
+
+    def __init__(self, estimator: Estimator, target: float, shared_variance: float) -> None:
+        self.estimator, self.target, self.shared_variance = estimator, target, shared_variance
+
+    @abstractmethod
+    def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
+        """The objective, and what is limited."""
+
+    @abstractmethod
+    def bound(self, least_value: Any, multiplier: float, size: Any) -> Any:
+        """No design has a lower objective, if none has a lower pay + multiplier·total than `least_value`."""
+
+    def stated(self, own_error: Any) -> Any:
+        """An own error in the goal's unit, or as an mse."""
+        return own_error + self.shared_variance
+
+    def objective(self, pay: Any, total: Any, size: Any) -> Any:
+        return self.ordered(pay, self.estimator.own_error(total, size))[0]
+
+    def violation(self, pay: Any, total: Any, size: Any) -> Any:
+        """The log of what is used over what is allowed."""
+        used = self.ordered(pay, self.estimator.own_error(total, size))[1]
+        return np.log(np.maximum(used, 0) / self.limit) if self.limit else np.where(used > 0, np.inf, 0.0)
+
+    def overshoot(self, pay: Any, total: Any, size: Any) -> Any:
+        """Rises with the multiplier, and is zero where the goal is met exactly."""
+        return self.violation(pay, total, size) * (1 if self.spends else -1)
+
+    def allowed_total(self, size: Any) -> Any:
+        """Under an error goal."""
+        return self.estimator.total_for(self.limit, size)
+
+    def miss(self, replay: Replay, budget: float) -> float:
+        reached = self.ordered(budget, self.stated(replay.own_error))[1]
+        return 0.0 if reached <= self.target else float(np.fmin(np.divide(reached, self.target) - 1, np.inf))
+
+    def faults(self, replay: Replay, budget: float) -> list[str]:
+        miss = self.miss(replay, budget)
+        return [f"the {self.name} goal is missed by {100 * miss:.3g}%"] if miss > TOLERANCE else []
+
+    def pose(self, program: Program) -> None:
+        program.figure("budget", program.total(program.model.payment.values()))
+        program.figure("mse", self.shared_variance + program.own_error)
+
+    def latex(self, over: str) -> list[tuple[str, str]]:
+        objective, limited = self.ordered(rf"{over} p_i(a_i)", self._error_latex(over))
+        label = "spending" if self.spends else "accuracy"
+        return [("minimise", objective), (label, rf"{limited} \le {latex_number(self.target)}")]
+
+    def _error_latex(self, over: str) -> str:
+        shared = f"{latex_number(self.shared_variance)} + " if self.shared_variance else ""
+        return rf"{shared}{over} w_i^2\, \eta_i(a_i)"
+
+
+class MseGoal(Goal):
+    name, spends = "mse", False
+
+    def __init__(self, estimator: Estimator, target: float, shared_variance: float) -> None:
+        super().__init__(estimator, target, shared_variance)
+        self.limit = np.float64(target - shared_variance)
+
+    def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
+        return pay, error
+
+    def bound(self, least_value: Any, multiplier: float, size: Any) -> Any:
+        return least_value - multiplier * self.allowed_total(size)
+
+    def pose(self, program: Program) -> None:
+        super().pose(program)
+        program.minimise(program.model.budget)
+        program.row("accuracy", self.stated(program.own_error) <= self.target)
+
+    def place(self, program: Program, start: Start) -> None:
+        program.place(program.model.objective, start.money)
+
+
+class SensorVarianceGoal(MseGoal):
+    """The paper's reading of ε: the mean of the sensors' variances."""
+
+    name = "sensor_variance"
+
+    def __init__(self, estimator: Estimator, target: float, shared_variance: float) -> None:
+        super().__init__(estimator, target, shared_variance)
+        self.limit = np.float64(target / estimator.pool.n)
+
+    def stated(self, own_error: Any) -> Any:
+        return self.estimator.pool.n * own_error
+
+    def _error_latex(self, over: str) -> str:
+        return rf"\frac{{1}}{{{self.estimator.pool.n}}} {over} \eta_i(a_i)"
+
+
+class BudgetGoal(Goal):
+    name, spends = "budget", True
+
+    def __init__(self, estimator: Estimator, target: float, shared_variance: float) -> None:
+        super().__init__(estimator, target, shared_variance)
+        self.limit = np.float64(target)
+
+    def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
+        return error, pay
+
+    def bound(self, least_value: Any, multiplier: float, size: Any) -> Any:
+        return self.estimator.own_error((least_value - self.limit) / multiplier, size)
+
+    def pose(self, program: Program) -> None:
+        super().pose(program)
+        model = program.model
+        program.minimise(error := program.number("error", "a bound on the mse", least=None))
+        program.row("accuracy", model.mse - error <= 0)
+        program.row("spending", model.budget <= self.target)
+
+    def place(self, program: Program, start: Start) -> None:
+        model, estimator, n = program.model, self.estimator, self.estimator.pool.n
+        own_error = estimator.own_error(estimator.total(start.effort), n)
+        unit = estimator.total_unit(start.effort) / estimator.total_per_error(own_error, n)
+        program.place(model.objective, unit)
+        program.place(model.error, unit, self.stated(own_error) + unit)
+        program.place(model.spending, start.money)
+
+
+GOALS: dict[str, type[Goal]] = {goal.name: goal for goal in (MseGoal, SensorVarianceGoal, BudgetGoal)}

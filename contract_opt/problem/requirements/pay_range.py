@@ -1,0 +1,33 @@
+"""Every payment, in every round, lies between a floor and a cap."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from contract_opt.problem.replay import Replay
+from contract_opt.problem.requirements.requirement import Requirement, first_fault, latex_number
+
+if TYPE_CHECKING:
+    from contract_opt.programs.program import Program
+
+
+class PayRange(Requirement):
+    name = "payment range"
+
+    def __init__(self, floor: float, cap: float) -> None:
+        self.floor, self.cap = floor, cap
+
+    def faults(self, replay: Replay, budget: float) -> list[str]:
+        least, most = replay.kind.pay_range(replay.contract)
+        outside = (least < self.floor) | (most > self.cap + 1e-12 * (self.cap - min(self.floor, 0)))
+        limits = "[min_payment, max_payment]" if self.floor else "[0, max_payment]"
+        return first_fault(replay, outside & replay.hired, f"the pay of sensor {{}} can leave {limits}")
+
+    def pose(self, program: Program) -> None:
+        """The floor is the bound on `base`."""
+        model = program.model
+        program.rows("payment_cap", lambda i: model.base[i] + model.bonus[i] <= self.cap)
+
+    def latex(self, over: str) -> list[tuple[str, str]]:
+        floor, cap = latex_number(self.floor), latex_number(self.cap)
+        return [(self.name, rf"b_i \ge {floor}, \quad B_i \ge 0, \quad b_i + B_i \le {cap}")]

@@ -1,0 +1,31 @@
+"""The contract pays against an estimate of the kind that the problem asks for."""
+
+import numpy as np
+
+from contract_opt.estimators.estimator import Estimator
+from contract_opt.problem.replay import Replay
+from contract_opt.problem.requirements.requirement import Requirement
+
+
+class Weights(Requirement):
+    name = "weights"
+
+    def __init__(self, estimator: Estimator, recruit: bool) -> None:
+        self.estimator, self.recruit = estimator, recruit
+
+    def faults(self, replay: Replay, budget: float) -> list[str]:
+        endless = [] if np.isfinite(budget + replay.own_error) else ["the budget or the error is not finite"]
+        if replay.contract.weight is None:
+            return endless
+        return endless + self.estimator.faults(replay.estimate, replay.hired)
+
+    def latex(self, over: str) -> list[tuple[str, str]]:
+        n = self.estimator.pool.n
+        residual = r"s_i^2(a) = (1 - w_i)^2\, \eta_i(a) + \sum_{j \ne i} w_j^2\, \eta_j(a_j)"
+        lines = [
+            ("residual", residual),
+            (self.name, self.estimator.latex(over, "|H|" if self.recruit else str(n))),
+        ]
+        if self.recruit:
+            lines.append(("hired", rf"H \subseteq \{{1, \dots, {n}\}}, \quad |H| \ge 2"))
+        return lines

@@ -1,0 +1,45 @@
+"""A problem's program as LaTeX, for notebooks."""
+
+import numpy as np
+import sympy
+
+from contract_opt.problem.game import Game
+from contract_opt.problem.requirements.requirement import latex_number
+from contract_opt.sensors.pool import Group
+
+_GROUPS_SHOWN = 4
+
+
+def program_latex(game: Game) -> str:
+    over = r"\sum_{i \in H}" if game.recruit else rf"\sum_{{i=1}}^{{{game.pool.n}}}"
+    rows = [row for requirement in reversed(game.requirements) for row in requirement.latex(over)]
+    rows += [("expected pay", game.contract.latex()), *_curves(game.pool.groups)]
+    body = " \\\\\n".join(rf"&\text{{{label}}} && {line}" for label, line in rows)
+    return f"$$\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n$$"
+
+
+def _curves(groups: tuple[Group, ...]) -> list[tuple[str, str]]:
+    rows = [(f"{group.n:,} sensor" + "s" * (group.n > 1), _group(group)) for group in groups[:_GROUPS_SHOWN]]
+    return rows + [(f"{len(groups) - _GROUPS_SHOWN:,} more groups", r"\dots")] * (len(groups) > _GROUPS_SHOWN)
+
+
+def _group(group: Group) -> str:
+    """A parameter that differs between sensors gets the subscript i; any other shows its value."""
+    symbols = {sympy.Symbol(name): _symbol(name, column) for name, column in group.parameters.items()}
+    cost, noise = (
+        sympy.latex(f.expression, symbol_names=symbols, mul_symbol=r"\,") for f in (group.cost, group.noise)
+    )
+    fixed = [
+        f"{symbols[sympy.Symbol(name)]} = {latex_number(float(column))}"
+        for name, column in group.parameters.items()
+        if np.ndim(column) == 0
+    ]
+    limit = [r"a \le \bar a_i"] if np.isfinite(group.max_effort).any() else []
+    return r", \quad ".join([f"f_i(a) = {cost}", rf"\eta_i(a) = {noise}", *fixed, *limit])
+
+
+def _symbol(name: str, column: object) -> str:
+    escaped = name.replace("_", r"\_")
+    letter = sympy.latex(sympy.Symbol(name))
+    text = letter if letter in (f"\\{name}", name[0]) else rf"\mathrm{{{escaped}}}"
+    return f"{{{text}_i}}" if isinstance(column, np.ndarray) else text

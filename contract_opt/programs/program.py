@@ -1,0 +1,152 @@
+"""A Pyomo program under construction. The estimator, the contract and each requirement add their parts."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import UnaryFunctionExpression
+
+from contract_opt.arrays import Column, Floats
+from contract_opt.errors import NotApplicableError
+from contract_opt.programs.curves import expressions
+from contract_opt.programs.start import Start
+from contract_opt.sensors.pool import Pool
+
+BySensor = dict[Any, Any]
+Rule = Callable[[Any], Any]
+
+
+class ContractModel(pyo.ConcreteModel):  # type: ignore[misc]
+    """A model that remembers how it was posed, so that `solve` can replay its solution."""
+
+    def write(self, *arguments: Any, **keywords: Any) -> Any:
+        if self.contract_program.uses_erf:
+            raise NotApplicableError(
+                "A bonus model cannot be written to a file: the chance of a bonus is the error function erf, "
+                "which .nl and Pyomo's other formats lack. Solve it in process, with contract_opt.solve(model)."
+            )
+        return super().write(*arguments, **keywords)
+
+
+class Program:
+    """An `extendable` program admits every valid contract. Otherwise it need only hold an optimal one."""
+
+    exp, sqrt, total = staticmethod(pyo.exp), staticmethod(pyo.sqrt), staticmethod(pyo.quicksum)
+
+    problem: Any = None  # for a model that a user holds
+    # Set by the estimator. Under optimal weights the fine is written (γ/factor)·(factor·s²), with the factor
+    # 1/η², so that both parts stay finite when a sensor's noise grows without limit.
+    own_error: Any
+    own_share: BySensor  # of a sensor's noise in the variance of its residual
+    residual_variance: BySensor
+    factor: BySensor | None = None
+    variance: BySensor  # the residual's, times the factor
+    # Set by the contract, whose first-order condition is offered = price·per_price.
+    offered: BySensor
+    per_price: BySensor
+    incentive_unit: Floats
+
+    def __init__(self, pool: Pool, start: Start, recruit: bool, extendable: bool) -> None:
+        self.start = start
+        self.pool, self.extendable, self.uses_erf = pool, extendable, False
+        self.keys: list[Any] = list(pool.names if pool.named else range(pool.n))
+        self.model = model = ContractModel("contract design")
+        model.contract_program = self
+        model.sensors = pyo.Set(initialize=self.keys)
+        model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+        self.variable("effort", least=0)
+        for effort, limit in zip(model.effort.values(), pool.curves.max_effort.tolist(), strict=True):
+            if limit == 0:
+                effort.fix(0.0)
+            elif limit < np.inf:
+                effort.setub(limit)
+        # An idle sensor's effort is measured against the others'.
+        self.effort_unit = np.where(
+            start.effort > 0, start.effort, np.minimum(pool.curves.top, start.effort.max() or 1)
+        )
+        self.place(model.effort, self.effort_unit, start.effort)
+        cost, noise = self.curves("cost", "noise")
+        self.expression("cost", cost.get)
+        self.expression("noise", noise.get)
+        self.hired: Any = dict.fromkeys(self.keys, 1)
+        self.size: Any = pool.n
+        if recruit:
+            self.hired = model.hired = pyo.Var(model.sensors, within=pyo.Binary, initialize=1)
+            self.size = model.panel_size = pyo.Var(bounds=(2, pool.n), initialize=pool.n)
+            self.row("head_count", self.total(model.hired.values()) == model.panel_size)
+
+    def curves(self, *names: str) -> list[BySensor]:
+        """Some of the formulas' expressions, in each sensor's effort."""
+        return expressions(self.pool.curves, self.model.effort, *names)
+
+    def erf(self, argument: Any) -> Any:
+        self.uses_erf = True
+        return UnaryFunctionExpression((argument,), "erf", math.erf)
+
+    def variable(self, name: str, least: float | None = None) -> Any:
+        """One for each sensor."""
+        if least == 0:
+            return self._add(name, pyo.Var(self.model.sensors, within=pyo.NonNegativeReals))
+        return self._add(name, pyo.Var(self.model.sensors, bounds=(least, None)))
+
+    def number(self, name: str, doc: str, least: float | None = 0) -> Any:
+        return self._add(name, pyo.Var(bounds=(least, None), doc=doc))
+
+    # Rules are applied here and not kept, since a model that holds a local function cannot be pickled.
+    def expression(self, name: str, rule: Rule) -> Any:
+        return self._add(name, pyo.Expression(self.model.sensors, initialize=self.each(rule)))
+
+    def rows(self, name: str, rule: Rule, over: list[Any] | None = None) -> Any:
+        rows = self._add(name, pyo.Constraint(self.model.sensors))
+        for i in self.keys if over is None else over:
+            rows[i] = rule(i)
+        return rows
+
+    def row(self, name: str, relation: Any) -> Any:
+        return self._add(name, pyo.Constraint(expr=relation))
+
+    def row_list(self, name: str) -> Any:
+        return self._add(name, pyo.ConstraintList())
+
+    def figure(self, name: str, expression: Any) -> Any:
+        return self._add(name, pyo.Expression(expr=expression))
+
+    def minimise(self, expression: Any) -> None:
+        self.model.objective = pyo.Objective(expr=expression)
+
+    def each(self, rule: Rule) -> BySensor:
+        return {i: rule(i) for i in self.keys}
+
+    def place(self, component: Any, unit: Column, value: Column | None = None) -> None:
+        """Gives a component's members their unit and, if they are variables, their value."""
+        members = list(component.values())
+        factors = np.where((unit > 0) & (unit < np.inf), 1 / np.float64(unit), 1.0)
+        for member, factor in zip(members, np.broadcast_to(factors, len(members)).tolist(), strict=True):
+            self.model.scaling_factor[member] = factor
+        if value is not None:
+            self.assign(component, value)
+
+    def assign(self, variable: Any, value: Column) -> None:
+        """Fixed members keep their values."""
+        for member, number in zip(
+            variable.values(), np.broadcast_to(value, len(variable)).tolist(), strict=True
+        ):
+            if not member.fixed:
+                member.set_value(number, skip_validation=True)
+
+    def values(self, component: Any) -> Floats:
+        """NaN where an expression is undefined."""
+        return np.array([value_of(member) for member in component.values()])
+
+    def _add(self, name: str, component: Any) -> Any:
+        self.model.add_component(name, component)
+        return component
+
+
+def value_of(expression: Any) -> float:
+    try:
+        return float(expression() if callable(expression) else expression)
+    except (ArithmeticError, ValueError, TypeError):
+        return math.nan

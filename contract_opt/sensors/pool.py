@@ -1,0 +1,136 @@
+"""A population as the package works with it: its curves, their envelope, and its names."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contract_opt.arrays import Column, Floats
+from contract_opt.curves.convexity import convex_pieces
+from contract_opt.curves.curves import Curves, Rows
+from contract_opt.curves.envelope import Envelope, lower_envelope
+from contract_opt.curves.family import ALPHA, Family, family
+from contract_opt.curves.formula import CONSTANTS, Formula
+from contract_opt.curves.measure import NOISE, Measure
+from contract_opt.curves.population import Population
+from contract_opt.errors import quoted, unknown
+from contract_opt.sensors.columns import Names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Sensors declared together, as the user gave them."""
+
+    cost: Formula
+    noise: Formula
+    parameters: Mapping[str, Column]
+    alpha: Column
+    max_effort: Column
+    n: int
+    names: Names | None
+
+    @cached_property
+    def curves(self) -> Curves:
+        used = {*self.cost.parameters, *self.noise.parameters}
+        constants = {name: np.float64(value) for name, value in CONSTANTS.items() if name in used}
+        numbers = {**constants, **self.parameters, ALPHA: self.alpha}
+        return Curves(family(self.cost, self.noise), numbers, self.max_effort, self.n)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "curves"}
+
+
+class Pool:
+    def __init__(self, groups: tuple[Group, ...]) -> None:
+        self.groups = groups
+        self._pieces: dict[Measure, Floats] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pool, (self.groups,)
+
+    @cached_property
+    def n(self) -> int:
+        return sum(group.n for group in self.groups)
+
+    @cached_property
+    def names(self) -> Names:
+        """Each sensor's name, or its position as text."""
+        names: list[str] = []
+        for group in self.groups:
+            names += group.names or map(str, range(len(names), len(names) + group.n))
+        return tuple(names)
+
+    def column(self, name: str) -> Floats:
+        """One of the groups' own columns, as it was given."""
+        return np.concatenate([np.full(group.n, getattr(group, name)) for group in self.groups])
+
+    @cached_property
+    def curves(self) -> Population:
+        members: dict[tuple[Formula, Formula], list[tuple[slice, Curves]]] = {}
+        start = 0
+        for group in self.groups:
+            members.setdefault((group.cost, group.noise), []).append(
+                (slice(start, start + group.n), _without_useless_effort(group.curves))
+            )
+            start += group.n
+        return Population([_merged(family(*formulas), parts) for formulas, parts in members.items()])
+
+    @cached_property
+    def envelope(self) -> Envelope | None:
+        return lower_envelope(self.curves)
+
+    def convex_pieces(self, measure: Measure) -> Floats:
+        """An array [end, piece, sensor] of the efforts between which cost is convex in the measure."""
+        if measure is NOISE and self.envelope is not None:
+            return self.envelope.pieces
+        if measure not in self._pieces:
+            self._pieces[measure] = convex_pieces(self.curves, measure)
+        return self._pieces[measure]
+
+    @cached_property
+    def named(self) -> bool:
+        return any(group.names for group in self.groups)
+
+    def label(self, row: int) -> str:
+        return quoted(self.names[row]) if self.named else str(row)
+
+    def row(self, sensor: object) -> int:
+        """A sensor by its name or, failing that, by its position."""
+        if self.named and str(sensor) in self.names:
+            return self.names.index(str(sensor))
+        if str(sensor).isdecimal() and len(str(sensor)) < 12 and int(str(sensor)) < self.n:
+            return int(str(sensor))
+        raise unknown("sensor", sensor, self.names[:10_000] if self.named else [f"0 to {self.n - 1}"])
+
+    def index(self) -> pd.Index:
+        import pandas as pd
+
+        return pd.Index(self.names, name="sensor") if self.named else pd.RangeIndex(self.n, name="sensor")
+
+
+def _without_useless_effort(curves: Curves) -> Curves:
+    """Where noise is flat, effort buys nothing, and no sensor gains by it."""
+    if curves.proves("noise_fall") or not (flat := curves.flat("noise")).any():
+        return curves
+    return Curves(curves.family, curves.parameters, np.where(flat, 0.0, curves.max_effort), curves.n)
+
+
+def _merged(shared: Family, parts: list[tuple[slice, Curves]]) -> tuple[Rows, Curves]:
+    """Groups with the same formulas are evaluated as one."""
+    if len(parts) == 1:
+        return parts[0]
+    rows = np.concatenate([np.arange(rows.start, rows.stop) for rows, _ in parts])
+    members = [curves for _, curves in parts]
+    parameters = {
+        name: np.concatenate([np.full(curves.n, curves.parameters[name]) for curves in members])
+        for name in members[0].parameters
+    }
+    max_effort = np.concatenate([np.full(curves.n, curves.max_effort) for curves in members])
+    return rows, Curves(shared, parameters, max_effort, len(rows))

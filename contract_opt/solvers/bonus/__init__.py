@@ -1,1 +1,0 @@
-"""The `ipopt` method under a cap on pay."""

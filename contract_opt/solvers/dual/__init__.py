@@ -1,0 +1,1 @@
+"""The `dual` method: searches in the one multiplier that all sensors share."""

@@ -1,0 +1,71 @@
+"""`dual` where pay rises with the others' noise: branch and bound, with a descent from every stall."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from contract_opt.bounds.coupled.branching import Branching, Stall, regions_allowed
+from contract_opt.bounds.regions import Plan
+from contract_opt.contracts.kind import Allocation
+from contract_opt.problem.game import Game
+from contract_opt.solvers.dual.descent import Descent, Point
+from contract_opt.solvers.method import Proposal, priced
+
+_CROWD = 1000  # sensors, from which no one's noise moves the others' pay enough to matter
+
+
+def attempts(game: Game) -> Iterator[Proposal]:
+    search, regions = _Search(game), regions_allowed(game)
+    if (
+        not game.goal.spends
+    ):  # the error is most likely at its limit, and a first design there prunes the rest
+        search.visit(Branching(game, np.inf, floor=game.goal.limit), regions, first_only=game.pool.n < _CROWD)
+    if search.best is None or game.pool.n < _CROWD:
+        search.visit(Branching(game, search.objective), regions)
+    if search.best:
+        descent, point = search.best
+        slack = point.reached < point.error * (1 - 1e-9) or point.error < game.goal.limit * (
+            not game.goal.spends
+        )
+        multiplier = 0.0 if slack else max(descent.net_multiplier(point), 0.0)
+        yield priced(game, Allocation(point.effort, multiplier, descent.hired if game.recruit else None))
+
+
+class _Search:
+    def __init__(self, game: Game) -> None:
+        self.game, self.objective = game, np.inf
+        self.best: tuple[Descent, Point] | None = None
+
+    def visit(self, branching: Branching, regions: int, first_only: bool = False) -> None:
+        for stall in branching.stalls(regions):
+            for plan in self._repairs(stall):
+                self._descend(plan, stall)
+            branching.incumbent = self.objective
+            if first_only or (self.best and self.game.pool.n >= _CROWD and not self.game.goal.spends):
+                break
+
+    def _repairs(self, stall: Stall) -> list[Plan]:
+        """The pivot decided either way, or for a crowd only the way that keeps within the limit."""
+        balance, spends = stall.relaxed.balance, self.game.goal.spends
+        if stall.pivot is None:
+            plans = [balance.keen]
+        else:
+            plans = [
+                balance.lax.mixed(balance.keen, taken) for taken in (stall.pivot.after, stall.pivot.before)
+            ]
+        plans = plans[::-1] if spends else plans
+        return [replace(plan, multiplier=balance.multiplier) for plan in plans][
+            : 1 if self.game.pool.n >= _CROWD else 2
+        ]
+
+    def _descend(self, plan: Plan, stall: Stall) -> None:
+        node, n = stall.node, self.game.pool.n
+        descent = Descent(self.game, plan, np.maximum(stall.relaxed.width / 2, 0.5 / n))
+        cutoff = self.objective - 2e-8 * abs(self.objective) if self.best else np.inf
+        if self.game.goal.spends:
+            point = descent.most_accurate(node.floor, cutoff)
+        elif (point := descent.cheapest(node.ceiling, cutoff)) and point.pay < cutoff:
+            point = descent.cheapest_below(point) if n < _CROWD else point
+        if point and (objective := self.game.goal.ordered(point.pay, point.reached)[0]) < cutoff:
+            self.best, self.objective = (descent, point), objective

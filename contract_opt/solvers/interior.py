@@ -1,0 +1,56 @@
+"""What the two interior-point methods need around them: they near a bound but never reach it."""
+
+import numpy as np
+
+from contract_opt.arrays import Floats
+from contract_opt.contracts.kind import Allocation
+from contract_opt.problem.game import Game
+from contract_opt.problem.requirements.goals import ROUNDING
+
+_NEAR = 1e-3  # of the effort's scale
+
+
+def why_not_smooth(game: Game, method: str) -> str | None:
+    if game.recruit:
+        return f'{method} cannot choose whom to recruit, a discrete choice. Use solver="dual".'
+    if game.contract.pays_cost and game.pool.envelope is not None:
+        return (
+            f"{method} needs convex curves: with these, a first-order condition can name an effort "
+            'that a sensor would not choose. Use solver="dual".'
+        )
+    return None
+
+
+def corner(game: Game) -> Allocation | None:
+    """The answer when it is that all do the least or the most that they can, which leaves no interior."""
+    curves = game.pool.curves
+    if _overshoot(game, curves.free_effort) >= -ROUNDING:
+        return Allocation(curves.free_effort.copy(), 0.0)
+    if _overshoot(game, curves.top) <= ROUNDING:
+        return Allocation(curves.top.copy(), np.inf)
+    return None
+
+
+def _overshoot(game: Game, effort: Floats) -> float:
+    return game.goal.overshoot(game.pool.curves.cost(effort).sum(), game.estimator.total(effort), game.pool.n)
+
+
+def finished(game: Game, effort: Floats, multiplier: float, scale: Floats) -> Allocation:
+    """A solver's efforts, set on the bounds that they press against and stretched to just meet the goal."""
+    curves, measure = game.pool.curves, game.estimator.measure
+    effort = np.clip(effort, 0, curves.top)
+    idle = (effort <= _NEAR * scale) & (curves.price(0 * effort, measure) >= multiplier)
+    capped = (curves.top - effort <= _NEAR * scale) & (curves.price(curves.top, measure) <= multiplier)
+    effort = np.where(idle, 0.0, np.where(capped, curves.top, effort))
+    movable = np.where(idle | capped, 0.0, effort)
+
+    def stretched(amount: float) -> Floats:
+        return np.minimum(effort + amount * movable, curves.top)
+
+    def overshoot(amount: float) -> float:
+        return _overshoot(game, stretched(amount))
+
+    amount, slope = 0.0, (overshoot(1e-6) - overshoot(-1e-6)) / 2e-6
+    for _ in range(4):
+        amount -= overshoot(amount) / slope
+    return Allocation(stretched(amount if abs(amount) < _NEAR else 0.0), multiplier)

@@ -1,0 +1,17 @@
+"""Every method. A new one is registered here."""
+
+from contract_opt.errors import unknown
+from contract_opt.solvers.closed_form import ClosedForm
+from contract_opt.solvers.conic.method import Cvxpy
+from contract_opt.solvers.dual.method import Dual
+from contract_opt.solvers.method import Method
+from contract_opt.solvers.nlp.method import Ipopt
+
+METHODS: dict[str, Method] = {method.name: method for method in (ClosedForm(), Ipopt(), Cvxpy(), Dual())}
+SOLVERS = ("auto", "ipopt", "cvxpy", "dual")  # what `solve` takes; the closed form has its own function
+
+
+def method_named(solver: str) -> Method:
+    if not isinstance(solver, str) or solver not in SOLVERS:
+        raise unknown("solver", solver, SOLVERS)
+    return METHODS["dual" if solver == "auto" else solver]

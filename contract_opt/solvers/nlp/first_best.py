@@ -1,0 +1,31 @@
+"""IPOPT on a program that is smooth throughout."""
+
+from collections.abc import Iterator
+
+from contract_opt.problem.game import Game
+from contract_opt.solvers.bridge.run import run_ipopt
+from contract_opt.solvers.interior import corner, finished
+from contract_opt.solvers.method import Proposal, priced
+from contract_opt.solvers.nlp.program import posed
+from contract_opt.solvers.nlp.running import CONVERGED, OPTIONS, STRATEGIES, prepare
+from contract_opt.solvers.start import restart, rough_start
+
+
+def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
+    """IPOPT's result and then, for as long as more are wanted, its result when rescaled at the last."""
+    if allocation := corner(game):
+        yield priced(game, allocation)
+        return
+    start = rough_start(game)
+    for strategy in STRATEGIES:
+        program = posed(game, start)
+        model = program.model
+        # No sensor spends ten times what all did at the start.
+        spare = game.goal.limit if game.goal.spends else start.money * game.pool.n
+        prepare(program, game.pool.curves.idle_cost + 10 * spare)
+        outcome = run_ipopt(model, OPTIONS | strategy, verbose)
+        effort, multiplier = program.values(model.effort), abs(model.dual[model.pooling])
+        if game.goal.spends:
+            multiplier = multiplier / abs(model.dual[model.spending] or 1e-300)
+        yield priced(game, finished(game, effort, multiplier, start.effort))
+        start = restart(game, start, effort) if outcome.status in CONVERGED else start
