@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from contract_opt.arrays import Floats, Indices
+from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.solvers.bridge.shapes import derivatives
 from contract_opt.solvers.bridge.terms import Shape, Terms
 
 
-class _Batch:
+class Batch:
+    """The terms of one shape as arrays, whose last axis runs over the terms."""
+
     def __init__(self, shape: Shape, terms: Terms) -> None:
         self.derivatives = derivatives(shape)
         self.rows, self.factors = np.array(terms.rows), np.array(terms.factors, dtype=float)
@@ -40,7 +42,7 @@ class Callbacks:
 
     def __init__(self, shapes: Mapping[Shape, Terms], height: int, units: Floats) -> None:
         self.units, self.row_scales, self.iterations = units, np.ones(height), 0
-        self._batches = batches = [_Batch(shape, terms) for shape, terms in shapes.items()]
+        self._batches = batches = [Batch(shape, terms) for shape, terms in shapes.items()]
         self._rows = _joined([batch.rows for batch in batches])
         self._first = _Pattern(
             [batch.rows for batch in batches for _ in batch.columns],
@@ -52,18 +54,22 @@ class Callbacks:
         self._second = _Pattern([p.max(axis=0) for p in pairs], [p.min(axis=0) for p in pairs], len(units))
         self._recent: dict[str, tuple[Floats, Floats]] = {}
 
-    def steepest(self, x: Floats) -> Floats:
-        """Each row's largest slope."""
+    def used_columns(self) -> Flags:
+        """Which variables are in some term."""
+        return np.bincount(self._first.columns, minlength=len(self.units)) > 0
+
+    def steepest(self, x: Floats, free: Flags) -> Floats:
+        """Each row's largest slope in a free variable."""
         largest = np.zeros(len(self.row_scales))
-        np.fmax.at(largest, self._first.rows, np.abs(self._slopes(x)))
+        np.fmax.at(largest, self._first.rows, np.abs(self._slopes(x)) * free[self._first.columns])
         self._recent.clear()
         return largest
 
     def objective(self, x: Floats) -> float:
-        return self._values(x)[0]
+        return self.values(x)[0]
 
     def constraints(self, x: Floats) -> Floats:
-        return self._values(x)[1:]
+        return self.values(x)[1:]
 
     def gradient(self, x: Floats) -> Floats:
         own = slice(self._objective_entries)
@@ -86,7 +92,8 @@ class Callbacks:
     def intermediate(self, mode: int, iteration: int, *progress: float) -> None:
         self.iterations = iteration
 
-    def _values(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
+        """The objective, and then the constraints."""
         if self._is_new("value", x):
             pieces = _joined(self._pieces("value", x, self.row_scales))
             sums = np.bincount(self._rows, pieces, len(self.row_scales))

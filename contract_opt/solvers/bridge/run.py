@@ -1,35 +1,37 @@
 """One run of IPOPT on a Pyomo model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import logging
+from collections.abc import Callable, Mapping
+from functools import partial
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from contract_opt.arrays import Floats, quiet
-from contract_opt.errors import InputError, NotApplicableError
-from contract_opt.solvers.bridge.callbacks import Callbacks
-from contract_opt.solvers.bridge.terms import Collector
+from contract_opt.errors import NotApplicableError
+from contract_opt.solvers.bridge.answer import Answer, Multipliers, Outcome, given_multipliers, load
+from contract_opt.solvers.bridge.lifting import width
+from contract_opt.solvers.bridge.options import set_options
+from contract_opt.solvers.bridge.presolve import Presolved
+from contract_opt.solvers.bridge.program import read_program
+from contract_opt.solvers.bridge.substitution import Substituted
 
-_DEFAULTS = {
-    "sb": "yes",
-    "bound_relax_factor": 0.0,  # otherwise IPOPT steps outside the bounds, where sqrt and log fail
-    "check_derivatives_for_naninf": "yes",  # MUMPS can crash on them
-    "option_file_name": "",  # a stray ipopt.opt must not change the result
-}
+__all__ = ["Outcome", "find_answer", "import_cyipopt", "run_ipopt"]
 
+_Run = Callable[..., dict[str, Any]]
 
-@dataclass(frozen=True)
-class Outcome:
-    status: int  # IPOPT's ApplicationReturnStatus
-    message: str
-    iterations: int
+_SOLVED, _ACCEPTABLE, _INFEASIBLE, _ITERATION_LIMIT = 0, 1, 2, -1
+# Acceptable, infeasible, tiny steps, diverging, restoration failed, no step and NaN: lifting can cause each.
+_WORTH_SUBSTITUTING = (1, 2, 3, 4, -2, -3, -13)
+_DEFAULT_MAX_ITER = 3000
+_MAX_DENSE = 1000  # variables under the auxiliaries; substituting can make their Hessian dense
+_INEXACT = "IPOPT converged, but the model's large nonlinear terms hold only roughly there. Scale the model."
 
 
 def import_cyipopt() -> ModuleType:
+    """The cyipopt module, or NotApplicableError with the way to install it."""
     try:
         import cyipopt
     except ImportError as error:
@@ -40,82 +42,81 @@ def import_cyipopt() -> ModuleType:
     return cyipopt
 
 
-@quiet
 def run_ipopt(model: Any, options: Mapping[str, Any], verbose: bool = False) -> Outcome:
-    """Leaves IPOPT's last point in the model's variables, and multipliers in its `dual` suffix."""
-    cyipopt = import_cyipopt()
+    """Leaves IPOPT's last point in the model's variables, and multipliers in its suffixes."""
+    answer = find_answer(model, options, verbose)
+    load(model, answer)
+    return answer.outcome
+
+
+@quiet
+def find_answer(model: Any, options: Mapping[str, Any], verbose: bool = False) -> Answer:
+    """IPOPT's last point, without a change to the model."""
+    import_cyipopt()
     with PauseGC():
-        objective, constraints, collector, limits = _read(model)
-    variables = collector.variables
-    scaling = model.component("scaling_factor") or {}
-    units = (
-        1 / np.array([scaling.get(v, 1.0) for v in variables], dtype=float)
-        if scaling
-        else np.ones(len(variables))
-    )
-    low, high = _limits([v.bounds for v in variables]) / units
-    start = np.clip(np.array([v.value or 0.0 for v in variables], dtype=float) / units, low, high)
-    callbacks = Callbacks(collector.shapes, len(constraints) + 1, units)
-    if scaling:
-        callbacks.row_scales = _row_scales(
-            callbacks, start, [scaling.get(row) for row in (objective, *constraints)]
-        )
-    if objective is not None and not objective.is_minimizing():
-        callbacks.row_scales[0] *= -1
-    scales = callbacks.row_scales
-    problem = cyipopt.Problem(len(variables), len(constraints), callbacks, low, high, *(limits * scales[1:]))
-    settings = {**_DEFAULTS, "print_level": 5 if verbose else 0, "nlp_lower_bound_inf": -1e300}
-    settings |= {"nlp_upper_bound_inf": 1e300, **({"nlp_scaling_method": "none"} if scaling else {})}
-    for name, setting in (settings | dict(options)).items():
-        _set_option(problem, name, setting)
-    x, info = problem.solve(start)
-    for variable, found in zip(variables, (x * units).tolist(), strict=True):
-        variable.set_value(found, skip_validation=True)
-    if isinstance(duals := model.component("dual"), pyo.Suffix) and duals.import_enabled():
-        duals.update(zip(constraints, (-info["mult_g"] * scales[1:] / scales[0]).tolist(), strict=True))
-    return Outcome(info["status"], info["status_msg"].decode(), callbacks.iterations)
+        program = read_program(model)
+    given, presolved = given_multipliers(model, program), Presolved(program)
+    if reason := presolved.contradiction():
+        zeros = Multipliers(np.zeros_like(given.rows), np.zeros_like(given.lower), np.zeros_like(given.upper))
+        return Answer(program, Outcome(_INFEASIBLE, reason, 0), program.start, zeros)
+    run = partial(_run, options=options, verbose=verbose, scaled=program.scaled)
+    answer = _lifted_answer(presolved, given, run)
+    if (
+        len(presolved.auxiliary_columns)
+        and _is_lost(answer.outcome)
+        and width(program.auxiliaries) <= _MAX_DENSE
+    ):
+        return _substituted_answer(presolved, given, run)
+    return answer
 
 
-def _read(model: Any) -> tuple[Any, list[Any], Collector, Floats]:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) > 1:
-        raise InputError(f"The model has {len(objectives)} active objectives. Deactivate all but one.")
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    collector, limits = Collector(), []
-    for objective in objectives:
-        collector.add(0, objective.expr)
-    for row, constraint in enumerate(constraints, start=1):
-        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-        collector.add(row, body)
-        limits.append((low, high))
-    if not collector.variables:
-        raise InputError("The model has no free variable. Unfix one, or evaluate it with pyomo's value().")
-    for variable in collector.variables:
-        if not variable.is_continuous():
-            raise InputError(
-                f"IPOPT needs continuous variables, and {variable.name} is not. Fix or relax it."
-            )
-    return objectives[0] if objectives else None, constraints, collector, _limits(limits)
+def _is_lost(outcome: Outcome) -> bool:
+    """Whether a run failed, other than by a limit that the user set."""
+    exhausted = outcome.status == _ITERATION_LIMIT and outcome.iterations == _DEFAULT_MAX_ITER
+    return exhausted or outcome.status in _WORTH_SUBSTITUTING
 
 
-def _limits(pairs: list[tuple[float | None, float | None]]) -> Floats:
-    limits = np.array(pairs, dtype=float).reshape(-1, 2).T
-    return np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
+def _lifted_answer(presolved: Presolved, given: Multipliers, run: _Run) -> Answer:
+    start = presolved.scaled_start(given)
+    info = run(presolved.callbacks, presolved.scaled_bounds(), presolved.scaled_limits(), start)
+    lifted = bool(presolved.program.auxiliaries)
+    if info["status"] == _SOLVED and lifted and not presolved.agrees_with_model(info["x"]):
+        info |= {"status": _ACCEPTABLE, "status_msg": _INEXACT.encode()}
+    return _answer(presolved, info)
 
 
-def _row_scales(callbacks: Callbacks, start: Floats, given: list[float | None]) -> Floats:
-    """In a scaled model, a row without a factor of its own (one that a user added) gets slope one."""
-    scales, steepest = np.array(given, dtype=float), callbacks.steepest(start)
-    return np.where(
-        np.isnan(scales), np.where((steepest > 0) & (steepest < np.inf), 1 / steepest, 1.0), scales
-    )
+def _substituted_answer(presolved: Presolved, given: Multipliers, run: _Run) -> Answer:
+    """A second run from the same start, with the auxiliaries held and their rows left out."""
+    columns, own = presolved.auxiliary_columns, slice(presolved.own_rows - 1)
+    bounds = presolved.scaled_bounds()
+    bounds[:, columns] = 0.0
+    point, rows, lower, upper = presolved.scaled_start(given)
+    limits = presolved.scaled_limits()[:, own]
+    info = run(Substituted(presolved), bounds, limits, [point, rows[own], lower, upper])
+    return _answer(presolved, info | {"mult_g": np.append(info["mult_g"], np.zeros(len(columns)))})
 
 
-def _set_option(problem: Any, name: str, setting: Any) -> None:
-    """cyipopt picks an option's type from the value's, so a whole number may need to be a float."""
-    for attempt in (setting, float(setting)) if isinstance(setting, int) else (setting,):
-        try:
-            return problem.add_option(name, attempt)
-        except TypeError:
-            continue
-    raise InputError(f"IPOPT does not accept the option {name} = {setting!r}. See IPOPT's list of options.")
+def _answer(presolved: Presolved, info: Mapping[str, Any]) -> Answer:
+    outcome = Outcome(info["status"], info["status_msg"].decode(), presolved.callbacks.iterations)
+    multipliers = presolved.multipliers(info["mult_g"], info["mult_x_L"], info["mult_x_U"])
+    return Answer(presolved.program, outcome, presolved.point(info["x"]), multipliers)
+
+
+def _run(
+    callbacks: Any,
+    bounds: Floats,
+    limits: Floats,
+    start: list[Floats],
+    *,
+    options: Mapping[str, Any],
+    verbose: bool,
+    scaled: bool,
+) -> dict[str, Any]:
+    cyipopt = import_cyipopt()
+    cyipopt.set_logging_level(logging.WARNING)  # at INFO it logs every evaluation of every function
+    problem = cyipopt.Problem(bounds.shape[1], limits.shape[1], callbacks, *bounds, *limits)
+    try:
+        set_options(problem, options, verbose, scaled)
+        return problem.solve(*start)[1]
+    finally:
+        problem.close()  # which also completes a log file

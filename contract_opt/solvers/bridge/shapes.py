@@ -7,11 +7,10 @@ from typing import Any
 
 import sympy
 
-from contract_opt.errors import InputError
+from contract_opt.solvers.bridge.nodes import SMOOTH_FUNCTIONS
 from contract_opt.solvers.bridge.terms import CONSTANT, Shape
 
-_TRIGONOMETRIC = [f"{arc}{name}{h}" for arc in ("", "a") for name in ("sin", "cos", "tan") for h in ("", "h")]
-_FUNCTIONS = {name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "erf", *_TRIGONOMETRIC)}
+_FUNCTIONS = {name: getattr(sympy, name) for name in SMOOTH_FUNCTIONS - {"log10"}}
 _FUNCTIONS["log10"] = lambda x: sympy.log(x) / sympy.log(10)
 _OPERATORS: dict[str, Callable[..., sympy.Expr]] = {
     "sum": sympy.Add,
@@ -30,6 +29,7 @@ class Derivatives:
     gradient: Callable[..., list[Any]]
     hessian: Callable[..., list[Any]]
     pairs: list[tuple[int, int]]  # the slots of each second derivative that is not zero
+    algebra: Callable[..., sympy.Expr]  # the term itself, in SymPy
 
 
 @lru_cache(maxsize=1024)
@@ -45,7 +45,7 @@ def derivatives(shape: Shape) -> Derivatives:
         sympy.lambdify([*variables, *constants], outputs, modules, cse=True, docstring_limit=0)
         for outputs in ([term], gradient, list(second.values()))
     )
-    return Derivatives(value, first, hessian, list(second))
+    return Derivatives(value, first, hessian, list(second), sympy.Lambda((*variables, *constants), term))
 
 
 def _slope(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
@@ -69,6 +69,4 @@ def _rebuilt(
         return _rebuilt(tokens, variables, constants) ** detail
     if kind != "function":
         return _OPERATORS[kind](*(_rebuilt(tokens, variables, constants) for _ in range(detail)))
-    if detail not in _FUNCTIONS:
-        raise InputError(f"IPOPT needs a smooth model, and {detail} is not smooth. Reformulate it.")
     return _FUNCTIONS[detail](_rebuilt(tokens, variables, constants))

@@ -1,0 +1,64 @@
+"""The check that IPOPT can take every active part of a model, so that none is dropped."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+
+from contract_opt.errors import InputError
+
+_HANDLED = (pyo.Block, pyo.Objective, pyo.Constraint, pyo.Suffix)
+_SHOWN = 5
+
+# By the name of the type, so that Pyomo's extensions need not be imported.
+_DISCRETE = "Use a mixed-integer solver, or deactivate it and solve each case in turn."
+_DISCRETISE = 'Apply a transformation such as "dae.collocation" first.'
+_REMEDIES = {
+    "SOSConstraint": _DISCRETE,
+    "Disjunct": _DISCRETE,
+    "Disjunction": _DISCRETE,
+    "LogicalConstraint": _DISCRETE,
+    "Complementarity": 'Apply a transformation such as "mpec.simple_nonlinear" first.',
+    "Arc": 'Apply the transformation "network.expand_arcs" first.',
+    "DerivativeVar": _DISCRETISE,
+    "Integral": _DISCRETISE,
+}
+
+
+def require_supported(model: Any) -> None:
+    """Raises InputError, naming the components, unless the model is plain algebra."""
+    if not isinstance(model, BlockData):
+        kind = f"{type(model).__module__}.{type(model).__name__}"
+        raise InputError(
+            f"contract_opt.ipopt solves a ConcreteModel or one Block of pyomo.environ, not a {kind}. "
+            "Build the model with those."
+        )
+    if not model.parent_component().is_constructed():
+        raise InputError(f"The model {model.name} is abstract. Solve its create_instance().")
+    found = list(_unhandled(model))
+    if not found:
+        return
+    kinds = [component.ctype.__name__ for component in found]
+    named = [f"{component.name} ({kind})" for component, kind in zip(found[:_SHOWN], kinds, strict=False)]
+    remedies = dict.fromkeys(_REMEDIES.get(kind, "Transform or deactivate it.") for kind in kinds)
+    raise InputError(f"IPOPT cannot solve {listed(named, len(found))}. {' '.join(remedies)}")
+
+
+def listed(shown: list[str], count: int) -> str:
+    """The first few of `count` items, and how many are left out."""
+    more = f" and {count - len(shown):,} more" if count > len(shown) else ""
+    return ", ".join(shown) + more
+
+
+def _unhandled(model: Any) -> Iterator[Any]:
+    for component in model.component_objects(active=True):
+        if component.ctype in _HANDLED:
+            continue
+        if isinstance(component, ActiveComponent):
+            members = component.values() if component.is_indexed() else [component]
+            if any(member.active for member in members):
+                yield component
+        elif component.ctype.__name__ in _REMEDIES:  # discretising makes a Var or an Expression of these
+            yield component
