@@ -61,6 +61,12 @@ class _Writer(StrPrinter):  # type: ignore[misc]
     def _print_Pi(self, _: sympy.Expr) -> str:
         return repr(math.pi)
 
+    def _print_Sqrt(self, call: sympy.Expr) -> str:
+        """sympy.codegen has a few functions with capitals, and so has this package."""
+        return f"{call.func.__name__.lower()}({self.doprint(call.args[0])})"
+
+    _print_Cbrt = _print_Log1p = _print_Expm1 = _print_Log2 = _print_Log10 = _print_Tanh = _print_Sqrt
+
     def _print_Float(self, number: sympy.Expr) -> str:
         return repr(float(number))
 

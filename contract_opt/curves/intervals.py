@@ -4,12 +4,14 @@ The least positive float stands for "above zero", so a strict sign survives unde
 """
 
 import math
+from collections.abc import Callable
 
 from contract_opt.curves.kernel import Arithmetic
 
 Interval = tuple[float, float]
 
 ABOVE_ZERO = math.ulp(0.0)
+_LARGEST = math.nextafter(math.inf, 0)
 _ANYTHING = (-math.inf, math.inf)
 
 
@@ -52,6 +54,38 @@ def _power(x: Interval, y: Interval) -> Interval:
     return _exp(_multiply(y, _log(x)))
 
 
+def _rising(
+    function: Callable[[float], float], domain: Interval = _ANYTHING
+) -> Callable[[Interval], Interval]:
+    """The interval form of a rising function that is zero at zero, and so keeps a strict sign."""
+
+    def at(x: float) -> float:
+        if abs(x) == ABOVE_ZERO:
+            return x
+        if x in domain and math.isfinite(x):
+            return math.copysign(math.inf, x)
+        try:
+            return function(x)
+        except OverflowError:
+            return math.copysign(math.inf, x)
+
+    def over(x: Interval) -> Interval:
+        if x[0] < domain[0] or x[1] > domain[1]:
+            raise ArithmeticError("the argument may leave the domain")
+        return min(at(x[0]), _LARGEST), max(at(x[1]), -_LARGEST)
+
+    return over
+
+
+def _cosh(x: Interval) -> Interval:
+    low, high = _rising(math.sinh)(_abs(x))
+    return math.hypot(1, low), math.hypot(1, high)
+
+
+def _log_to_base(base: float) -> Callable[[Interval], Interval]:
+    return lambda x: _divide(_log(x), _log((base, base)))
+
+
 INTERVALS: Arithmetic = {
     "number": lambda value: (value, value),
     "spread": lambda value, effort: value,
@@ -65,4 +99,15 @@ INTERVALS: Arithmetic = {
     "exp": _exp,
     "log": _log,
     "abs": _abs,
+    "expm1": _rising(math.expm1),
+    "log1p": _rising(math.log1p, (-1.0, math.inf)),
+    "log2": _log_to_base(2),
+    "log10": _log_to_base(10),
+    "cbrt": _rising(math.cbrt),
+    "sinh": _rising(math.sinh),
+    "cosh": _cosh,
+    "tanh": _rising(math.tanh),
+    "asinh": _rising(math.asinh),
+    "atanh": _rising(math.atanh, (-1.0, 1.0)),
+    "atan": _rising(math.atan),
 }

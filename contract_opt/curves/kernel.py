@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from contract_opt.curves.functions import Intact, Tanh
 from contract_opt.curves.language import EFFORT
 
 Arithmetic = Mapping[str, Callable[..., Any]]
@@ -23,6 +24,8 @@ NUMPY: Arithmetic = {
         name: getattr(np, name)
         for name in ("add", "subtract", "multiply", "divide", "power", "square", "sqrt", "exp", "log", "abs")
     },
+    **{name: getattr(np, name) for name in ("expm1", "log1p", "log2", "log10", "cbrt")},
+    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "asinh", "atanh", "atan")},
 }
 
 
@@ -94,8 +97,10 @@ class Kernel:
     def _compile(self, expression: sympy.Expr) -> int:
         if expression.is_Symbol:
             return self._slot(expression)
-        if expression.is_number and not expression.has(LogAbs):
+        if expression.is_number and not expression.has(LogAbs, Intact):
             return self._slot(float(expression) if expression.is_extended_real else np.nan)
+        if expression.is_Add and (logistic := _as_logistic(expression)) is not None:
+            return self._compile(logistic)
         if expression.is_Add:
             terms = _gathered(expression)
             minus = [term for term in terms if term.as_coeff_Mul()[0] == -1]
@@ -111,7 +116,7 @@ class Kernel:
         argument = self._compile(expression.args[0])
         if isinstance(expression, LogAbs):
             return self._step("log", self._step("abs", argument))
-        return self._step(expression.func.__name__, argument)
+        return self._step(expression.func.__name__.lower(), argument)
 
     def _chain(self, join: str, joined: Sequence[sympy.Expr], undo: str, undone: Sequence[sympy.Expr]) -> int:
         result = reduce(lambda left, right: self._step(join, left, right), map(self._compile, joined))
@@ -129,6 +134,17 @@ class Kernel:
         if value in (1.5, 2.5, 3, 3.5):
             return self._step("multiply", base, self._power(base, exponent - 1))
         return self._step("power", base, self._compile(exponent))
+
+
+def _as_logistic(total: sympy.Expr) -> sympy.Expr | None:
+    """c ± c·tanh(x) as 2c/(1 + exp(∓2x)), which keeps its digits as it nears zero. None for other sums."""
+    if not total.has(Tanh):
+        return None
+    level, varying = total.as_independent(EFFORT, as_Add=True)
+    factor, function = varying.as_independent(EFFORT, as_Add=False)
+    if not isinstance(function, Tanh) or factor not in (level, -level):
+        return None
+    return 2 * level / (1 + sympy.exp(-2 * factor / level * function.args[0]))
 
 
 def _gathered(expression: sympy.Expr) -> list[sympy.Expr]:

@@ -8,7 +8,8 @@ from typing import Any
 
 import sympy
 
-from contract_opt.errors import InputError, near_name, quoted
+from contract_opt.curves.functions import FUNCTIONS, POWER, SYNONYMS, hint
+from contract_opt.errors import InputError, quoted
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 20
@@ -17,9 +18,11 @@ MAX_EXPONENT = 1000
 
 EFFORT = sympy.Symbol("a")
 
-_FUNCTIONS = {"exp": (sympy.exp, math.exp), "log": (sympy.log, math.log), "sqrt": (sympy.sqrt, math.sqrt)}
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
-_LANGUAGE = "A formula has numbers, names, + - * / ** ^, parentheses, exp, log and sqrt"
+_PREFIX = r"(?:np|numpy|math|sp|sympy)\."
+_CONSTANTS = {"e": sympy.E, "E": sympy.E, "pi": sympy.pi}  # after a prefix; a bare name may be a parameter
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_TOKEN = re.compile(rf"{_NUMBER}|(?:{_PREFIX})?[^\W\d]\w*|\*\*|\S")
+_LANGUAGE = "A formula has numbers, names, + - * / ** ^, parentheses, and functions such as exp, log and sqrt"
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
@@ -77,18 +80,39 @@ class _Parser:
             return self.bracketed()
         if re.match(r"\.?[0-9]", token):
             return _number(float, token)
-        if not token.isidentifier():
+        name = _bare(token)
+        if not name.isidentifier():
             raise _unexpected(token)
-        if token in _FUNCTIONS and self.tokens[-1] == "(":
-            self.tokens.pop()
-            symbolic, numeric = _FUNCTIONS[token]
-            argument = self.bracketed()
-            return _number(numeric, argument) if argument.is_number else _checked(symbolic(argument))
         if self.tokens[-1] == "(":
-            near = "log" if token == "ln" else near_name(token, _FUNCTIONS)
-            remedy = f"Did you mean {near}?" if near else "To multiply, write *."
-            raise InputError(f"{quoted(token)} is not a function. {remedy} {_LANGUAGE}")
-        return sympy.Symbol(token)
+            return self.call(name)
+        if name == token:
+            return sympy.Symbol(name)
+        if name not in _CONSTANTS:
+            raise InputError(
+                f"{quoted(token)} is neither e nor pi. Call a function with (), or write a number"
+            )
+        return _CONSTANTS[name]
+
+    def call(self, name: str) -> sympy.Expr:
+        function = FUNCTIONS.get(SYNONYMS.get(name, name))
+        if function is None:
+            raise InputError(f"{quoted(name)} is not a function of formulas. {hint(name)}")
+        self.expect("(")
+        arguments = [self.sum()]
+        while self.tokens[-1] == ",":
+            self.tokens.pop()
+            arguments.append(self.sum())
+        self.expect(")")
+        if len(arguments) not in function.arguments:
+            wanted = " or ".join(map(str, function.arguments))
+            raise InputError(
+                f"the number of arguments of {name} is {wanted}, not {len(arguments)}. Correct it"
+            )
+        if function is POWER:
+            return _power(*arguments)
+        if all(argument.is_number for argument in arguments):
+            return _number(function.numeric, *arguments)
+        return _checked(function.symbolic(*arguments))
 
     def bracketed(self) -> sympy.Expr:
         inside = self.sum()
@@ -99,11 +123,18 @@ class _Parser:
         token = self.tokens.pop()
         if token == wanted:
             return
+        if token == "if":
+            raise InputError(f"'if' is not expected. {hint(token)}")
         if not token:
             raise InputError("a parenthesis is not closed. Add )")
-        if token.isidentifier() or token[0].isdigit() or token == "(":
+        if _bare(token).isidentifier() or token[0].isdigit() or token == "(":
             raise InputError(f"an operator is missing before {quoted(token)}. To multiply, write *")
         raise _unexpected(token)
+
+
+def _bare(token: str) -> str:
+    """A name without its np. or math."""
+    return re.sub(f"^{_PREFIX}", "", token)
 
 
 def _unexpected(token: str) -> InputError:

@@ -43,7 +43,7 @@ def test_a_sympy_expression_is_accepted():
     [
         ("__import__('os').getcwd()", "not a function"),
         ("a.real", "not expected"),
-        ("ln(1 + a)", "Did you mean log"),
+        ("lgo1p(a)", "Did you mean log1p"),
         ("2 a", "operator is missing"),
         ("(a", "not closed"),
         ("", "ends too soon"),
