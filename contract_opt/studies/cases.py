@@ -1,6 +1,7 @@
 """What a sweep is given, as a list of cases that can be sent to a worker."""
 
 import hashlib
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import partial
@@ -11,28 +12,42 @@ from typing import Any
 import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
-from contract_opt.game.problem import Problem
+from contract_opt.game.problem import Problem, require_problem
 from contract_opt.sensors.columns import as_list
+from contract_opt.studies.journal import BUILT, GIVEN, STEM_LENGTH
 from contract_opt.studies.scenarios import SCENARIOS, scenario
 
 MAX_CASES = 1_000_000
 
 Source = Problem | str | Callable[..., Problem]
 
-_OPTIONS = [field.name for field in fields(Problem)[1:]]
+_KEYWORDS = [field.name for field in fields(Problem)]
+_SCALARS = (str, int, float, type(None))  # whose repr loses nothing
 
 
 @dataclass(frozen=True)
 class Case:
+    """One source at one point of the grid.
+
+    `fingerprint` is None where only building the problem can tell what it is: nothing about a function,
+    neither its name nor its code, settles what it will return.
+    """
+
     label: Any
     settings: dict[str, Any]
     build: Callable[[], Problem]
-    fingerprint: str
+    fingerprint: str | None
 
-    def key(self, solver: str) -> str:
-        """The letter keeps a spreadsheet from reading it as a number."""
-        text = repr((str(self.label), self.fingerprint, sorted(self.settings.items()), solver))
-        return "k" + hashlib.sha256(text.encode(errors="replace")).hexdigest()[:15]
+    def stem(self, solver: str) -> str:
+        """A row's key or, without a fingerprint, its first half. The letter stops it passing for a number."""
+        settings = [(k, v if isinstance(v, _SCALARS) else ...) for k, v in sorted(self.settings.items())]
+        letter = BUILT if self.fingerprint is None else GIVEN
+        return letter + _digest(repr((str(self.label), self.fingerprint, settings, solver)))[:-1]
+
+
+def signature(built: Problem | str) -> str:
+    """The second half of a key: from the problem that was built, or from the reason that none was."""
+    return _digest(built if isinstance(built, str) else _fingerprint(built))
 
 
 def cases_of(problems: Any, grid: Mapping[str, Iterable[Any]] | None) -> list[Case]:
@@ -43,8 +58,14 @@ def cases_of(problems: Any, grid: Mapping[str, Iterable[Any]] | None) -> list[Ca
     cases = []
     for label, source in sources.items():
         builder, fingerprint = _builder(source, axes)
-        cases += [Case(label, point, partial(builder, **point), fingerprint) for point in points]
+        for point in points:
+            plain = all(isinstance(value, _SCALARS) for value in point.values())
+            cases.append(Case(label, point, partial(builder, **point), fingerprint if plain else None))
     return cases
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:STEM_LENGTH]
 
 
 def _labelled(problems: Any) -> dict[Any, Source]:
@@ -64,13 +85,14 @@ def _axes(grid: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     }
 
 
-def _builder(source: Source, keywords: Iterable[str]) -> tuple[Callable[..., Problem], str]:
-    """A function of the grid's keywords, and what tells this source from others."""
+def _builder(source: Source, keywords: Iterable[str]) -> tuple[Callable[..., Problem], str | None]:
+    """A function of the grid's keywords, and what tells this source from others, if anything does."""
     if callable(source):
-        return source, getattr(source, "__qualname__", type(source).__qualname__)
+        left_over = [k for k in keywords if k in _KEYWORDS and not _takes(source, k)]
+        return partial(_built_and_changed, source, left_over), None
     if not isinstance(source, Problem | str):
         raise InputError(f"A sweep takes Problems, names of scenarios or functions, not {quoted(source)}.")
-    known = _OPTIONS if isinstance(source, Problem) else ["n", "spread", "seed", *_OPTIONS]
+    known = _KEYWORDS if isinstance(source, Problem) else ["n", "spread", "seed", *_KEYWORDS]
     for keyword in keywords:
         if keyword not in known:
             raise unknown("keyword of the grid", keyword, known)
@@ -79,6 +101,23 @@ def _builder(source: Source, keywords: Iterable[str]) -> tuple[Callable[..., Pro
     if source not in SCENARIOS:
         raise unknown("scenario", source, SCENARIOS)
     return partial(scenario, source), source
+
+
+def _takes(function: Callable[..., Any], keyword: str) -> bool:
+    try:
+        inspect.signature(function).bind_partial(**{keyword: None})
+    except TypeError:
+        return False
+    except ValueError:  # it has no signature to read, so it is offered everything
+        pass
+    return True
+
+
+def _built_and_changed(function: Callable[..., Problem], left_over: list[str], /, **point: Any) -> Problem:
+    """The function's problem, with those of Problem's keywords that the function does not take."""
+    changes = {keyword: point.pop(keyword) for keyword in left_over}
+    require_problem(problem := function(**point))
+    return problem.replace(**changes) if changes else problem
 
 
 def _fingerprint(problem: Problem) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import closing
+from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -13,13 +15,39 @@ from contract_opt.design.solve import SOLVERS
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.game.problem import Problem
 from contract_opt.sensors.columns import as_list
-from contract_opt.studies.cases import Source, cases_of
+from contract_opt.studies.cases import Case, Source, cases_of, signature
 from contract_opt.studies.journal import Journal
 from contract_opt.studies.outcome import BLANK, failure, outcome
 from contract_opt.tables.text import PathLike, as_path
 
-# The problem is built where it is solved, so that a large one need not travel.
-Task = tuple[Callable[[], Problem], str]
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One row's work. The problem is built where it is solved, so that a large one need not travel."""
+
+    build: Callable[[], Problem]
+    method: str
+    stem: str
+    saved: Mapping[str, Row] | None  # the file's rows that may be this one; None if it need not be recognised
+
+    def run(self) -> tuple[str, Row]:
+        """The row's key and its result, which is a saved one if that was for the very same problem."""
+        if self.saved is None:
+            return self.stem, outcome(self.build, self.method)
+        try:
+            problem = self.build()
+        except Exception as error:
+            return self.failed(error)
+        key = self.stem + signature(problem)
+        return key, self.saved.get(key) or outcome(lambda: problem, self.method)
+
+    def failed(self, error: BaseException) -> tuple[str, Row]:
+        row = failure(error)
+        if self.saved is None:
+            return self.stem, row
+        return self.stem + signature(row["reason"]), row
 
 
 def sweep(
@@ -33,9 +61,25 @@ def sweep(
 ) -> pd.DataFrame:
     """A row for each problem, point of the grid and solver. A failure is a row with its reason.
 
-    `problems` is a Problem, a scenario's name or a function that returns a Problem; or a list or dict of
-    these. `grid` maps keywords (of `Problem.replace`, `scenario` or the function) to lists of values.
-    Rows reach the CSV file `out` as they finish, and a rerun skips those that are there.
+    Parameters
+    ----------
+    problems
+        A Problem, a scenario's name or a function that returns a Problem; or a list or dict of these.
+    grid
+        Lists of values, by keyword: those of Problem for any source, and those of `scenario` or the function.
+    solvers
+        A method's name, or a list of them.
+    out
+        A CSV file that rows reach as they finish. A rerun does not solve again the problems that are there.
+    executor
+        A `concurrent.futures` executor to share the work.
+    progress
+        Whether to show a progress bar in a terminal or a notebook.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The case, the grid's values, the solver and the result, in the order of the grid.
     """
     cases, methods = cases_of(problems, grid), _methods(solvers)
     if executor is not None and not hasattr(executor, "submit"):
@@ -44,27 +88,40 @@ def sweep(
     # A goal in the grid is a target, which is not the same as the figure reached.
     headings = {k: f"{k}_target" if k in (*BLANK, "case", "solver", "key") else k for k in cases[0].settings}
     columns = list(dict.fromkeys(["case", *headings.values(), "solver", *results]))
-    labels, tasks = {}, {}
-    for case in cases:
-        settings = {headings[name]: value for name, value in case.settings.items()}
-        for method in methods:
-            key = case.key(method)
-            labels[key] = {"case": case.label, **settings, "solver": method}
-            tasks[key] = case.build, method
-    journal = None if out is None else Journal(as_path(out), columns, tasks)
-    done = dict(journal.done) if journal else {}
-    waiting = {key: task for key, task in tasks.items() if key not in done}
+    runs = list(product(cases, methods))
+    labels = [
+        {"case": case.label, **{headings[k]: v for k, v in case.settings.items()}, "solver": method}
+        for case, method in runs
+    ]
+    stems = [case.stem(method) for case, method in runs]
+    journal = None if out is None else Journal(as_path(out), columns, set(stems))
+    done, waiting = _divided(runs, stems, journal)
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
     bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console, disable=not shown)
     with bar, closing(_finished(waiting, executor)) as finished:
-        counter = bar.add_task("Solving", total=len(tasks), completed=len(tasks) - len(waiting))
-        for key, result in finished:
-            done[key] = result
-            if journal:
-                journal.add(labels[key] | result | {"key": key})
+        counter = bar.add_task("Solving", total=len(runs), completed=len(done))
+        for position, key, result in finished:
+            done[position] = result
+            if journal and key not in journal.done.get(stems[position], ()):
+                journal.add(labels[position] | result | {"key": key})
             bar.advance(counter)
-    return pd.DataFrame([done[key] | labels[key] for key in tasks], columns=columns)
+    return pd.DataFrame([done[position] | label for position, label in enumerate(labels)], columns=columns)
+
+
+def _divided(
+    runs: list[tuple[Case, str]], stems: list[str], journal: Journal | None
+) -> tuple[dict[int, Row], dict[int, _Task]]:
+    """By position: the rows that the file is known to hold, and the tasks that remain."""
+    done, waiting = {}, {}
+    for position, ((case, method), stem) in enumerate(zip(runs, stems, strict=True)):
+        saved = journal.done.get(stem, {}) if journal else {}
+        if case.fingerprint is not None and stem in saved:
+            done[position] = saved[stem]
+        else:
+            to_recognise = journal is not None and case.fingerprint is None
+            waiting[position] = _Task(case.build, method, stem, saved if to_recognise else None)
+    return done, waiting
 
 
 def _methods(solvers: str | Iterable[str]) -> list[str]:
@@ -76,24 +133,25 @@ def _methods(solvers: str | Iterable[str]) -> list[str]:
 
 
 def _finished(
-    tasks: Mapping[str, Task], executor: Executor | None
-) -> Generator[tuple[str, dict[str, Any]], None, None]:
+    tasks: Mapping[int, _Task], executor: Executor | None
+) -> Generator[tuple[int, str, Row], None, None]:
+    """Each task's position, key and result, as it ends."""
     if executor is None:
-        yield from ((key, outcome(*task)) for key, task in tasks.items())
+        yield from ((position, *task.run()) for position, task in tasks.items())
         return
-    futures: dict[Future[dict[str, Any]], str] = {}
+    futures: dict[Future[tuple[str, Row]], int] = {}
     try:
-        for key, task in tasks.items():
+        for position, task in tasks.items():
             try:
-                futures[executor.submit(outcome, *task)] = key
+                futures[executor.submit(task.run)] = position
             except Exception as error:
-                yield key, failure(error)
+                yield position, *task.failed(error)
         for future in as_completed(futures):
             try:
-                row = future.result()
+                key, row = future.result()
             except Exception as error:  # a worker died, or the task could not be sent
-                row = failure(error)
-            yield futures[future], row
+                key, row = tasks[futures[future]].failed(error)
+            yield futures[future], key, row
     finally:
         for future in futures:
             future.cancel()

@@ -1,4 +1,5 @@
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -41,10 +42,10 @@ def test_rows_survive_an_interrupt_and_a_rerun_resumes(tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         co.sweep(problem, GRID, out=out)
-    assert len(pd.read_csv(out)) == 2
+    first_time, _ = map(float, pd.read_csv(out, dtype=str)["seconds"])
     out.write_bytes(out.read_bytes()[:-9])  # the last row is torn as well
     table = co.sweep(problem, GRID, out=out)
-    assert built == [0.2, 0.25, 0.5, 0.25, 0.5]
+    assert table["seconds"][0] == first_time  # built again to be recognised, but not solved again
     assert table["budget"].to_numpy() == pytest.approx(BUDGETS)
     assert pd.read_csv(out)["budget"].to_numpy() == pytest.approx(BUDGETS)
     pd.testing.assert_frame_equal(co.sweep(problem, GRID, out=out), table)
@@ -56,6 +57,81 @@ def test_a_changed_problem_is_not_taken_for_the_old_one(tmp_path):
         5 * np.exp(3)
     )
     assert list(pd.read_csv(tmp_path / "sweep.csv")["case"]) == ["'=case"] * 2
+
+
+VARIANCE = 0.2
+
+
+class Maker:
+    def __init__(self, variance):
+        self.variance = variance
+
+    def __call__(self):
+        return paper(sensor_variance=self.variance)
+
+
+def edited(variance):
+    return eval(f"lambda: paper(sensor_variance={variance})")
+
+
+def by_global(variance):
+    globals()["VARIANCE"] = variance
+    return lambda: paper(sensor_variance=VARIANCE)
+
+
+@pytest.mark.parametrize(
+    "function_for",
+    [
+        lambda v: partial(paper, sensor_variance=v),
+        lambda v: lambda: paper(sensor_variance=v),
+        Maker,
+        edited,
+        by_global,
+    ],
+)
+def test_another_function_never_gets_the_old_rows(function_for, tmp_path):
+    out = tmp_path / "sweep.csv"
+    budgets = [co.sweep(function_for(variance), out=out)["budget"][0] for variance in (0.2, 0.25, 0.2)]
+    assert budgets == pytest.approx(BUDGETS[[0, 1, 0]]) and len(pd.read_csv(out)) == 2
+
+
+@pytest.mark.parametrize("kind", [np.array, list])
+def test_values_of_the_grid_that_print_alike(kind, tmp_path):
+    values = np.zeros((3, 30_000))
+    values[:, 15_000] = GRID["sensor_variance"]
+    for chosen in ([0, 1], [2, 1]):
+        grid = {"long": [kind(values[i].tolist()) for i in chosen]}
+        table = co.sweep(lambda long: paper(sensor_variance=sum(long)), grid, out=tmp_path / "sweep.csv")
+        assert table["budget"].to_numpy() == pytest.approx(BUDGETS[chosen])
+    assert len(pd.read_csv(tmp_path / "sweep.csv")) == 3
+
+
+def test_a_mended_function_is_not_given_its_old_refusal(tmp_path):
+    out = tmp_path / "sweep.csv"
+    statuses = [co.sweep(partial(paper, mse=mse), out=out)["status"][0] for mse in (-1, -1, 0.02)]
+    assert statuses == ["refused", "refused", "certified"] and len(pd.read_csv(out)) == 2
+
+
+def test_a_file_of_the_first_release_is_resumed(tmp_path):
+    """The figures are marked, to show which rows are reused. A function's cannot be trusted."""
+    (out := tmp_path / "sweep.csv").write_text(
+        "case,solver,n,status,budget,mse,sensor_variance,marginal_cost,gap,proved,seconds,reason,key\n"
+        "named,auto,100,certified,-1,1,1,1,0,True,1,,ke890d16f5670b04\n"
+        "built,auto,10,certified,-2,1,1,1,0,True,1,,ke53fa8656eba4bc\n"
+    )
+    table = co.sweep({"named": "lognormal", "built": Maker(0.2)}, out=out)
+    assert table["budget"].to_numpy() == pytest.approx([-1, BUDGETS[0]]) and len(pd.read_csv(out)) == 3
+
+
+def test_keywords_of_a_problem_that_the_function_does_not_take():
+    table = co.sweep(lambda n: paper(n), {"n": [5], **GRID, "shared_variance": [0.0]})
+    assert table["budget"].to_numpy() == pytest.approx(BUDGETS / 2)
+    halved = co.sweep(
+        lambda sensor_variance: paper(sensor_variance=sensor_variance / 2), {"sensor_variance": [0.5]}
+    )
+    assert halved["budget"][0] == pytest.approx(BUDGETS[1])  # a keyword that it takes is left to it
+    others = co.sweep(paper(sensor_variance=0.2), {"sensors": [paper(5).sensors, paper(20).sensors]})
+    assert others["budget"].to_numpy() == pytest.approx([BUDGETS[0] / 2, BUDGETS[0] * 2])
 
 
 def test_another_file_is_left_alone(tmp_path):
