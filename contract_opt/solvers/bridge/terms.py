@@ -69,10 +69,12 @@ class Collector:
         self._columns: dict[int, int] = {}
         self._kinds: dict[type, str] = dict.fromkeys(native_numeric_types, "number")
         self._limit = _WHOLE
+        # The objective's terms often recur in the rows. Each node is kept, so that its id stays its own.
+        self._remembered: dict[int, tuple[Any, Shape, list[int], list[float]]] = {}
 
     def add(self, row: int, node: Any) -> None:
         """Adds an expression to a row, as one term for each summand."""
-        self.file(row, self._terms(node, _WHOLE))
+        self.file(row, self._terms(node, _WHOLE, remember=row == 0))
         while self._undefined:
             auxiliary = self._undefined.pop()
             auxiliary.terms = list(self._terms(auxiliary.node, _PIECE))
@@ -86,14 +88,20 @@ class Collector:
             terms.columns += columns
             terms.constants += constants
 
-    def _terms(self, root: Any, limit: _Size) -> Iterator[Term]:
+    def _terms(self, root: Any, limit: _Size, remember: bool = False) -> Iterator[Term]:
         for node, factor in self._summands(root):
-            try:
-                tokens, slots, constants = self._whole(node, limit)
-            except _TooLarge:
-                tokens, slots, constants = self._lifted(node)
+            if known := self._remembered.get(id(node)):
+                _, shape, columns, constants = known
+            else:
+                try:
+                    tokens, slots, constants = self._whole(node, limit)
+                except _TooLarge:
+                    tokens, slots, constants = self._lifted(node)
+                shape, columns = tuple(tokens), [*slots]
+                if remember:
+                    self._remembered[id(node)] = node, shape, columns, constants
             if factor != 0:  # zero times a term is zero, even where the term has no value
-                yield tuple(tokens), factor, [*slots], constants
+                yield shape, factor, columns, constants
 
     def _summands(self, root: Any) -> Iterator[tuple[Any, float]]:
         """The linear part is taken apart on a stack, since it may be thousands deep."""
