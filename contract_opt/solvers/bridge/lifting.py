@@ -7,7 +7,7 @@ import numpy as np
 
 from contract_opt.arrays import Flags, Floats
 from contract_opt.solvers.bridge.shapes import derivatives
-from contract_opt.solvers.bridge.terms import Auxiliary, Collector, Term
+from contract_opt.solvers.bridge.terms import LINEAR, Auxiliary, Collector, Term
 
 # A value that happens to be near zero is no unit. This share of its change over a unit step is.
 _SHARE_OF_STEP = 1e-3
@@ -19,7 +19,7 @@ def define_auxiliaries(collector: Collector, first_row: int) -> list[Auxiliary]:
     uses = {column: sorted(_columns(each) & by_column.keys()) for column, each in by_column.items()}
     ordered = [by_column[column] for column in TopologicalSorter(uses).static_order()]
     for row, auxiliary in enumerate(ordered, start=first_row):
-        itself: Term = ((0,), -1.0, [auxiliary.column], [])
+        itself: Term = (LINEAR, -1.0, [auxiliary.column], [])
         collector.file(row, [*auxiliary.terms, itself])
     return ordered
 

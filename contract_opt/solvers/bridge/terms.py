@@ -7,7 +7,6 @@ large to differentiate whole is lifted: auxiliary variables stand for its argume
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import repeat
 from typing import Any, NamedTuple
 
 from pyomo.core.expr.numvalue import native_numeric_types, value
@@ -15,8 +14,11 @@ from pyomo.core.expr.numvalue import native_numeric_types, value
 from contract_opt.solvers.bridge.nodes import kind_of, lacks_derivatives, smooth_equivalent
 
 CONSTANT = "constant"
+_LEAVES = frozenset(["number", "parameter", "variable", "auxiliary"])
 _ARITHMETIC = frozenset(["sum", "product", "division", "negation"])
 Shape = tuple[Any, ...]
+LINEAR: Shape = (0,)
+_NO_CONSTANTS: list[float] = []
 Term = tuple[Shape, float, list[int], list[float]]  # shape, factor, columns, constants
 
 
@@ -90,7 +92,9 @@ class Collector:
 
     def _terms(self, root: Any, limit: _Size, remember: bool = False) -> Iterator[Term]:
         for node, factor in self._summands(root):
-            if known := self._remembered.get(id(node)):
+            if (column := self._columns.get(id(node))) is not None:  # a lone variable, met before
+                shape, columns, constants = LINEAR, [column], _NO_CONSTANTS
+            elif known := self._remembered.get(id(node)):
                 _, shape, columns, constants = known
             else:
                 try:
@@ -116,18 +120,23 @@ class Collector:
                 shared = count > _MAX_OPENINGS or (key in self.auxiliaries and node is not root)
                 if shared and not self._fits(node):
                     yield self._auxiliary(node), factor
-                else:
-                    waiting += zip(reversed(node.args), repeat(factor))
+                    continue
+                for summand in node.args[::-1]:
+                    waiting.append((summand, factor))
             elif kind == "variable":
                 yield node, factor
             elif kind == "named":
                 waiting.append((node.expr, factor))
             elif kind == "negation":
                 waiting.append((node.args[0], -factor))
-            elif kind == "product" and self._is_constant(node.args[0]):
-                waiting.append((node.args[1], factor * value(node.args[0])))
-            elif kind == "product" and self._is_constant(node.args[1]):
-                waiting.append((node.args[0], factor * value(node.args[1])))
+            elif kind == "product":
+                left, right = node.args
+                if self._is_constant(left):
+                    waiting.append((right, factor * value(left)))
+                elif self._is_constant(right):
+                    waiting.append((left, factor * value(right)))
+                else:
+                    yield node, factor
             elif kind == "division" and self._is_constant(node.args[1]):
                 waiting.append((node.args[0], factor / value(node.args[1])))
             elif kind not in _ARITHMETIC and lacks_derivatives(node, kind):
@@ -184,39 +193,45 @@ class Collector:
     def _walk(
         self, node: Any, tokens: list[Any], slots: dict[int, int], constants: list[float], room: int
     ) -> None:
+        """Appends a node and all below it, going at most `room` levels down."""
         kind = self._kinds.get(node.__class__) or self._learn(node)
-        if kind == "number":
-            tokens.append(CONSTANT)
-            constants.append(node)
+        if not room:
+            raise _TooLarge
+        if kind in _ARITHMETIC:
+            arguments = node.args
+            token = kind, len(arguments)
+        elif kind == "named":
+            return self._walk(node.expr, tokens, slots, constants, room - 1)
+        elif kind in _LEAVES:
+            return self._leaf(node, kind, tokens, slots, constants)
+        else:
+            token, arguments = self._operation(node, kind)
+        tokens.append(token)
+        if len(tokens) + len(arguments) > self._limit.tokens:
+            raise _TooLarge
+        for argument in arguments:  # the commonest leaves are taken here, to save a call for each
+            if argument.__class__ is float:
+                tokens.append(CONSTANT)
+                constants.append(argument)
+            elif (column := self._columns.get(id(argument))) is not None:
+                tokens.append(slots.setdefault(column, len(slots)))
+            else:
+                self._walk(argument, tokens, slots, constants, room - 1)
+        return None
+
+    def _leaf(
+        self, node: Any, kind: str, tokens: list[Any], slots: dict[int, int], constants: list[float]
+    ) -> None:
+        if kind == "auxiliary":
+            tokens.append(slots.setdefault(node.column, len(slots)))
         elif kind == "variable" and not node.fixed:
             column = self._columns.setdefault(id(node), len(self.variables))
             if column == len(self.variables):
                 self.variables.append(node)
             tokens.append(slots.setdefault(column, len(slots)))
-        elif kind in ("variable", "parameter"):
+        else:
             tokens.append(CONSTANT)
             constants.append(value(node))
-        elif kind == "auxiliary":
-            tokens.append(slots.setdefault(node.column, len(slots)))
-        elif not room:
-            raise _TooLarge
-        elif kind == "named":
-            self._walk(node.expr, tokens, slots, constants, room - 1)
-        else:
-            if kind in _ARITHMETIC:
-                arguments = node.args
-                token = kind, len(arguments)
-            else:
-                token, arguments = self._operation(node, kind)
-            tokens.append(token)
-            if len(tokens) + len(arguments) > self._limit.tokens:
-                raise _TooLarge
-            for argument in arguments:
-                if argument.__class__ is float:  # the commonest leaf, taken here to save a call
-                    tokens.append(CONSTANT)
-                    constants.append(argument)
-                else:
-                    self._walk(argument, tokens, slots, constants, room - 1)
 
     def _operation(self, node: Any, kind: str) -> tuple[tuple[str, Any], Any]:
         """A node's token, and the arguments that follow it."""
