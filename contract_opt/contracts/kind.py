@@ -127,6 +127,10 @@ class ContractKind(ABC, Generic[Terms]):
     def idle_pay(self, curves: Curves) -> Floats:
         return np.maximum(curves.idle_cost(), self.least_payment)
 
+    def most_effort(self, curves: Curves) -> Floats:
+        """No greater effort can be induced."""
+        return curves.top
+
     def fewest_points(self, pool: Pool) -> int:
         """Of a coarse grid that shows every dip in `least_pay`."""
         return 6

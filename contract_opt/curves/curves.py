@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from contract_opt.arrays import HUGE, TINY, Column, Flags, Floats, Indices, first_where, part
+from contract_opt.arrays import HUGE, TINY, Column, Flags, Floats, Indices, part
 from contract_opt.curves.family import Family
 from contract_opt.curves.intervals import ABOVE_ZERO, INTERVALS, Interval
 from contract_opt.curves.kernel import Bound
@@ -25,7 +26,7 @@ class Curves:
         self.family, self.parameters, self.max_effort, self.n = family, parameters, max_effort, n
         self._whole: Curves | None = None  # the group that these were taken from, whose proofs hold here
         self._bound: dict[tuple[str, ...], Bound] = {}
-        self._affordable = np.nan, np.zeros(0)
+        self.remembered: dict[str, Any] = {}  # for what others work out from these curves
         self._spans: dict[tuple[str, float | None], Interval] = {}
 
     def take(self, rows: Rows) -> "Curves":
@@ -71,13 +72,6 @@ class Curves:
         if self.proves(TRENDS[role]):
             return np.zeros(self.n, dtype=bool)
         return self.value(role, np.zeros(self.n)) == self.value(role, self.top)
-
-    def affordable(self, cost: float) -> Floats:
-        """An effort a little beyond the last whose cost is at most this."""
-        if self._affordable[0] != cost:
-            too_dear = lambda effort: ~(self.value("cost", effort) <= cost)  # noqa: E731
-            self._affordable = cost, first_where(too_dear, np.zeros(self.n), self.top, 16)
-        return self._affordable[1]
 
     def idle_cost(self) -> Floats:
         return self.value("cost", np.zeros(self.n))

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from contract_opt.arrays import TINY
-from contract_opt.bounds.coupled.relaxed import Relaxed, relax
+from contract_opt.bounds.coupled.relaxed import Overview, Relaxed, relax
 from contract_opt.bounds.coupled.table import Limit, Schedule
 from contract_opt.bounds.regions import OUT, Pivot, Region, pivot_between
 from contract_opt.curves.search import affordable
@@ -110,17 +110,18 @@ class Branching:
         node = replace(node, region=self._within(node.region, budget))
         credited = node.floor if self._spends else node.ceiling
         schedule = Schedule(self.game, node.floor, node.region.sizes, credited)
+        overview = Overview(schedule, node.region)
         if self._spends:
-            relaxed = self._relax(schedule, node, Limit(True, budget))
+            relaxed = self._relax(overview, node, Limit(True, budget))
             bound = floor = self._floor(schedule, relaxed, budget)
         else:
             allowed = schedule.allowed(node.ceiling)
-            relaxed = self._relax(schedule, node, Limit(False, allowed))
+            relaxed = self._relax(overview, node, Limit(False, allowed))
             bound, floor = _least_pay(relaxed, allowed), self._floor(schedule, relaxed, budget)
             slow = floor - node.floor < _STALLED * (node.ceiling - node.floor)
             if slow and node.floor < node.ceiling and not self._is_beaten(bound):
                 floor = max(
-                    floor, self._floor(schedule, self._relax(schedule, node, Limit(True, budget)), budget)
+                    floor, self._floor(schedule, self._relax(overview, node, Limit(True, budget)), budget)
                 )
         floor = max(floor, node.floor)
         rise = 1 - node.floor / floor if floor > 0 else 0.0
@@ -140,9 +141,9 @@ class Branching:
             self._affordable = budget, game.pool.curves.map(affordable, budget - others + 0 * fees)
         return replace(region, high=np.minimum(region.high, self._affordable[1]))
 
-    def _relax(self, schedule: Schedule, node: Node, limit: Limit) -> Relaxed:
+    def _relax(self, overview: Overview, node: Node, limit: Limit) -> Relaxed:
         """While a region is wide its bound is loose anyway, and a rough value will do."""
-        fewest, most = node.region.sizes
+        schedule, (fewest, most) = overview.schedule, node.region.sizes
         spread = (
             1 - node.floor / self._ceiling(node) if self.incumbent < np.inf or not self._spends else node.rise
         )
@@ -162,7 +163,7 @@ class Branching:
                 accuracy * abs(pay), 0.05 * abs(self.incumbent - pay) if self.incumbent < np.inf else 0.0
             )
 
-        return relax(schedule, node.region, limit, node.multiplier, enough)
+        return relax(overview, limit, node.multiplier, enough)
 
     def _floor(self, schedule: Schedule, relaxed: Relaxed, budget: float) -> float:
         """No design of the region within the budget has a lower own error."""
@@ -197,7 +198,10 @@ class Branching:
         if pivot is not None:
             lax, keen, sensor = relaxed.balance.lax, relaxed.balance.keen, pivot.sensor
             middle = (lax.effort[sensor] + keen.effort[sensor]) / 2
-            cut = (0.0, TINY) if lax.effort[sensor] == 0 else (middle, middle)
+            bent = (
+                self.game.pool.convex_pieces(self.game.estimator.measure)[1, 0, sensor] < keen.effort[sensor]
+            )
+            cut = (middle, middle) if bent or lax.effort[sensor] > 0 else (0.0, TINY)
             hiring = OUT in (lax.choice[sensor], keen.choice[sensor])
             regions = node.region.split(self.game.pool.curves.kind, sensor, None if hiring else cut)
             return [replace(node, region=region) for region in regions]

@@ -9,7 +9,6 @@ from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule, Table, lowest_row
 from contract_opt.bounds.coupled.windows import WIDEST, Windows
 from contract_opt.bounds.regions import OUT, Plan, Region
-from contract_opt.curves.curves import Curves
 
 IDLE, WORKS, WORKS_MORE = 0, 1, 2  # a sensor's choice in a plan
 
@@ -27,13 +26,28 @@ class Relaxed:
     width: Floats  # to within which each sensor's effort is known, in logs
 
 
-def relax(
-    schedule: Schedule, region: Region, limit: Limit, guess: float, enough: Callable[[float, float], float]
-) -> Relaxed:
+class Overview:
+    """A coarse table of a region, with the least and the most effort of a sensor that works."""
+
+    def __init__(self, schedule: Schedule, region: Region) -> None:
+        self.schedule, self.region, game = schedule, region, schedule.game
+        most = game.pool.curves.map(game.contract.most_effort)
+        high, self.low = np.minimum(region.high, most), np.maximum(region.low, _LEAST_SHARE * most)
+        self.high = np.where((high >= self.low) & (high > 0), high, np.nan)
+        points = int(np.clip(1500 // game.pool.n, game.contract.fewest_points(game.pool), 30))
+        small = np.geomspace(10.0 ** -min(points - 1, 8), 1 / points, points)[:-1]
+        shares = np.r_[small, np.arange(1, points + 1) / points][:, None]
+        effort = np.minimum(self.low + shares * (self.high - self.low), self.high)
+        effort[-1] = self.high
+        self.table = schedule.table(np.concatenate([effort, np.where(region.low == 0, 0.0, np.nan)[None]]))
+
+
+def relax(overview: Overview, limit: Limit, guess: float, enough: Callable[[float, float], float]) -> Relaxed:
     """`enough` takes the multiplier and the value, and says to within how much the value is wanted."""
-    coarse, low, high = _coarse_table(schedule, region)
+    coarse, low, high = overview.table, overview.low, overview.high
+    schedule, region = overview.schedule, overview.region
     multiplier = coarse.balance(region, limit, guess, 0.5).multiplier
-    idle = np.where(region.low == 0, 0.0, np.nan)[None]
+    idle = coarse.effort[-1:]
     for _ in range(3):
         windows, stride = _dips(coarse, multiplier, low, high), 0.1
         for count in range(_MOST_ROUNDS):
@@ -56,23 +70,6 @@ def relax(
             break
     width = width.max(axis=0) if len(width) > 1 else width[0]
     return Relaxed(_with_choices(balance, width), value, width)
-
-
-def _coarse_table(schedule: Schedule, region: Region) -> tuple[Table, Floats, Floats]:
-    """Also the least and the most effort of a sensor that works."""
-    game = schedule.game
-    most = game.pool.curves.map(Curves.affordable, game.contract.most_payment)
-    high = np.minimum(region.high, most)
-    low = np.maximum(region.low, _LEAST_SHARE * most)
-    high = np.where((high >= low) & (high > 0), high, np.nan)
-    points = int(np.clip(1500 // game.pool.n, game.contract.fewest_points(game.pool), 50))
-    shares = np.r_[
-        np.geomspace(1e-9 if points > 20 else 1e-5, 1 / points, points)[:-1],
-        np.arange(1, points + 1) / points,
-    ]
-    effort = np.minimum(low + shares[:, None] * (high - low), high)
-    effort[-1] = high
-    return schedule.table(np.concatenate([effort, np.where(region.low == 0, 0.0, np.nan)[None]])), low, high
 
 
 def _dips(coarse: Table, multiplier: float, low: Floats, high: Floats) -> Windows:

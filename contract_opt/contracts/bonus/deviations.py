@@ -36,14 +36,20 @@ class Deviations:
     """A grid of other efforts for each effort, magnified around the most tempting."""
 
     def __init__(
-        self, curves: Curves, effort: Floats, peer_variance: Floats, fine: Floats, cap: float, thorough: bool
+        self,
+        curves: Curves,
+        effort: Floats,
+        peer_variance: Floats,
+        fine: Floats,
+        most: Floats,
+        thorough: bool,
     ) -> None:
         self._curves, self._effort, self._peers, self._fine = curves, effort, peer_variance, fine
         self._cost, noise = curves.function("cost", "noise")(effort)
         self._variance = noise + peer_variance
         self._extra = 2 if thorough else 0
         shares = np.linspace(0, 1, _THOROUGH_POINTS if thorough else _POINTS).reshape(-1, *[1] * effort.ndim)
-        spare = np.maximum(curves.affordable(cap) - effort, 0.0)
+        spare = np.maximum(most - effort, 0.0)
         nearest = np.minimum(0.03 * effort / spare, 0.03)
         self._grid = np.concatenate([0.97 * shares * effort, effort + spare * nearest ** (1 - shares)])
 

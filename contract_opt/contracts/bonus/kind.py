@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from contract_opt.arrays import Flags, Floats, part
 from contract_opt.contracts.bonus import program as posing
 from contract_opt.contracts.bonus.response import best_reply, exact_reply, hit_chance
-from contract_opt.contracts.bonus.threshold import Threshold, first_order_suffices
+from contract_opt.contracts.bonus.threshold import Threshold, first_order_suffices, most_effort
 from contract_opt.contracts.gaussian import steepness
 from contract_opt.contracts.kind import Accounts, Allocation, ContractKind
 from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
@@ -118,6 +118,9 @@ class Bonus(ContractKind[BonusContract]):
         promised = accounts.payment[rows] - contract.base[rows] - curves.value("cost", accounts.effort[rows])
         effort, utility = best_reply(curves, *facing)
         return effort, np.maximum(utility - promised, 0)
+
+    def most_effort(self, curves: Curves) -> Floats:
+        return most_effort(curves, self.least_payment, self.most_payment)
 
     def fewest_points(self, pool: Pool) -> int:
         return 6 if _all_first_order(pool) else 16

@@ -11,11 +11,12 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from contract_opt.arrays import Flags, Floats, first_where
+from contract_opt.arrays import TINY, Flags, Floats, first_where
 from contract_opt.contracts.bonus.deviations import Deviations, squared_threshold_for
 from contract_opt.contracts.gaussian import STEEPEST, chance_within, steepness, threshold_at
 from contract_opt.curves.curves import Curves
 from contract_opt.curves.measure import ROOT_PRECISION
+from contract_opt.curves.search import affordable
 
 _ROUNDING = 1e-12
 _TOKEN = 1e-12  # of the room: the fine that keeps a sensor at work when effort costs it nothing
@@ -24,6 +25,23 @@ _TOKEN = 1e-12  # of the room: the fine that keeps a sensor at work when effort 
 def first_order_suffices(curves: Curves) -> bool:
     """Every bonus is concave in 1/√η. So if cost is convex in it, a stationary effort is the best."""
     return curves.price_rises(ROOT_PRECISION)
+
+
+def most_effort(curves: Curves, floor: float, cap: float) -> Floats:
+    """An effort beyond which none is a best response: it costs too much, or needs too steep an incentive."""
+    limits, most = curves.remembered.get("most effort", (None, None))
+    if limits == (floor, cap):
+        return most
+    most, function = affordable(curves, cap, 16), curves.function("price", "noise", "growth")
+    for _ in range(400):
+        price, noise, growth = function(most / 2)
+        if not (
+            beyond := ~(price * noise <= STEEPEST * (cap - floor)) & ~(growth <= 0) & (most > TINY)
+        ).any():
+            break
+        most = np.where(beyond, most / 2, most)
+    curves.remembered["most effort"] = (floor, cap), most
+    return most
 
 
 class Threshold:
@@ -60,7 +78,8 @@ class Threshold:
         narrowest = threshold_at(self.fine / self.room)
         if first_order_suffices(self.curves):
             return narrowest, np.full_like(narrowest, np.nan)
-        deviations = Deviations(self.curves, self.effort, self.peer_variance, self.fine, self.cap, thorough)
+        most = most_effort(self.curves, self.floor, self.cap)
+        deviations = Deviations(self.curves, self.effort, self.peer_variance, self.fine, most, thorough)
         t, hardest = deviations.least_threshold(narrowest)
         if (at_limit := self.effort >= self.curves.max_effort).any():
             # At its limit a sensor can be held by more than the first-order condition: the whole room.
@@ -115,8 +134,7 @@ def _pay_per_fine(share: Floats) -> Floats:
 @cache
 def _coefficients() -> list[float]:
     """In x that function is smooth, so a polynomial matches it to 1e-13, twenty times as fast."""
-    t = np.sin(np.linspace(0, np.pi / 2, 400)[1:-8]) ** 1.0
-    t = np.r_[t, 1.0]
+    t = np.linspace(0, 1, 401)[1:]
     x = np.sqrt(-np.expm1(2 * np.log(t) + (1 - t) * (1 + t)))
     fitted = Chebyshev.fit(x, chance_within(t) / steepness(t), 14, domain=[0, 1])
     return list(fitted.convert(kind=Polynomial, domain=[-1, 1]).coef[::-1])

@@ -70,7 +70,11 @@ class _AtBounds:
 
     def __init__(self, program: Program, measure: Measure, shortfall: Callable[[Any], Any]) -> None:
         curves = program.pool.curves
-        self._program, self._shortfall, self._rows = program, shortfall, {i: k for k, i in enumerate(program.keys)}
+        self._program, self._shortfall, self._rows = (
+            program,
+            shortfall,
+            {i: k for k, i in enumerate(program.keys)},
+        )
         self._usual = curves.price(program.effort_unit, measure)
         first = curves.price(np.zeros(curves.n), measure) / self._usual
         self._may_idle = (first > 1e-9) & np.isfinite(curves.idle_noise)

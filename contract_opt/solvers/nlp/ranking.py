@@ -12,7 +12,6 @@ import numpy as np
 from contract_opt.arrays import Flags, Floats
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule, Table
 from contract_opt.bounds.regions import Region, pivot_between
-from contract_opt.curves.curves import Curves
 from contract_opt.problem.game import Game
 
 _WINDOW = 10  # sensors at the margin, whose every subset is listed
@@ -25,7 +24,7 @@ class Ranking:
         self._region = Region.whole(game.pool.curves.top, (n, n))
         error = error or (0.0 if goal.spends else goal.limit)
         self._limit = Limit(goal.spends, goal.limit if goal.spends else game.estimator.total_for(error, n))
-        most = game.pool.curves.map(Curves.affordable, game.contract.most_payment)
+        most = game.pool.curves.map(game.contract.most_effort)
         points = int(np.clip(2000 / n, 20, 200))
         overall = (
             np.r_[0, np.union1d(np.geomspace(1e-12, 1, points), np.linspace(0, 1, points)[1:])][:, None]
