@@ -13,7 +13,7 @@ import numpy as np
 
 from contract_opt.arrays import TINY
 from contract_opt.bounds.coupled.relaxed import Overview, Relaxed, relax
-from contract_opt.bounds.coupled.table import Limit, Schedule
+from contract_opt.bounds.coupled.table import Balance, Limit, Schedule
 from contract_opt.bounds.regions import OUT, Pivot, Region, pivot_between
 from contract_opt.curves.search import affordable
 from contract_opt.estimators.estimate import sum_of_others
@@ -24,7 +24,8 @@ CLOSED = 5e-7  # a region that cannot beat the incumbent by this much, relativel
 SLACK = 3e-9  # on a budget, within the certificate's tolerance: the last penny may buy a jump in accuracy
 
 _STALLED = 0.25  # of the way to the ceiling: a smaller rise in the floor is no progress
-_MOST_ERROR_SPLITS = 24
+_EXPLAINED = 0.3  # of the gap
+_FINE, _MOST_FINE_SPLITS = 2e-3, 20  # a gap, and how often the error is split below it
 _MOST_REGIONS = 1500
 
 
@@ -64,7 +65,7 @@ class Branching:
         self._limit = game.goal.limit if budget is None else budget
         region = Region.whole(game.pool.curves.top, game.sizes)
         self._open = [Node(-np.inf, region, floor, np.inf if self._spends else self._limit)]
-        self._set_aside, self._error_splits = np.inf, 0
+        self._set_aside, self._fine_splits = np.inf, 0
         self._affordable = np.nan, region.high
 
     @property
@@ -195,28 +196,45 @@ class Branching:
         ]
 
     def _children(self, node: Node, relaxed: Relaxed, pivot: Pivot | None) -> list[Node]:
-        if pivot is not None:
-            lax, keen, sensor = relaxed.balance.lax, relaxed.balance.keen, pivot.sensor
-            middle = (lax.effort[sensor] + keen.effort[sensor]) / 2
-            bent = (
-                self.game.pool.convex_pieces(self.game.estimator.measure)[1, 0, sensor] < keen.effort[sensor]
-            )
-            cut = (middle, middle) if bent or lax.effort[sensor] > 0 else (0.0, TINY)
-            hiring = OUT in (lax.choice[sensor], keen.choice[sensor])
-            regions = node.region.split(self.game.pool.curves.kind, sensor, None if hiring else cut)
-            return [replace(node, region=region) for region in regions]
-        if self._spends and node.rise > 1e-10 and node.rise > 0.01 * (1 - node.floor / self._ceiling(node)):
-            return [node]
-        if (
-            not self._spends
-            and node.floor < node.ceiling * (1 - 1e-7)
-            and self._error_splits < _MOST_ERROR_SPLITS
-        ):
-            self._error_splits += 1
-            middle = (node.floor + node.ceiling) / 2
-            return [replace(node, ceiling=middle), replace(node, floor=middle)]
-        self._set_aside = min(self._set_aside, node.bound)
-        return []
+        """Split by the pivot if its jump explains the gap, and otherwise by the error."""
+        jump = 0.0 if pivot is None else _jump(relaxed.balance, pivot.sensor, self._spends)
+        if self._spends:
+            creeping = node.rise > max(1e-10, 0.01 * (1 - node.floor / self._ceiling(node)))
+            by_error = [node] if creeping and node.rise > jump else []
+        else:
+            gap = 1 - node.bound / self.incumbent
+            by_error = self._by_error(node, gap) if jump < _EXPLAINED * gap else []
+        if by_error or pivot is None:
+            self._set_aside = min(self._set_aside, np.inf if by_error else node.bound)
+            return by_error
+        return self._by_pivot(node, relaxed.balance, pivot.sensor)
+
+    def _by_error(self, node: Node, gap: float) -> list[Node]:
+        """Around an optimum that beats the target the bound closes slowly, so fine splits are rationed."""
+        if node.floor >= node.ceiling * (1 - max(0.2 * gap, 1e-7)):
+            return []
+        self._fine_splits += gap < _FINE
+        if gap < _FINE and self._fine_splits > _MOST_FINE_SPLITS:
+            return []
+        middle = np.sqrt(max(node.floor, node.ceiling / 16) * node.ceiling)
+        return [replace(node, ceiling=middle), replace(node, floor=middle)]
+
+    def _by_pivot(self, node: Node, balance: Balance, sensor: int) -> list[Node]:
+        pool, lax, keen = self.game.pool, balance.lax.effort[sensor], balance.keen.effort[sensor]
+        cut: tuple[float, float] | None = ((lax + keen) / 2,) * 2
+        if OUT in (balance.lax.choice[sensor], balance.keen.choice[sensor]):
+            cut = None
+        elif lax == 0 and keen <= pool.convex_pieces(self.game.estimator.measure)[1, 0, sensor]:
+            cut = 0.0, TINY  # on a convex curve the only jump is from idling
+        return [replace(node, region=region) for region in node.region.split(pool.curves.kind, sensor, cut)]
+
+
+def _jump(balance: Balance, sensor: int, spends: bool) -> float:
+    """By how much, relatively, the objective would change if the pivot went to the nearer of its choices."""
+    lax, keen = balance.lax.used(not spends), balance.keen.used(not spends)
+    alone = np.count_nonzero(balance.lax.choice != balance.keen.choice) == 1
+    share = min(balance.share, 1 - balance.share) if alone else 0.5
+    return share * abs((keen[sensor] - lax[sensor]) / keen.sum())
 
 
 def _least_pay(relaxed: Relaxed, allowed: float) -> float:

@@ -70,22 +70,34 @@ class Descent:
         return min(filter(None, tried.values()), key=lambda found: found.pay)
 
     def most_accurate(self, floor: float, cutoff: float) -> Point | None:
-        """The least error that is as large as the error that the budget buys at it."""
-        for slack in (0.0, SLACK):
-            limit, error, before = Limit(True, self.game.goal.limit * (1 + slack)), floor, None
-            for _ in range(60):
-                point = self._descend(error, limit, cutoff)
-                if point is None or point.pay > limit.amount * (1 + 1e-11):
+        """The least error at which the budget buys no more than that error."""
+        point, nearest = self._fixed_point(self.game.goal.limit, floor, cutoff)
+        if point is None and nearest and abs(nearest.reached / nearest.error - 1) < 1e-4:
+            point, _ = self._fixed_point(self.game.goal.limit * (1 + SLACK), floor, cutoff)
+        return point
+
+    def _fixed_point(self, budget: float, error: float, cutoff: float) -> tuple[Point | None, Point | None]:
+        """By secants from below. Also the last point that was within the budget."""
+        last, found, unaffordable = None, None, np.inf
+        for _ in range(60):
+            point = self._descend(error, Limit(True, budget), cutoff)
+            if point is None or point.pay > budget * (1 + 1e-11):
+                if last is None or last.reached >= error * (1 - 1e-11):
                     break
-                if abs(excess := point.reached - error) <= 3e-11 * error:
-                    return point
-                slope = 0.0 if before is None else (point.reached - before.reached) / (error - before.error)
-                if slope >= 1 and excess > 1e-7 * error:  # the error then runs away
+                unaffordable, error = error, (last.reached + error) / 2
+                continue
+            excess = point.reached - error
+            if excess <= 3e-11 * error:
+                found = point
+                if excess >= -1e-9 * error:
                     break
-                error, before = error + excess / (1 - slope if 0 < slope < 1 else 1), point
-            if before is None or abs(before.reached - before.error) > 1e-3 * before.error:
-                break  # far from a design, which a penny more would not mend
-        return None
+            slope = (point.reached - last.reached) / (error - last.error) if last and last.error != error else 0.0
+            last = point
+            if point.reached >= unaffordable or (slope >= 1 and excess > 1e-7 * error):  # the error runs away
+                break
+            error += excess / (1 - slope if 0 < slope < 1 else 1)
+            error = error if error < unaffordable else (point.reached + unaffordable) / 2
+        return found, last
 
     def net_multiplier(self, point: Point) -> float:
         """What one more unit of total imprecision saves, less what it adds to everyone's pay."""
