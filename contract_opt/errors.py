@@ -1,6 +1,6 @@
 """The errors that the package raises, and help in wording them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import Any
 
@@ -16,8 +16,14 @@ class InputError(ContractOptError, ValueError):
 class InfeasibleError(ContractOptError):
     """No contract meets the goal.
 
-    `best` is the limit of what can be had, in the goal's own unit. `cause` is "noise floor",
-    "effort limit", "shared error", "participation cost" or "payment cap".
+    Parameters
+    ----------
+    message
+        What cannot be met, and the remedy.
+    best
+        The limit of what can be had, in the goal's own unit.
+    cause
+        "noise floor", "effort limit", "shared error", "participation cost" or "payment cap".
     """
 
     def __init__(self, message: str, best: float, cause: str) -> None:
@@ -43,6 +49,26 @@ def quoted(value: object, limit: int = 60) -> str:
     return text if len(text) <= limit else text[: limit - 3] + "..."
 
 
+def listed(items: Any, limit: int = 5, show: Callable[[Any], str] = quoted, separator: str = ", ") -> str:
+    """The first few of a list, and how many were left out: "'a', 'b' and 24 more".
+
+    Parameters
+    ----------
+    items
+        A sequence, array or index.
+    limit
+        How many to show.
+    show
+        The text for one item. It is called only for those shown.
+    separator
+        What stands between two items.
+    """
+    text = separator.join(show(item) for item in items[:limit])
+    if len(items) > limit:
+        return f"{text} and {len(items) - limit:,} more"
+    return text
+
+
 def near_name(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known name that `name` most likely misspells."""
     folded = {option.casefold(): option for option in known}
@@ -53,7 +79,10 @@ def near_name(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not one of `known`."""
     options = list(known)
-    near = near_name(name, options)
-    listed = ", ".join(options[:20]) + (", ..." if len(options) > 20 else "")
-    remedy = f"Did you mean {near!r}?" if near else f"Choose from: {listed}." if options else "Remove it."
+    if near := near_name(name, options[:10_000]):  # comparing is slow
+        remedy = f"Did you mean {near!r}?"
+    elif options:
+        remedy = f"Choose from: {listed(options, 20, str)}."
+    else:
+        remedy = "Remove it."
     return InputError(f"Unknown {kind} {quoted(name)}. {remedy}")

@@ -60,6 +60,8 @@ def show_frame(frame: pd.DataFrame, formats: Mapping[str, str] | None = None) ->
     rows[half:half] = [["..."] * len(specs)] * (len(parts) - 1)
     left = [i for i, dtype in enumerate(frame.dtypes) if i == 0 or dtype.kind not in "iuf"]
     show_rows(list(map(str, frame.columns)), *rows, left=left)
+    if len(parts) > 1:
+        say(f"These are the first and last {half} rows. Between them are {len(frame) - 2 * half:,} more.")
 
 
 def _cell(value: Any, spec: str) -> str:

@@ -14,7 +14,7 @@ import typer
 import contract_opt as co
 from contract_opt.cli import options as opt
 from contract_opt.cli import output
-from contract_opt.errors import unknown
+from contract_opt.errors import listed, unknown
 from contract_opt.studies.scenarios import SCENARIOS
 
 if TYPE_CHECKING:
@@ -92,6 +92,7 @@ def _source(case: str) -> co.Problem | str:
 def _report(table: pd.DataFrame, shown: list[str], as_json: bool) -> None:
     """Rows without a design are results too. Only a table with no design at all is a failure."""
     output.show_json(output.records(table)) if as_json else output.show_frame(table[shown])
-    output.tell(*table["reason"][table["reason"] != ""].unique()[:10])
+    reasons = table["reason"][table["reason"] != ""].unique()
+    output.tell(*listed(reasons, 10, str, "\n").splitlines())
     if not (table["status"] == "certified").any():
         sys.exit(2 if (table["status"] == "refused").all() else 1)
