@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from contract_opt.arrays import Column, frozen
-from contract_opt.errors import InputError, quoted
+from contract_opt.errors import InputError, listed, quoted
 
 MAX_SENSORS = 100_000_000
 
@@ -58,7 +58,7 @@ def as_names(names: Any, field: str = "names") -> Names:
         raise InputError(f"{field} must be a list with one name for each sensor, not {quoted(names)}.")
     given = list(names)
     for row, name in enumerate(given):
-        if name is None or (isinstance(name, float) and np.isnan(name)) or not str(name).strip():
+        if _is_nameless(name):
             raise InputError(f"{field}: sensor {row} has no name. Give it one.")
     result = tuple(map(str, given))
     if len(set(result)) < len(result):
@@ -67,6 +67,13 @@ def as_names(names: Any, field: str = "names") -> Names:
             f"{field}: {quoted(name)} is a duplicate, used {count} times. Make each name unique."
         )
     return result
+
+
+def _is_nameless(name: object) -> bool:
+    """The text "nan" is a name. The missing values of NumPy and pandas, which print like it, are not."""
+    if isinstance(name, str):
+        return not name.strip()
+    return str(name).strip() in ("", "None", "nan", "<NA>", "NaT")
 
 
 def line_up(
@@ -123,7 +130,7 @@ def _order(labels: Names, names: Names, field: str) -> list[int]:
     rows = {label: row for row, label in enumerate(labels)}
     missing, extra = [name for name in names if name not in rows], sorted(set(labels) - set(names))
     if missing or extra:
-        fault = f"lacks sensor {quoted(missing[0])}" if missing else f"has the extra label {quoted(extra[0])}"
+        fault = f"lacks sensor {listed(missing)}" if missing else f"has the extra label {listed(extra)}"
         raise InputError(
             f"The labels do not match: {field} {fault}. Label every input with the same sensors."
         )

@@ -8,8 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from contract_opt.tables.cells import decimal_mark
+from contract_opt.tables.cells import MISSING, decimal_mark
 from contract_opt.tables.header import folded
+
+# Any other spelling sends the file the plain way, which reads it alike.
+_MISSING = sorted({spell(word) for word in MISSING for spell in (str.lower, str.upper, str.title)} | {"NaN"})
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+# Before 3.1, pandas' quick parser reads only 17 digits, leading zeros among them. And in chunks it drops the
+# surplus cells of each chunk's first row, so that an unquoted 12,75 is 12. Both cures cost time.
+_CURES = {"float_precision": "round_trip", "low_memory": False} if _PANDAS < (3, 1) else {}
 
 
 def read_bulk(
@@ -30,11 +37,9 @@ def read_bulk(
         frame = pd.read_csv(
             file,
             dtype={i: float if i in numeric else f"S{width}" for i, width in enumerate(widths)},
-            na_values={i: [""] for i in numeric},
-            na_filter=len(numeric) > 1 or any("" in samples[i] for i in numeric),
+            na_values=dict.fromkeys(numeric, _MISSING),
             decimal=decimal or ".",
-            # pandas' quick parser counts leading zeros among the 17 digits that it reads.
-            float_precision="round_trip" if any("00000" in c for i in numeric for c in samples[i]) else None,
+            **_CURES,
             **parsing,
         )
     except ValueError:

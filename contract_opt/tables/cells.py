@@ -14,6 +14,13 @@ _FORMULA_LIKE = re.compile(r"'*[=+\-@\t\r]")
 _GUARDED = re.compile(r"""'('*[=+\-@\t\r].*)|="([^"]*)\"""", re.DOTALL)
 _SPACES = " \u00a0\u202f\u2009'’"
 
+# How people, spreadsheets, R, SQL and pandas say that there is no number. As labels they stay names.
+MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", ".", "?", "missing", "nil", "none", "null", "\\n"}
+    | {"na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#n/a n/a", "<na>", "nan", "-nan", "nat"}
+    | {"1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"}
+)
+
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?P<group>[{group}{_SPACES}])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*"
@@ -54,20 +61,22 @@ def as_label(cell: Any) -> str:
         return cell.strip()
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
-    if type(cell) in (float, np.float64) and float(cell).is_integer():
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
         return str(int(cell))
     return "" if cell is None else str(cell)
 
 
 def as_number(cell: Any, decimal: str) -> float | None:
-    """NaN for an empty cell, and None for one that is not a number."""
+    """NaN for a missing value, and None for one that is not a number."""
     if not isinstance(cell, str):
         is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
         return float(Decimal(cell) if isinstance(cell, int) else cell) if is_number else None
     text = unguarded(cell).replace("−", "-")
     if found := _NUMBER[decimal].fullmatch(text):
         return float(text.replace(found["group"] or "_", "").replace(decimal, "."))
-    return np.nan if not text else np.inf if text.casefold() in ("inf", "infinity") else None
+    if text.casefold() in MISSING:
+        return np.nan
+    return np.inf if text.casefold() in ("inf", "infinity") else None
 
 
 def decimal_mark(cells: Iterable[Any]) -> str | None:

@@ -56,7 +56,8 @@ def read_delimited(
             return Cells([*rows[0], *[""] * (len(bulk) - len(rows[0]))], bulk, position + 2, delimiter)
     file.seek(sum(map(len, raw[: first_lines[0]])))
     try:
-        frame = pd.read_csv(file, dtype=object, na_filter=False, **parsing)
+        # In chunks, pandas up to 3.0 drops the surplus cells of each chunk's first row without a word.
+        frame = pd.read_csv(file, dtype=object, na_filter=False, low_memory=False, **parsing)
     except pd.errors.ParserError as error:
         raise InputError(f"{source}, {_complaint(str(error), position)}.") from None
     return Cells.under_header(frame, position, delimiter)

@@ -16,6 +16,8 @@ from contract_opt.tables.text import PathLike, read_bytes
 
 TableLike: TypeAlias = pd.DataFrame | PathLike
 
+_UNHEADED = "Unnamed: 0"  # what pandas calls a file's first column if it has no heading
+
 
 def read_table(
     source: TableLike,
@@ -24,11 +26,21 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """`labels` and `numbers` are the likely headings of such columns, and show where the header is."""
+    """Reads a table, whatever holds it.
+
+    Parameters
+    ----------
+    source
+        A DataFrame, or the path of a CSV, TSV or xlsx file.
+    labels, numbers
+        The likely headings of such columns. They show where the header is.
+    decimal, encoding
+        The decimal mark and the text encoding, where the file leaves them in doubt.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {quoted(decimal)}.')
     if isinstance(source, pd.DataFrame):
-        return Table("The DataFrame", _from_frame(source), decimal)
+        return Table("The DataFrame", _from_frame(source, labels), decimal)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Expected a DataFrame or the path of a CSV, TSV or xlsx file, not {quoted(source)}."
@@ -44,7 +56,7 @@ def read_table(
     return Table(name, read_delimited(data, name, labels, numbers, decimal), decimal)
 
 
-def _from_frame(frame: pd.DataFrame) -> Cells:
+def _from_frame(frame: pd.DataFrame, labels: Collection[str]) -> Cells:
     """The index is a column too. Errors name a row by its label there."""
     if frame.columns.nlevels > 1:
         raise InputError("The DataFrame has several levels of columns. Keep one.")
@@ -53,17 +65,24 @@ def _from_frame(frame: pd.DataFrame) -> Cells:
     index = frame.index
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
     levels = [level for level in levels if level.name is None or level.name not in frame.columns]
-    series = [
-        *sorted(levels, key=lambda level: level.name is not None),
-        *(column for _, column in frame.items()),
-    ]
+    levels.sort(key=lambda level: level.name is not None)
+    headings = ["" if pd.isna(heading) is True else heading for heading in frame.columns]
+    if headings[0] == _UNHEADED and _UNHEADED not in labels and index.names == [None]:
+        levels, headings[0] = [], ""
+    series = [*levels, *(column for _, column in frame.items())]
     rows = index if index.nlevels == 1 and index.is_unique else 0
-    return Cells([column.name for column in series], [_plain(column) for column in series], rows)
+    return Cells([*(level.name for level in levels), *headings], [_plain(column) for column in series], rows)
 
 
 def _plain(series: Any) -> Any:
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iufM":
+    """A NumPy array of numbers or dates, or else of objects with "" for whatever is missing."""
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "iufM":
         return series.to_numpy()
-    cells = np.asarray(series, dtype=object)
+    if dtype.kind == "f":  # nullable, arrow or sparse
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    if dtype.kind in "iu" and not series.hasnans:
+        return np.asarray(series)
+    cells = series.astype(object).to_numpy()  # so that whole numbers beside a gap keep all their digits
     missing = pd.isna(cells)
     return np.where(missing, "", cells) if missing.any() else cells

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from contract_opt.errors import InputError, near_name, quoted
+from contract_opt.errors import InputError, listed, near_name, quoted
 from contract_opt.tables.cells import Cells, as_label, as_number, decimal_mark, unguarded
 from contract_opt.tables.header import folded
 
@@ -37,21 +37,13 @@ class Table:
         self.source, self._decimal, self._semicolons = source, decimal, cells.delimiter == ";"
         self._label = unguarded if cells.delimiter else as_label
         self.headings = headings = [self._label(heading) for heading in cells.headings]
-        rows, columns = cells.rows, cells.columns
-        rows = pd.RangeIndex(rows, rows + len(columns[0])) if isinstance(rows, int) else rows
+        rows, self._columns = cells.rows, cells.columns
+        self._rows = pd.RangeIndex(rows, rows + len(self._columns[0])) if isinstance(rows, int) else rows
         self._labelled: set[int] = set()
         self._roles: dict[int, str] = {}
-        # A DataFrame's own numbering of its rows does not make a row any less empty.
-        counted = [
-            c for name, c in zip(headings, columns, strict=True) if name or c.dtype.kind == "O"
-        ] or columns
-        empty = np.flatnonzero(_blank(counted[-1]))
-        for column in counted:
-            empty = empty[_blank(column[empty])]
-        self._rows_dropped = bool(len(empty))
-        self._rows = rows.delete(empty) if len(empty) else rows
-        kept = np.delete(np.arange(len(rows)), empty) if len(empty) else slice(None)
-        self._columns = [column[kept] for column in columns]
+        self._rows_dropped = False
+        self.empty_rows = self._find_empty_rows()  # their positions in the source
+        self.drop(self.empty_rows)
         if not len(self._rows):
             raise InputError(f"{source} has no rows of data. Add some below the header.")
         for position in range(next((i for i, heading in enumerate(headings) if heading), 0), len(headings)):
@@ -60,6 +52,23 @@ class Table:
                 raise self.fault(np.flatnonzero(~blank), position, f"has no heading. {remedy}")
 
         self._refuse_totals()
+
+    def _find_empty_rows(self) -> Codes:
+        # A DataFrame's own numbering of its rows does not make a row any less empty.
+        headed = zip(self.headings, self._columns, strict=True)
+        counted = [column for name, column in headed if name or column.dtype.kind == "O"] or self._columns
+        first, *others = sorted(counted, key=lambda column: column.dtype.kind == "O")  # numbers are quickest
+        empty = np.flatnonzero(_blank(first))
+        for column in others:
+            empty = empty[_blank(column[empty])]
+        return empty
+
+    def drop(self, rows: Codes) -> None:
+        """Forgets some rows. The others keep their numbers in messages."""
+        if len(rows):
+            kept = np.delete(np.arange(len(self)), rows)
+            self._rows, self._columns = self._rows[kept], [column[kept] for column in self._columns]
+            self._rows_dropped = True
 
     @np.errstate(all="ignore")
     def _refuse_totals(self) -> None:
@@ -94,7 +103,7 @@ class Table:
         if (position := self.find(name)) is None:
             present = [heading for heading in self.headings if heading]
             near = near_name(name, present)
-            hint = f"Did you mean {quoted(near)}?" if near else f"It has {quoted(present, 200)}."
+            hint = f"Did you mean {quoted(near)}?" if near else f"It has {listed(present, 12)}."
             raise InputError(
                 f"{self.source} has no column {quoted(name)}. {hint} Say which holds the {role}."
             )
@@ -107,20 +116,42 @@ class Table:
     def is_blank(self, position: int) -> bool:
         return bool(_blank(self._columns[position]).all())
 
+    def is_filled(self, position: int) -> bool:
+        return not _blank(self._columns[position]).any()
+
+    def holds_numbers(self, position: int) -> bool:
+        """Whether at least half of the cells that hold anything are numbers."""
+        column = self._columns[position]
+        if column.dtype.kind in "iuf":
+            return not self.is_blank(position)
+        numbers = words = 0
+        for cell in np.asarray(column[~_blank(column)]):
+            readings = [value for mark in ".," if (value := as_number(cell, mark)) is not None]
+            if not readings:
+                words += 1
+            elif not np.isnan(readings[0]):
+                numbers += 1
+        return numbers >= max(words, 1)
+
+    def place(self, rows: Sequence[int] | Codes, position: int) -> str:
+        """Where some cells of a column are, for a message."""
+        numbers = listed(rows, show=lambda row: quoted(self._rows[row]))
+        column = quoted(self.headings[position]) if self.headings[position] else position + 1
+        return f"{self.source}, row{'s' * (len(rows) > 1)} {numbers}, column {column}"
+
     def fault(self, rows: Sequence[int] | Codes, position: int, complaint: str) -> InputError:
         """The error for some cells of a column. It quotes the first."""
-        listed = ", ".join(quoted(self._rows[row]) for row in rows[:5])
-        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        column = quoted(self.headings[position]) if self.headings[position] else position + 1
         cell = self._columns[position][rows[:1]]
-        return InputError(
-            f"{self.source}, row{'s' * (len(rows) > 1)} {listed}{more}, column {column}: "
-            f"{'an empty cell' if _blank(cell)[0] else quoted(cell[0])} {complaint}."
-        )
+        content = "an empty cell" if _blank(cell)[0] else quoted(cell[0])
+        return InputError(f"{self.place(rows, position)}: {content} {complaint}.")
+
+    def reserve_for_labels(self, *positions: int) -> None:
+        """These columns give no clue to the decimal mark, though a label such as 1.10 may look like one."""
+        self._labelled.update(positions)
 
     def labels(self, position: int) -> tuple[Codes, pd.Index]:
         """A code for each row, and the labels in order of appearance. Plain whole numbers become numbers."""
-        self._labelled.add(position)
+        self.reserve_for_labels(position)
         column = self._columns[position]
         if isinstance(column, pd.Categorical):
             column = column.remove_unused_categories() if self._rows_dropped else column
@@ -141,7 +172,7 @@ class Table:
         return labels
 
     def numbers(self, position: int, *, blanks: bool = False, infinite: bool = False) -> NDArray[np.float64]:
-        """Finite numbers. An empty cell, where allowed, is NaN."""
+        """Finite numbers. A missing value, where `blanks` allows one, is NaN."""
         cells = self._columns[position]
         values = (
             cells.astype(float, copy=False) if cells.dtype.kind in "iuf" else self._parsed(position, blanks)
@@ -218,4 +249,6 @@ def _blank(column: Any) -> NDArray[np.bool_]:
     if isinstance(column, pd.Categorical):
         labels = column.categories
         return (labels.str.strip() == "" if labels.dtype == object else labels.isna())[column.codes]
-    return column == "" if column.dtype == object else pd.isna(column)
+    if column.dtype == object:
+        return np.array([isinstance(cell, str) and not cell.strip() for cell in column], dtype=bool)
+    return pd.isna(column)

@@ -17,15 +17,6 @@ from contract_opt.tables.text import MAX_FILE_BYTES
 MAX_CELLS = 20_000_000
 
 
-class _Padded(float):
-    """A number shown with leading zeros: 7 to arithmetic, and 007 as a name."""
-
-    digits = 0
-
-    def __str__(self) -> str:
-        return f"{int(self):0{self.digits}d}"
-
-
 def read_workbook(data: bytes, source: str, expected: Collection[str]) -> Cells:
     """From the one sheet that holds the table."""
     try:
@@ -89,8 +80,8 @@ def _rows(sheet: Any, source: str) -> tuple[list[list[Any]], bool]:
 
 
 def _value(cell: Any) -> Any:
-    if type(cell.value) is int and set(cell.number_format) == {"0"}:
-        padded = _Padded(cell.value)
-        padded.digits = len(cell.number_format)
-        return padded
+    if type(cell.value) in (int, float) and set(cell.number_format) == {"0"} and cell.value % 1 == 0:
+        shown = f"{int(cell.value):0{len(cell.number_format)}d}"
+        if shown != str(int(cell.value)):
+            return shown  # as text, 007 is still 7 to arithmetic, and another name than 7
     return "" if cell.value is None and cell.data_type == "str" else cell.value
