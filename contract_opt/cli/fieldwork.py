@@ -171,9 +171,14 @@ def settle(
     for table, target in zip(tables.values(), (out, totals, estimates), strict=True):
         output.write_frame(table, target)
     if as_json:
-        figures = {"spend": paid.spend, "expected_spend": paid.expected_spend, "notes": paid.notes}
+        figures = {
+            "spend": paid.spend,
+            "expected_spend": paid.expected_spend,
+            "implied_mse": paid.implied_mse,
+            "notes": paid.notes,
+        }
         output.show_json(figures | {name: output.records(table) for name, table in tables.items()})
     else:
-        output.say(paid._headline(), bold=True)
+        output.say(paid.headline, bold=True)
         output.show_frame(tables["totals"], {"residual_ratio": ".2f", "paid": ".8g", "expected": ".8g"})
     output.tell(*paid.notes)

@@ -45,6 +45,16 @@ class Panels:
     def estimates(self) -> Floats:
         return self._anchor + self._shift
 
+    @property
+    def implied_mse(self) -> float:
+        """The design's mean squared error, averaged over the rounds with an estimate as they were staffed."""
+        if self._full.all():
+            return self.design.mse
+        errors = self._error[self._weight > 0]
+        if not len(errors):
+            return np.nan
+        return float(errors.mean()) + self.design.problem.shared_variance
+
     def residuals(self, rows: slice) -> Floats:
         round_of = self.reports.round[rows]
         return self._shift[round_of] - (self.reports.value[rows] - self._anchor[round_of])

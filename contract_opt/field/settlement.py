@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import chdtr, chdtrc
 
 from contract_opt.arrays import Floats, quiet
 from contract_opt.curves.curves import BLOCK
 from contract_opt.design.result import Design, require_design
-from contract_opt.errors import InputError, quoted
+from contract_opt.errors import InputError, listed, quoted
+from contract_opt.field.audit import Blame, audit, blame
 from contract_opt.field.reports import Reports, reports_in
 from contract_opt.field.repricing import Panels
+from contract_opt.field.slips import OUTLIER
 from contract_opt.tables.reader import TableLike, read_table
 
-FALSE_ALARM = 0.01  # the chance that the audit names anyone, if all keep to the design under Gaussian errors
-_QUIET_FROM = 10  # reports; in fewer, rounding alone can put a sensor on the average
-_OUTLIER = 10  # standard deviations
+_MSE_SLACK = 0.01  # the share by which the implied mse may pass the design's without a note
 
 _FLAGS = {
     "not recruited": "Reports from sensors who were not recruited, which are neither used nor paid",
@@ -31,25 +30,48 @@ _FLAGS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Settlement:
-    """A payroll, and how the reports compare with the design."""
+    """A payroll, and how the reports compare with the design.
 
-    estimates: pd.Series  # by round
-    payments: pd.DataFrame  # round, sensor and payment, a row for each report
-    totals: pd.Series  # by sensor
-    flags: pd.DataFrame  # the rows of `payments` that need a look, with a `flag`
-    audit: pd.DataFrame  # by sensor: reports, paid, expected, residual_ratio and verdict
+    Parameters
+    ----------
+    estimates
+        Each round's estimate.
+    payments
+        A row for each report: round, sensor and payment.
+    totals
+        Each sensor's pay.
+    flags
+        The rows of `payments` that need a look, with a `flag`.
+    audit
+        A row for each sensor: reports, paid, expected, residual_ratio and verdict.
+    spend, expected_spend
+        What is paid in all, and what the design expects for the same reports.
+    notes
+        What to know before paying.
+    implied_mse
+        The error that the design predicts for the rounds as they were staffed, shared variance included.
+    """
+
+    estimates: pd.Series
+    payments: pd.DataFrame
+    totals: pd.Series
+    flags: pd.DataFrame
+    audit: pd.DataFrame
     spend: float
     expected_spend: float
     notes: tuple[str, ...]
+    implied_mse: float
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
+        """The settlement in one line."""
         return (
             f"{len(self.payments):,} reports in {len(self.estimates):,} rounds: paid {self.spend:.10g}, "
             f"where the design expects {self.expected_spend:.10g}"
         )
 
     def __repr__(self) -> str:
-        return "\n".join([self._headline(), self.audit.to_string(max_rows=12), *self.notes])
+        return "\n".join([self.headline, self.audit.to_string(max_rows=12), *self.notes])
 
 
 @quiet
@@ -65,8 +87,23 @@ def settle(
 ) -> Settlement:
     """Pays reports by a design's contract.
 
-    `reports` is a DataFrame or a CSV, TSV or xlsx file: long, with the three columns named, or wide,
-    with a column for each sensor. An absent sensor gets nothing, and the rest are repriced.
+    An absent sensor gets nothing, and the rest are repriced.
+
+    Parameters
+    ----------
+    design
+        The design whose contract was offered.
+    reports
+        A DataFrame or a CSV, TSV or xlsx file: long, with a row for each report, or wide, with a column
+        for each sensor. A missing value is an absent report.
+    round, sensor, value
+        The headings of the columns. A wide table needs at most `round`.
+    decimal, encoding
+        The decimal mark and the text encoding, where the file leaves them in doubt.
+
+    Returns
+    -------
+    Settlement
     """
     require_design(design)
     sensors = design.problem.sensors
@@ -82,19 +119,26 @@ def settle(
     flagged = np.flatnonzero(kind >= 0)
     flags = _payments(given, index, payment, flagged).set_axis(flagged)
     flags["flag"] = pd.Index(list(_FLAGS)).take(kind[flagged])
-    wildest = _wildest(design, given, squares)
-    audit = _audit(design, given, squares, payment).set_axis(index)
+    blamed = blame(design, given, squares)
+    audited = audit(design, given, blamed.ratios, payment).set_axis(index)
     counts = np.bincount(kind[flagged], minlength=len(_FLAGS))
-    notes = [f"{text}: {c:,}." for c, text in zip(counts, _FLAGS.values(), strict=True) if c]
+    notes = (
+        *given.notes,
+        *(f"{text}: {count:,}." for count, text in zip(counts, _FLAGS.values(), strict=True) if count),
+        *_wildest(design, given, squares, blamed),
+        *_missed_mse(design, panels),
+        *_warnings(design, audited),
+    )
     return Settlement(
         pd.Series(panels.estimates, given.rounds.rename("round"), name="estimate"),
         payments,
-        audit["paid"].rename("total"),
+        audited["paid"].rename("total"),
         flags,
-        audit,
-        float(audit["paid"].sum()),
-        float(audit["expected"].sum()),
-        (*notes, *wildest, *_warnings(design, audit)),
+        audited,
+        float(audited["paid"].sum()),
+        float(audited["expected"].sum()),
+        notes,
+        panels.implied_mse,
     )
 
 
@@ -111,7 +155,7 @@ def _paid(panels: Panels) -> tuple[Floats, Floats, NDArray[np.int8]]:
         payment[rows], squares[rows] = terms.contract.pay(residual), residual**2 / terms.variance
         squares[rows][outsider | lone | ~(terms.variance < np.inf)] = np.nan
         # In the order of _FLAGS; the first that applies is given.
-        marks = [outsider, lone, squares[rows] > _OUTLIER**2, payment[rows] < 0, terms.weakened]
+        marks = [outsider, lone, squares[rows] > OUTLIER**2, payment[rows] < 0, terms.weakened]
         kind[rows] = np.select(marks, list(range(len(_FLAGS))), -1)
     return payment, squares, kind
 
@@ -124,34 +168,28 @@ def _payments(reports: Reports, sensors: pd.Index, payment: Floats, rows: Any) -
     return pd.DataFrame(labels | {"payment": payment[rows]}, copy=False)
 
 
-def _audit(design: Design, reports: Reports, ratios: Floats, payment: Floats) -> pd.DataFrame:
-    """Under the design, a sensor's squared residuals over their variances sum to a chi-squared variable."""
-    n, untested = len(design.effort), np.flatnonzero(np.isnan(ratios))
-    ratios[untested] = 0.0
-    count, squares = np.bincount(reports.sensor, minlength=n), np.bincount(reports.sensor, ratios, n)
-    tested = count - np.bincount(reports.sensor[untested], minlength=n)
-    level = FALSE_ALARM / 2 / (int(np.count_nonzero(tested)) or 1)
-    findings = [
-        tested == 0,
-        chdtrc(tested, squares) < level,
-        (chdtr(tested, squares) < level) & (tested >= _QUIET_FROM),
-    ]
-    return pd.DataFrame(
-        {
-            "reports": count,
-            "paid": np.bincount(reports.sensor, payment, n),
-            "expected": count * design.payment,
-            "residual_ratio": squares / tested,
-            "verdict": np.select(findings, ["not tested", "noisier", "quieter"], "as designed"),
-        }
-    )
-
-
-def _wildest(design: Design, reports: Reports, ratios: Floats) -> list[str]:
+def _wildest(design: Design, reports: Reports, ratios: Floats, blamed: Blame) -> list[str]:
     """One wrong cell drags the estimate and fines its whole round, so the likely cell is named."""
-    if not len(rows := np.flatnonzero(ratios > _OUTLIER**2)):
+    if not len(rows := np.flatnonzero(ratios > OUTLIER**2)):
         return []
-    return [f"Check the worst before paying: {_named(design, reports, rows[ratios[rows].argmax()])}."]
+    worst_round = reports.round[rows[ratios[rows].argmax()]]
+    suspects = blamed.disputed[reports.round[blamed.disputed] == worst_round]
+    if not len(suspects):
+        rows = np.flatnonzero(reports.round == worst_round)
+        suspects = rows[[np.nanargmax(blamed.ratios[rows])]]
+    named = listed(suspects, 4, lambda row: _named(design, reports, row), " against ")
+    return [f"Check the worst before paying: {named}."]
+
+
+def _missed_mse(design: Design, panels: Panels) -> list[str]:
+    if not panels.implied_mse > (1 + _MSE_SLACK) * design.mse:
+        return []
+    present = np.count_nonzero(design.recruited[panels.reports.sensor]) / len(panels.reports.rounds)
+    return [
+        f"As the rounds were staffed, the design implies an mse of {panels.implied_mse:.4g}, not its "
+        f"{design.mse:.4g}: a round held {present:.4g} of its {np.count_nonzero(design.recruited):,} sensors "
+        "on average. Fill the rounds, or design for as many as report."
+    ]
 
 
 def _named(design: Design, reports: Reports, row: Any) -> str:
@@ -162,13 +200,11 @@ def _named(design: Design, reports: Reports, row: Any) -> str:
     return f"the report {reports.value[row]:g} of sensor {sensor} in round {quoted(round_)}"
 
 
-def _warnings(design: Design, audit: pd.DataFrame) -> list[str]:
+def _warnings(design: Design, audited: pd.DataFrame) -> list[str]:
     causes = {"noisier": "shirking or a wrong curve", "quieter": "copying, collusion or a wrong curve"}
     notes = [] if design.certificate.ok else ["This design is not certified."]
     for verdict, cause in causes.items():
-        if len(rows := np.flatnonzero(audit["verdict"] == verdict)):
-            named = ", ".join(map(design.problem.sensors._label, rows[:5].tolist())) + ", ..." * (
-                len(rows) > 5
-            )
+        if len(rows := np.flatnonzero(audited["verdict"] == verdict)):
+            named = listed(rows.tolist(), show=design.problem.sensors._label)
             notes.append(f"Reports are {verdict} than designed for {named}, which suggests {cause}.")
     return notes

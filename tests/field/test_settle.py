@@ -113,8 +113,9 @@ def test_the_audit_shows_shirking(factor, verdict):
     [
         (long((1, "ann", 1), (1, "bobb", 1)), "row 1, column 'sensor': 'bobb' is an unknown sensor.*'bob'"),
         (long((1, "ann", 1), (1, "bob", 1), (1, "ann", 2)), "rows 0, 2.*duplicate"),
-        (long((1, "ann", 1), (1, "bob", "n/a")), "row 1, column 'value': 'n/a' is not a number"),
-        (long((1, "ann", np.nan), (1, "bob", np.inf)), "rows 0, 1.*not a finite number"),
+        (long((1, "ann", 1), (1, "bob", "ten")), "row 1, column 'value': 'ten' is not a number"),
+        (long((1, "ann", np.nan), (1, "bob", np.inf)), "row 1.*not a finite number"),
+        (long((1, "ann", np.nan), (1, "bob", "n/a")), "rows 0, 1.*no reports"),
         (long((None, "ann", 1)), "row 0, column 'round'"),
         (long((1, "ann", 1e200), (1, "bob", 1)), "'ann' in round 1.*overflow"),
         (long((1, "ann", 1)).rename(columns={"value": "values"}), "Did you mean 'values'"),
