@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 import contract_opt as co
@@ -14,6 +15,7 @@ from contract_opt.cli import options as opt
 from contract_opt.cli import output
 from contract_opt.design.display import printable
 from contract_opt.design.solve import require_feasible
+from contract_opt.errors import listed
 from contract_opt.field.simulation import ERRORS
 
 _FIT_KEYS = (
@@ -25,6 +27,9 @@ _FIT_KEYS = (
     "rounds",
     "reports",
     "notes",
+    "own_variance",
+    "offset_mse",
+    "panel_size",
 )
 _MOST_PANELS = 12
 
@@ -35,7 +40,9 @@ def fit(
     round: opt.RoundColumn = "round",
     sensor: opt.SensorColumn = "sensor",
     value: opt.ValueColumn = "value",
-    effort: Annotated[str, typer.Option(help="The column of efforts.")] = "effort",
+    effort: Annotated[
+        str, typer.Option(help="The column of efforts. Without one, only variances are fitted.")
+    ] = "effort",
     truth: Annotated[str | None, typer.Option(help="The column of true values, if there is one.")] = None,
     by: Annotated[str | None, typer.Option(help="A column whose groups get their own parameters.")] = None,
     out: Annotated[
@@ -67,7 +74,7 @@ def fit(
         "round": round,
         "sensor": sensor,
         "value": value,
-        "effort": effort,
+        "effort": effort or None,
         "truth": truth,
     }
     with warnings.catch_warnings():
@@ -75,30 +82,82 @@ def fit(
         found = co.fit_noise(data, noise, **columns, by=by, decimal=decimal, encoding=encoding)
     fits = found if isinstance(found, dict) else {None: found}
     if as_json:
-        documents = {str(group): {key: getattr(one, key) for key in _FIT_KEYS} for group, one in fits.items()}
+        documents = {str(group): _fit_document(one) for group, one in fits.items()}
         output.show_json(documents if by else documents["None"])
-    for group, one in fits.items():
-        title = "" if group is None else f"{group}: "
-        if not as_json:
-            output.say(title + one._headline(), bold=True)
-            output.show_frame(one.to_frame().reset_index().rename(columns={"low": "95% from", "high": "to"}))
-        output.tell(*(title + note for note in one.notes))
-    panels = dict(list(fits.items())[:_MOST_PANELS])
-    output.write_plot(lambda figure: _draw_fits(panels, figure), plot, (6, 0.6 + 3.2 * len(panels)))
+    else:
+        for group, one in fits.items():
+            _show_fit(one, _title(group))
+    _tell_notes(fits)
+    if plot:
+        _plot_fits(fits, plot)
     if out and cost:
-        sensors = co.Sensors.concat([one.sensors(cost, n=n) for one in fits.values()])
-        shared = sum((one.shared_variance or 0) * one.rounds for one in fits.values())
-        problem = co.Problem(
-            sensors, shared_variance=shared / sum(one.rounds for one in fits.values()), **goal
-        )
-        require_feasible(problem)
-        co.save(problem, out)
-        output.tell(f"Wrote {out}")
+        _write_instance(list(fits.values()), cost, n, goal, out)
 
 
-def _draw_fits(fits: Mapping[Any, co.NoiseFit], figure: Any) -> None:
-    for ax, (group, one) in zip(figure.subplots(len(fits), squeeze=False).flat, fits.items(), strict=True):
-        one.plot(ax).set_title("" if group is None else printable(str(group)), parse_math=False)
+def _title(group: Any) -> str:
+    return "" if group is None else f"{group}: "
+
+
+def _fit_document(one: co.NoiseFit) -> dict[str, Any]:
+    return {key: getattr(one, key) for key in _FIT_KEYS} | {
+        "offsets": output.records(one.offsets.reset_index())
+    }
+
+
+def _show_fit(one: co.NoiseFit, title: str) -> None:
+    output.say(title + one.headline, bold=True)
+    output.show_frame(one.to_frame().reset_index().rename(columns={"low": "95% from", "high": "to"}))
+    if one.offset_mse:
+        output.say(f"{title}steady offsets add {one.offset_mse:.3g} to the mse", bold=True)
+    if len(clear := one.offsets[one.offsets["clear"]]):
+        largest_first = clear.drop(columns="clear").sort_values("offset", key=abs, ascending=False)
+        output.show_frame(largest_first.reset_index(), {"offset": "+.4g", "standard_error": ".2g"})
+
+
+def _tell_notes(fits: Mapping[Any, co.NoiseFit]) -> None:
+    """A note that every group has is told once."""
+    common = [
+        note for note in next(iter(fits.values())).notes if all(note in one.notes for one in fits.values())
+    ]
+    output.tell(*common)
+    for group, one in fits.items():
+        output.tell(*(_title(group) + note for note in one.notes if note not in common))
+
+
+def _plot_fits(fits: Mapping[Any, co.NoiseFit], path: Path) -> None:
+    groups = list(fits)
+    drawn, left_out = groups[:_MOST_PANELS], groups[_MOST_PANELS:]
+
+    def draw(figure: Any) -> None:
+        for ax, group in zip(figure.subplots(len(drawn), squeeze=False).flat, drawn, strict=True):
+            fits[group].plot(ax).set_title("" if group is None else printable(str(group)), parse_math=False)
+
+    output.write_plot(draw, path, (6, 0.6 + 3.2 * len(drawn)))
+    if left_out:
+        output.tell(f"The plot has room for {_MOST_PANELS} groups, and leaves out {listed(left_out)}.")
+
+
+def _write_instance(
+    fits: list[co.NoiseFit], cost: str, n: int | None, goal: dict[str, Any], out: Path
+) -> None:
+    from contract_opt.field.noise_fit import staffing_notes
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # told below, for all the groups together
+        sensors = co.Sensors.concat([one.sensors(cost, n=n) for one in fits])
+    rounds = [one.rounds for one in fits]
+
+    def pooled(values: list[float]) -> float:
+        return float(np.average(values, weights=rounds))
+
+    problem = co.Problem(sensors, shared_variance=pooled([one.shared_variance or 0 for one in fits]), **goal)
+    require_feasible(problem)
+    co.save(problem, out)
+    output.tell(f"Wrote {out}")
+    for note in staffing_notes(pooled([one.panel_size for one in fits]), sensors.n):
+        output.tell(f"{out}: {note}")
+    if added := pooled([one.offset_mse for one in fits]):
+        output.tell(f"{out}: its mse holds once the offsets are subtracted. Otherwise add about {added:.3g}.")
 
 
 def simulate(

@@ -5,79 +5,102 @@ consistent for any. Rounds are independent, so each round's influence gives the 
 """
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
-import sympy
 from scipy.optimize import least_squares
 
-from contract_opt.arrays import TINY, Flags, Floats
-from contract_opt.curves.formula import CONSTANTS, Formula, require_effort
-from contract_opt.curves.kernel import Kernel
+from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.errors import InputError, SolverError, quoted
+from contract_opt.field.curve import Curve
 from contract_opt.field.pilot import Pilot
 
-MAX_PARAMETERS = 6
 MAX_SIZE = 50_000_000  # reports × parameters × groups
+_JACKKNIFE_STEPS = 4  # each leaves the share of the error that is the round's leverage
 
 
-class Curve:
-    """A noise formula whose parameters are unknown."""
+@dataclass(frozen=True)
+class Blur:
+    """What estimated offsets add to the variance of reports, which is then `factor`·η + `extra`."""
 
-    def __init__(self, formula: Formula) -> None:
-        require_effort(formula, "noise")
-        self.formula, self.names = formula, [name for name in formula.parameters if name not in CONSTANTS]
-        if not 1 <= len(self.names) <= MAX_PARAMETERS:
-            raise InputError(
-                f"noise = {quoted(formula.text)} must have from 1 to {MAX_PARAMETERS} parameters to fit, "
-                'as "floor + s / a" has two.'
-            )
-        self._value = Kernel(formula.expression)
-        self._slopes = Kernel(*(formula.expression.diff(sympy.Symbol(name)) for name in self.names))
+    factor: Column = 1.0  # an offset that is subtracted brings the noise of the reports that it came from
+    extra: Column = 0.0  # and part of the true offset stays
 
-    def value(self, parameters: Floats, effort: Floats) -> Floats:
-        """The first axis of `parameters` runs over names."""
-        return self._value.bind(CONSTANTS | dict(zip(self.names, parameters, strict=True)))(effort)[0]
-
-    def slopes(self, parameters: Floats, effort: Floats) -> Floats:
-        bound = self._slopes.bind(CONSTANTS | dict(zip(self.names, parameters, strict=True)))
-        return np.column_stack(bound(np.maximum(effort, TINY)))
+    def variance(self, noise: Floats) -> Floats:
+        return self.factor * noise + self.extra
 
 
 @dataclass(frozen=True)
 class Estimate:
     parameters: Floats  # [group, name]
+    units: Floats  # the same shape: each parameter's size and sign
     noise: Floats  # each report's, as fitted
     influence: Floats  # [round, group·name]: its sum of squares is the variance of the estimate
 
 
-def estimate(pilot: Pilot, curve: Curve) -> Estimate:
-    groups, reports = len(pilot.groups), np.arange(len(pilot.round))
-    if len(reports) * groups * len(curve.names) > MAX_SIZE:
+def estimate(pilot: Pilot, curve: Curve, blur: Blur, earlier: Estimate | None = None) -> Estimate:
+    """Fits each group's parameters.
+
+    Parameters
+    ----------
+    pilot, curve
+        The reports, with any offsets subtracted, and what to fit.
+    blur
+        What that subtraction adds to their variance.
+    earlier
+        A fit of nearly the same reports, to start from.
+    """
+    if len(pilot.round) * len(pilot.groups) * len(curve.names) > MAX_SIZE:
         raise InputError(
             f"Reports × parameters × groups is above the limit of {MAX_SIZE:,}. Use fewer groups."
         )
-    units, starts = np.array(
-        [_start(pilot, curve, pilot.group == group) for group in range(groups)]
-    ).swapaxes(0, 1)
+    if earlier is None:
+        starts = [_start(pilot, curve, group) for group in range(len(pilot.groups))]
+        units, start = np.array(starts).swapaxes(0, 1)
+        _require_identified(pilot, curve, _Squares(pilot, curve, blur, units).slopes(np.ones(units.size)))
+    else:
+        units, start = earlier.units, earlier.parameters / earlier.units
+    model = _Squares(pilot, curve, blur, units)
+    x, weight = _reweighted_fit(model, np.maximum(start.ravel(), 1e-3))
+    influence = _influence(pilot, model.slopes(x), pilot.squares - model.expected(x), weight)
+    # Of a sensor's k reports, its offset uses up one: the variance grows by k / (k − 1), as the factor does.
+    influence *= np.sqrt(np.average(blur.factor * np.ones(len(weight)), weights=1 - 1 / pilot.size))
+    return Estimate(x.reshape(units.shape) * units, units, model.noise(x), influence * units.ravel())
 
-    def noise(x: Floats) -> Floats:
-        return curve.value((x.reshape(units.shape) * units)[pilot.group].T, pilot.effort)
 
-    def slopes(x: Floats) -> Floats:
-        table = np.zeros((len(reports), *units.shape))
-        own = curve.slopes((x.reshape(units.shape) * units)[pilot.group].T, pilot.effort)
-        table[reports, pilot.group] = own * units[pilot.group]
-        return table.reshape(len(reports), -1)
+@dataclass(frozen=True)
+class _Squares:
+    """The squares that the curve predicts, as a function of x: all the parameters, in their units."""
 
-    _require_identified(pilot, curve, pilot.expected_squares(slopes(np.ones(units.size))))
-    x = np.maximum(starts.ravel(), 1e-3)
+    pilot: Pilot
+    curve: Curve
+    blur: Blur
+    units: Floats
+
+    def _parameters(self, x: Floats) -> Floats:
+        return (x.reshape(self.units.shape) * self.units)[self.pilot.group].T
+
+    def noise(self, x: Floats) -> Floats:
+        return self.curve.value(self._parameters(x), self.pilot.effort)
+
+    def expected(self, x: Floats) -> Floats:
+        return self.pilot.expected_squares(self.blur.variance(self.noise(x)))
+
+    def slopes(self, x: Floats) -> Floats:
+        group = self.pilot.group
+        own = self.curve.slopes(self._parameters(x), self.pilot.effort) * self.units[group]
+        table = np.zeros((len(group), *self.units.shape))
+        table[np.arange(len(group)), group] = own * np.reshape(self.blur.factor, (-1, 1))
+        return self.pilot.expected_squares(table.reshape(len(group), -1))
+
+
+def _reweighted_fit(model: _Squares, x: Floats) -> tuple[Floats, Floats]:
+    """Least squares, again with the weights of each answer until it stays put. Returns x and the weights."""
     for count in range(100):
-        weight = _weights(pilot, noise(x))
+        weight = _weights(model.pilot, model.expected(x))
         found = least_squares(
-            lambda x, w: w * (pilot.expected_squares(noise(x)) - pilot.squares),
+            lambda x, w: w * (model.expected(x) - model.pilot.squares),
             x,
-            lambda x, w: w[:, None] * pilot.expected_squares(slopes(x)),
+            lambda x, w: w[:, None] * model.slopes(x),
             bounds=(0, np.inf),
             args=(weight,),
             x_scale="jac",
@@ -86,27 +109,27 @@ def estimate(pilot: Pilot, curve: Curve) -> Estimate:
             gtol=1e-11,
             max_nfev=60,
         ).x
-        moved = np.abs(weight * pilot.expected_squares(noise(found) - noise(x))).max()
-        x = found if count < 15 else (x + found) / 2
+        moved = np.abs(weight * (model.expected(found) - model.expected(x))).max()
+        x = found if count < 15 else (x + found) / 2  # half steps end a cycle
         if moved < 1e-8:
             break
     if not moved < 1e-3:
-        raise SolverError(f"The fit of {quoted(curve.formula.text)} does not settle. Try fewer parameters.")
-    misfit = pilot.squares - pilot.expected_squares(noise(x))
-    influence = _influence(pilot, pilot.expected_squares(slopes(x)), misfit, weight)
-    flat = units.ravel()
-    return Estimate((x * flat).reshape(units.shape), noise(x), influence * flat)
+        raise SolverError(f"The fit of {quoted(model.curve.text)} does not settle. Try fewer parameters.")
+    return x, weight
 
 
-def shared_variance(pilot: Pilot, group: int) -> tuple[float, float] | None:
-    """The mean product of two reports' errors in one round, and its standard error. No curve is assumed."""
+def shared_variance(pilot: Pilot, group: int) -> tuple[float, Floats] | None:
+    """The mean product of two reports' errors in one round, and each round's influence. It needs no curve."""
     size, error = pilot.by_round(np.ones(len(pilot.round))), pilot.value - pilot.truth
     products = (pilot.by_round(error) / size) ** 2 - pilot.by_round(pilot.squares) / (size * (size - 1))
-    used = products[~np.isnan(products) & (size > 1) & (pilot.by_round(1.0 * (pilot.group == group)) > 0)]
-    return (float(used.mean()), float(used.std(ddof=1) / np.sqrt(len(used)))) if len(used) > 1 else None
+    products = products[pilot.compared_rounds(group)]
+    products = products[~np.isnan(products)]
+    if (rounds := len(products)) < 2:
+        return None
+    return float(products.mean()), (products - products.mean()) / np.sqrt(rounds * (rounds - 1))
 
 
-def gains_from_effort(pilot: Pilot, fitted: Estimate) -> Floats:
+def gains_from_effort(pilot: Pilot, noise: Floats, blur: Blur) -> Floats:
     """For each group, by how many standard errors noise falls with the rank of effort."""
     member = 1.0 * (pilot.group[:, None] == np.arange(len(pilot.groups)))
     ordered = np.sort(pilot.effort)
@@ -114,12 +137,21 @@ def gains_from_effort(pilot: Pilot, fitted: Estimate) -> Floats:
         2 * len(ordered)
     )
     rank = np.round(rank - (rank @ member / member.sum(axis=0))[pilot.group], 12)
-    level = (fitted.noise @ member / member.sum(axis=0))[pilot.group]
-    design = pilot.expected_squares(np.hstack([member, member * rank[:, None]]) * level[:, None])
-    weight = _weights(pilot, level)
-    trend = np.linalg.lstsq(weight[:, None] * design, weight * pilot.squares)[0]
-    error = np.linalg.norm(_influence(pilot, design, pilot.squares - design @ trend, weight), axis=0)
+    level = (noise @ member / member.sum(axis=0))[pilot.group]
+    design = pilot.expected_squares(
+        np.hstack([member, member * rank[:, None]]) * (blur.factor * level)[:, None]
+    )
+    squares = pilot.squares - pilot.expected_squares(blur.variance(np.zeros(len(level))))
+    weight = _weights(pilot, pilot.expected_squares(blur.variance(level)))
+    trend = np.linalg.lstsq(weight[:, None] * design, weight * squares)[0]
+    error = np.linalg.norm(_influence(pilot, design, squares - design @ trend, weight), axis=0)
     return np.where(np.abs(trend) > 1e-9, -trend / error, 0.0)[len(pilot.groups) :]
+
+
+def observed_noise(pilot: Pilot, noise: Floats, blur: Blur) -> Floats:
+    """A report's square, less what the others in its round add to it, estimates its own noise."""
+    misfit = pilot.squares - pilot.expected_squares(blur.variance(noise))
+    return noise + misfit / (blur.factor * (1 - 1 / pilot.size) ** 2)
 
 
 def binned(pilot: Pilot, rows: Flags, variance: Floats, bins: int) -> tuple[Floats, Floats, Floats]:
@@ -136,68 +168,41 @@ def binned(pilot: Pilot, rows: Flags, variance: Floats, bins: int) -> tuple[Floa
     return np.array([np.median(effort[which == k]) for k in range(len(edges))]), mean, error
 
 
-def _weights(pilot: Pilot, noise: Floats) -> Floats:
+def _weights(pilot: Pilot, expected: Floats) -> Floats:
     """The m squares of a round have m − 1 degrees of freedom between them."""
-    expected = pilot.expected_squares(noise)
     return np.sqrt(1 - 1 / pilot.size) / np.maximum(expected, 1e-9 * np.median(expected[pilot.size > 1]))
 
 
 def _influence(pilot: Pilot, slopes: Floats, misfit: Floats, weight: Floats) -> Floats:
+    """How far each parameter would move without each round."""
     scaled = weight[:, None] * slopes
     lengths = np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
     scaled = scaled / lengths
-    rounds = len(np.unique(pilot.round[pilot.size > 1]))
-    scores = pilot.by_round(scaled * (weight * misfit)[:, None]) * np.sqrt(
-        rounds / max(rounds - len(lengths), 1)
-    )
-    return scores @ np.linalg.inv(scaled.T @ scaled + 1e-14 * np.eye(len(lengths))) / lengths
+    sensitivity = scaled @ np.linalg.inv(scaled.T @ scaled + 1e-14 * np.eye(len(lengths)))
+    influence = pilot.by_round(sensitivity * (weight * misfit)[:, None])
+    # The jackknife: a round draws the fit towards itself, so its misfit is taken from a fit without it.
+    for _ in range(_JACKKNIFE_STEPS):
+        left_out = weight * misfit + np.sum(scaled * influence[pilot.round], axis=1)
+        influence = pilot.by_round(sensitivity * left_out[:, None])
+    return influence / lengths
 
 
 def _require_identified(pilot: Pilot, curve: Curve, slopes: Floats) -> None:
     singular = np.linalg.svd(slopes / np.maximum(np.linalg.norm(slopes, axis=0), 1e-300), compute_uv=False)
     if singular[-1] < 1e-9 * singular[0]:
+        groups = " or groups" * (len(pilot.groups) > 1)
         raise InputError(
-            f"The data cannot tell the parameters of {quoted(curve.formula.text)} apart. Use more levels of "
-            "effort or more reports in a round, or fewer parameters"
-            + " or groups" * (len(pilot.groups) > 1)
-            + "."
+            f"The data cannot tell the parameters of {quoted(curve.text)} apart. Use more levels of effort "
+            f"or more reports in a round, or fewer parameters{groups}. With no effort column, the variances "
+            "alone are fitted."
         )
 
 
-def _start(pilot: Pilot, curve: Curve, member: Flags) -> tuple[Floats, Floats]:
-    """Each parameter's unit, with the sign that makes the curve fall, and a first fit in those units."""
-    rows = member & (pilot.size > 1)
-    if len(np.unique(pilot.round[rows])) <= len(curve.names):
-        who = f" in group {quoted(pilot.groups[pilot.group[member][0]])}" * (len(pilot.groups) > 1)
+def _start(pilot: Pilot, curve: Curve, group: int) -> tuple[Floats, Floats]:
+    if len(pilot.compared_rounds(group)) <= len(curve.names):
+        who = f" in group {quoted(pilot.groups[group])}" * (len(pilot.groups) > 1)
         raise InputError(f"Too few rounds{who} have two or more reports. Give more than {len(curve.names)}.")
-    effort, variance, _ = binned(pilot, rows, pilot.squares / (1 - 1 / pilot.size), 12)
+    member = pilot.group == group
+    effort, variance, _ = binned(pilot, member & (pilot.size > 1), pilot.squares / (1 - 1 / pilot.size), 12)
     variance = np.maximum(variance, 1e-6 * (variance.max() or pilot.squares.max()))
-    v, a = np.median(variance), effort[len(effort) // 2] or effort[-1] or 1.0
-    sizes = np.array([1, v, v * a, v * a * a, v / a, v * np.sqrt(a), a, 1 / a, np.sqrt(v), np.log(v)])
-    rng, count = np.random.default_rng(0), len(curve.names)
-    picks = np.array(list(product(sizes, repeat=count))) if count <= 4 else rng.choice(sizes, (20_000, count))
-    picks = picks * rng.uniform(0.9, 1.1, count)  # so that no two parameters coincide
-    span = np.array([pilot.effort[member].min(), max(pilot.effort[member].max(), 1.5 * a)])[:, None]
-    best: tuple[float, Floats, Floats] | None = None
-    for signs in sorted(product((1, -1), repeat=count), key=sum, reverse=True):
-        guesses = np.abs(picks) * signs
-        ends = curve.value(guesses.T, span)
-        misses = (np.log(curve.value(guesses.T, effort[:, None]) / variance[:, None]) ** 2).sum(axis=0)
-        usable = np.flatnonzero((ends[0] > ends[1]) & (ends[1] > 0) & np.isfinite(ends[0] + misses))
-        for unit in guesses[usable[np.argsort(misses[usable])[:4]]]:
-            found = least_squares(
-                lambda x, unit: np.log(curve.value(x * unit, effort) / variance),
-                np.ones(count),
-                bounds=(0, np.inf),
-                args=(unit,),
-                max_nfev=50,
-            )
-            valid = np.isfinite(np.log(curve.value(np.maximum(found.x, 1e-3) * unit, span[:, 0]))).all()
-            if valid and (best is None or found.cost < 0.9 * best[0] - 1e-6):
-                best = found.cost, unit, found.x
-        if best:
-            return best[1], best[2]
-    raise InputError(
-        f"noise = {quoted(curve.formula.text)} is not finite, positive and falling for efforts from "
-        f"{span[0, 0]:g} to {span[1, 0]:g}. Change the formula, or drop the rows where it is infinite."
-    )
+    return curve.start(effort, variance, pilot.effort[member].min(), pilot.effort[member].max())

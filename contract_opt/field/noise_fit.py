@@ -1,0 +1,172 @@
+"""The result of fitting a pilot."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from contract_opt.arrays import Floats, quiet
+from contract_opt.curves.formula import formula
+from contract_opt.errors import InputError, quoted
+from contract_opt.field.curve import Curve, FlatCurve
+from contract_opt.field.intervals import Uncertainty
+from contract_opt.sensors.sensors import Sensors
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Workings:
+    """What a fit keeps for its intervals, its sensors and its plot."""
+
+    curve: Curve
+    uncertainty: dict[str, Uncertainty]  # by row of `NoiseFit.to_frame`
+    names: tuple[str, ...]
+    observed: tuple[Floats, Floats, Floats]  # effort, variance and its standard error
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class NoiseFit:
+    """A fitted noise curve, apart from the sensors' steady offsets.
+
+    Parameters
+    ----------
+    formula
+        The curve. For a pilot without efforts it is the one parameter `own_variance`.
+    parameters, standard_errors
+        By name. Standard errors are clustered by round.
+    shared_variance, shared_variance_se
+        The variance of the error that a round's reports share. Without truth it is None: unknown, not zero.
+    rounds, reports
+        How many were used: rounds with two or more reports, and the reports in them.
+    notes
+        What was left out, and what to know before designing.
+    own_variance
+        The mean noise of a report, at the pilot's efforts.
+    offsets
+        A row for each sensor: its `offset` from the truth, or without truth from the median sensor, its
+        `standard_error` and `reports`, and whether the offset is `clear`.
+    offset_mse
+        What the offsets add to the error of a round's plain average. Zero if the pilot shows none.
+    panel_size
+        The mean number of reports in a round.
+    """
+
+    formula: str
+    parameters: dict[str, float]
+    standard_errors: dict[str, float]
+    shared_variance: float | None
+    shared_variance_se: float | None
+    rounds: int
+    reports: int
+    notes: tuple[str, ...]
+    own_variance: float = field(kw_only=True)
+    offsets: pd.DataFrame = field(kw_only=True)
+    offset_mse: float = field(kw_only=True)
+    panel_size: float = field(kw_only=True)
+    workings: Workings = field(kw_only=True)
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter: estimate, standard_error, and the low and high ends of its interval.
+
+        Parameters
+        ----------
+        level
+            The chance that an interval holds the true value.
+        """
+        if not isinstance(level, float) or not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {quoted(level)}.")
+        estimates = dict(self.parameters)
+        if self.shared_variance is not None:
+            estimates["shared_variance"] = self.shared_variance
+        rows = []
+        for name, estimate in estimates.items():
+            uncertainty = self.workings.uncertainty[name]
+            rows.append((name, estimate, uncertainty.standard_error, *uncertainty.interval(estimate, level)))
+        columns = ["parameter", "estimate", "standard_error", "low", "high"]
+        return pd.DataFrame(rows, columns=columns).set_index("parameter")
+
+    def sensors(self, cost: str, parameters: Mapping[str, Any] | None = None, **keywords: Any) -> Sensors:
+        """Sensors with this noise: the pilot's own, unless `n`, `names` or a list says otherwise.
+
+        It warns if the pilot's rounds held only some of its own, since a design counts on them all.
+
+        Parameters
+        ----------
+        cost
+            The cost of effort, as a formula in `a`.
+        parameters
+            The values of the cost's parameters.
+        **keywords
+            Passed to `Sensors`.
+        """
+        if isinstance(self.workings.curve, FlatCurve):
+            raise InputError(
+                "The pilot has no efforts, so it does not show what effort buys. Fit one with an effort "
+                "column, or give Sensors a curve of your own."
+            )
+        given = dict(parameters if parameters is not None else {})
+        if clashing := (set(given) | set(formula(cost, "cost").parameters)) & set(self.parameters):
+            raise InputError(f"{min(clashing)} is a fitted parameter of the noise. Rename it in the cost.")
+        sized = any(
+            np.ndim(value) or isinstance(value, Mapping) for value in (*given.values(), *keywords.values())
+        )
+        if not sized and keywords.get("n") is None and self.workings.names:
+            keywords["names"] = self.workings.names
+            for note in staffing_notes(self.panel_size, len(self.workings.names)):
+                warnings.warn(note, stacklevel=2)
+        return Sensors(cost, self.formula, given | self.parameters, **keywords)
+
+    @quiet
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The observed variance at each level of effort, beside the curve.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, those of a new figure.
+        """
+        from contract_opt.studies.canvas import axes, legend, log_scale
+
+        ax, curve, (effort, variance, error) = axes(ax), self.workings.curve, self.workings.observed
+        logarithmic = effort[0] > 0 and effort[-1] > 5 * effort[0]
+        grid = (np.geomspace if logarithmic else np.linspace)(effort[0], effort[-1], 200)
+        ax.set(xlabel="effort", ylabel="variance of a report")
+        if isinstance(curve, FlatCurve):
+            grid = np.array([-1.0, 1.0])
+            ax.set(xlabel="effort (not recorded)", xticks=[])
+        [line] = ax.plot(grid, curve.value(np.array(list(self.parameters.values())), grid))
+        points = ax.errorbar(effort, variance, 2 * error, fmt="o", color="black", capsize=3, markersize=4)
+        if logarithmic:
+            log_scale(ax, "x")
+        ax.set_ylim(bottom=0)
+        legend(ax, [points, line], ["observed, ± 2 standard errors", f"fitted: {self.formula}"])
+        return ax
+
+    @property
+    def headline(self) -> str:
+        """The fit in one line."""
+        return f"noise = {self.formula}, from {self.reports:,} reports in {self.rounds:,} rounds"
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [self.headline, self.to_frame().to_string(float_format="{:.5g}".format), *self.notes]
+        )
+
+
+def staffing_notes(panel_size: float, sensors: int, enough: float = 0.95) -> list[str]:
+    """A note if rounds of `panel_size` reports hold less than the share `enough` of so many sensors."""
+    if panel_size >= enough * sensors:
+        return []
+    return [
+        f"A round of the pilot holds {panel_size:.3g} reports on average, but a design for {sensors:,} sensors "
+        "counts on all of them in every round. In rounds like the pilot's, their own part of the mse would "
+        f"be {sensors / panel_size:.3g} times the design's, or more. Fill the rounds, or set n to as many "
+        "as report."
+    ]

@@ -1,0 +1,122 @@
+"""Steady offsets as they are reported: against the truth if it is known, or else the median sensor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from contract_opt.arrays import Flags, Floats
+from contract_opt.errors import listed, quoted
+from contract_opt.field.pilot import Pilot
+from contract_opt.field.separation import FALSE_ALARM, Separation, positive, relative_offsets
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """What a pilot shows of its sensors' offsets."""
+
+    table: pd.DataFrame  # by sensor: offset, standard_error, reports and clear
+    against_truth: bool
+    added_error: Floats  # for each round, the squared offset of its plain average
+    corrected: Pilot  # without the offsets, and so with errors of mean zero
+    level_variance: float  # what subtracting an estimated mean error takes from the shared variance
+
+
+@dataclass(frozen=True)
+class _Level:
+    """Where zero lies on the scale of the relative offsets."""
+
+    value: float
+    variance: float
+    freedom: float = np.inf
+
+    def is_clear(self) -> bool:
+        return bool(_clear(self.value, self.variance, self.freedom, 1))
+
+
+def offsets_in(pilot: Pilot, separation: Separation) -> Offsets:
+    """Measures the offsets. They count towards the error only if the pilot clearly shows some.
+
+    Parameters
+    ----------
+    pilot
+        The reports as they were given.
+    separation
+        The fit of their noise.
+    """
+    noise, separated = positive(pilot, separation.fitted.noise), separation.offset_variance > 0
+    if len(pilot.sensors) < 2:
+        table = _table(pilot.sensors[:0], *np.empty((3, 0)), np.empty(0, dtype=bool))
+        return Offsets(table, False, np.zeros(pilot.round.max() + 1), pilot, 0.0)
+    relative = relative_offsets(pilot, noise, separation.offset_variance or float(np.median(noise)))
+    measured, variance = relative.measured, relative.measured_variance
+    median = _median_sensor(measured, variance)
+    truth = _mean_error(pilot, pilot.value - relative.shrunk[pilot.sensor], noise)
+    zero = truth or median
+    # The median sensor is the sharper yardstick, since an error shared by a round cancels. But it may be off.
+    all_off = (
+        truth is not None
+        and _Level(truth.value - median.value, truth.variance + median.variance, truth.freedom).is_clear()
+    )
+    yardstick = zero if all_off else median
+    freedom = min(np.sum(1 - 1 / pilot.size) - len(measured) * separated, yardstick.freedom)
+    clear = _clear(measured - yardstick.value, variance + yardstick.variance, max(freedom, 1), len(measured))
+    reports = np.bincount(pilot.sensor)
+    found = separated or all_off
+    # One report cannot show that anything is steady.
+    table = _table(
+        pilot.sensors, measured - zero.value, variance + zero.variance, reports, clear & found & (reports > 1)
+    )
+    if not found:
+        return Offsets(table, truth is not None, np.zeros(pilot.round.max() + 1), pilot, 0.0)
+    size = np.bincount(pilot.round)
+    mean_offset = pilot.by_round(separated * relative.shrunk[pilot.sensor]) / size - zero.value
+    unseen = pilot.by_round(separated * relative.shrunk_variance[pilot.sensor]) / size**2
+    corrected = replace(separation.pilot, value=separation.pilot.value + zero.value)
+    return Offsets(table, truth is not None, mean_offset**2 + unseen, corrected, zero.variance)
+
+
+def offset_notes(table: pd.DataFrame, against_truth: bool, added_mse: float) -> list[str]:
+    """A note that names the clear offsets in `table`, largest first, and says what they cost."""
+    if not added_mse:
+        return []
+    clear = table["offset"][table["clear"]].sort_values(key=np.abs, ascending=False)
+    named = listed(list(clear.items()), show=lambda pair: f"{quoted(pair[0])} {pair[1]:+.3g}")
+    yardstick = "the truth" if against_truth else "the median sensor"
+    finding = f"Steady offsets from {yardstick}: {named}."
+    if not named:
+        finding = "The sensors have steady offsets, though no one sensor's is clear."
+    return [
+        f"{finding} Effort does not cure an offset, so they are in neither the curve nor the shared "
+        f"variance. Unless you subtract them from the reports, they add about {added_mse:.3g} to the mse "
+        "of a round's average, and a contract fines them as noise."
+    ]
+
+
+def _table(
+    sensors: pd.Index, offset: Floats, variance: Floats, reports: Floats, clear: Flags
+) -> pd.DataFrame:
+    columns = {"offset": offset, "standard_error": np.sqrt(variance), "reports": reports, "clear": clear}
+    return pd.DataFrame(columns, pd.Index(map(str, sensors), name="sensor"))
+
+
+def _clear(offset: Floats | float, variance: Floats | float, freedom: float, tests: int) -> Flags:
+    return np.abs(offset) > -stdtrit(freedom, FALSE_ALARM / 2 / tests) * np.sqrt(variance)
+
+
+def _median_sensor(measured: Floats, variance: Floats) -> _Level:
+    """Unlike the mean, the median does not give everyone else a share of one sensor's offset."""
+    seen = ~np.isnan(measured)
+    return _Level(
+        float(np.median(measured[seen])), float(np.pi / 2 / np.mean(variance[seen] ** -0.5) ** 2 / seen.sum())
+    )
+
+
+def _mean_error(pilot: Pilot, value: Floats, noise: Floats) -> _Level | None:
+    """How far the truth lies above `value` on average. None if too few rounds have a truth."""
+    errors = pilot.by_round((pilot.truth - value) / noise) / pilot.by_round(1 / noise)
+    errors = errors[~np.isnan(errors)]
+    if len(errors) < 2:
+        return None
+    return _Level(float(errors.mean()), float(errors.var(ddof=1) / len(errors)), len(errors) - 1)
