@@ -12,7 +12,6 @@ from contract_opt.curves.formula import formula
 from contract_opt.errors import quoted
 from contract_opt.field import moments
 from contract_opt.field.curve import Curve, FallingCurve, FlatCurve
-from contract_opt.field.intervals import Uncertainty
 from contract_opt.field.noise_fit import NoiseFit, Workings, staffing_notes
 from contract_opt.field.offsets import Offsets, offset_notes, offsets_in
 from contract_opt.field.pilot import Pilot
@@ -121,18 +120,14 @@ def _fit_of(
     pilot, fitted = separation.pilot, separation.fitted
     member, rounds = pilot.group == group, pilot.compared_rounds(group)
     used, attended = member & (pilot.size > 1), np.unique(pilot.round[member])
-    influence = fitted.influence.reshape(-1, *fitted.parameters.shape)[:, group]
-    influence = influence[np.unique(pilot.round[pilot.size > 1])]
-    uncertainty = {
-        name: Uncertainty.of(column) for name, column in zip(curve.names, influence.T, strict=True)
-    }
+    uncertainty = dict(zip(curve.names, fitted.uncertainty[group], strict=True))
     standard_errors = {name: found.standard_error for name, found in uncertainty.items()}
     shared_variance = shared_variance_se = None
     if shared := moments.shared_variance(offsets.corrected, group):
-        uncertainty["shared_variance"] = Uncertainty.of(shared[1])
+        uncertainty["shared_variance"] = shared[1]
         shared_variance = max(shared[0] + offsets.level_variance, 0.0)
         shared_variance_se = uncertainty["shared_variance"].standard_error
-    sensors = np.unique(pilot.sensor[member]) if len(pilot.sensors) else []
+    sensors = np.flatnonzero(np.isin(np.arange(len(pilot.sensors)), pilot.sensor[member]))
     own_offsets = offsets.table.iloc[sensors] if len(offsets.table) else offsets.table
     offset_mse = float(offsets.added_error[attended].mean())
     panel_size = float(np.bincount(pilot.round)[attended].mean())

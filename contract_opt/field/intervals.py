@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import exprel, stdtrit
 
 from contract_opt.arrays import Floats
 
@@ -13,30 +13,28 @@ class Uncertainty:
     """How an estimate varies from pilot to pilot.
 
     Estimates of variance are means of squares. Their standard errors rest on a few large rounds, and are
-    smallest just when the estimate is too low. Satterthwaite's degrees of freedom allow for the first, and
-    the Cornish-Fisher expansion of a studentised mean for the second.
+    smallest just when the estimate is too low. Satterthwaite's degrees of freedom allow for the first. For
+    the second, the interval is symmetric on the scale where the standard error is steady: for a plain
+    variance, that is the logarithm.
     """
 
     standard_error: float
     freedom: float
-    skewness: float  # of the estimate, not of one round
+    growth: float  # of the standard error, for a unit rise in the true value
 
     @classmethod
-    def of(cls, influence: Floats) -> "Uncertainty":
-        """From what each round adds to the estimate's error."""
+    def of(cls, influence: Floats, rate: float) -> "Uncertainty":
+        """From each round's influence, and the rate at which log(standard error) rises with the value."""
         standard_error, rounds = float(np.linalg.norm(influence)), len(influence)
         if not 0 < standard_error < np.inf:
             return cls(standard_error, max(rounds - 1, 1), 0.0)
-        share = influence / standard_error
-        unsteadiness = max(float(np.sum(share**4)) - 1 / rounds, 2 / max(rounds - 1, 1))
-        return cls(standard_error, 2 / unsteadiness, float(np.sum(share**3)))
+        unsteadiness = float(np.sum((influence / standard_error) ** 4)) - 1 / rounds
+        freedom = 2 / max(unsteadiness, 2 / max(rounds - 1, 1))
+        # A Gaussian square has a relative error of √2, and a mean of several has less.
+        return cls(standard_error, freedom, float(np.clip(rate * standard_error, -1, 1)))
 
     def interval(self, estimate: float, level: float) -> tuple[float, float]:
         """The ends between which the true value lies with chance `level`."""
-        quantile = stdtrit(self.freedom, (1 + level) / 2)
-        # The expansion fails far in the tails, where the shift would outgrow the quantile.
-        shift = np.clip(self.skewness * (2 * quantile**2 + 1) / 6, -quantile / 3, quantile / 3)
-        return (
-            float(estimate + (shift - quantile) * self.standard_error),
-            float(estimate + (shift + quantile) * self.standard_error),
-        )
+        steps = stdtrit(self.freedom, (1 + level) / 2) * np.array([-1, 1])
+        low, high = estimate + self.standard_error * steps * exprel(self.growth * steps)
+        return float(low), float(high)

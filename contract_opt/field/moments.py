@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.errors import InputError, SolverError, quoted
 from contract_opt.field.curve import Curve
+from contract_opt.field.intervals import Uncertainty
 from contract_opt.field.pilot import Pilot
 
 MAX_SIZE = 50_000_000  # reports × parameters × groups
@@ -34,7 +35,7 @@ class Estimate:
     parameters: Floats  # [group, name]
     units: Floats  # the same shape: each parameter's size and sign
     noise: Floats  # each report's, as fitted
-    influence: Floats  # [round, group·name]: its sum of squares is the variance of the estimate
+    uncertainty: list[list[Uncertainty]]  # [group][name]
 
 
 def estimate(pilot: Pilot, curve: Curve, blur: Blur, earlier: Estimate | None = None) -> Estimate:
@@ -61,10 +62,7 @@ def estimate(pilot: Pilot, curve: Curve, blur: Blur, earlier: Estimate | None = 
         units, start = earlier.units, earlier.parameters / earlier.units
     model = _Squares(pilot, curve, blur, units)
     x, weight = _reweighted_fit(model, np.maximum(start.ravel(), 1e-3))
-    influence = _influence(pilot, model.slopes(x), pilot.squares - model.expected(x), weight)
-    # Of a sensor's k reports, its offset uses up one: the variance grows by k / (k − 1), as the factor does.
-    influence *= np.sqrt(np.average(blur.factor * np.ones(len(weight)), weights=1 - 1 / pilot.size))
-    return Estimate(x.reshape(units.shape) * units, units, model.noise(x), influence * units.ravel())
+    return Estimate(x.reshape(units.shape) * units, units, model.noise(x), _uncertainty(model, x, weight))
 
 
 @dataclass(frozen=True)
@@ -86,11 +84,25 @@ class _Squares:
         return self.pilot.expected_squares(self.blur.variance(self.noise(x)))
 
     def slopes(self, x: Floats) -> Floats:
+        return self.pilot.expected_squares(self._noise_slopes(x) * np.reshape(self.blur.factor, (-1, 1)))
+
+    def full_slopes(self, x: Floats) -> Floats:
+        """The slopes when the blur is not held fixed, but follows the noise of the sensor's other reports."""
+        own, precision, sensor = self._noise_slopes(x), 1 / self.noise(x)[:, None], self.pilot.sensor
+        sums = np.zeros((sensor.max() + 1, own.shape[1] + 1))
+        terms = np.hstack([precision, own * precision**2])
+        np.add.at(sums, sensor, terms)
+        others = sums[sensor] - terms
+        relative_slope = np.nan_to_num(others[:, 1:] / others[:, :1], posinf=0, neginf=0)
+        borrowed = np.reshape(self.blur.factor - 1, (-1, 1)) / precision
+        return self.pilot.expected_squares(own + borrowed * relative_slope)
+
+    def _noise_slopes(self, x: Floats) -> Floats:
         group = self.pilot.group
         own = self.curve.slopes(self._parameters(x), self.pilot.effort) * self.units[group]
         table = np.zeros((len(group), *self.units.shape))
-        table[np.arange(len(group)), group] = own * np.reshape(self.blur.factor, (-1, 1))
-        return self.pilot.expected_squares(table.reshape(len(group), -1))
+        table[np.arange(len(group)), group] = own
+        return table.reshape(len(group), -1)
 
 
 def _reweighted_fit(model: _Squares, x: Floats) -> tuple[Floats, Floats]:
@@ -118,15 +130,39 @@ def _reweighted_fit(model: _Squares, x: Floats) -> tuple[Floats, Floats]:
     return x, weight
 
 
-def shared_variance(pilot: Pilot, group: int) -> tuple[float, Floats] | None:
-    """The mean product of two reports' errors in one round, and each round's influence. It needs no curve."""
-    size, error = pilot.by_round(np.ones(len(pilot.round))), pilot.value - pilot.truth
-    products = (pilot.by_round(error) / size) ** 2 - pilot.by_round(pilot.squares) / (size * (size - 1))
-    products = products[pilot.compared_rounds(group)]
-    products = products[~np.isnan(products)]
-    if (rounds := len(products)) < 2:
+def _uncertainty(model: _Squares, x: Floats, weight: Floats) -> list[list[Uncertainty]]:
+    pilot, units, slopes = model.pilot, model.units.ravel(), model.slopes(x)
+    # Of a sensor's k reports, its offset uses up one: the variance grows by k / (k − 1), as the factor does.
+    misfit = (pilot.squares - model.expected(x)) * np.sqrt(model.blur.factor)
+    sensitivity = _sensitivity(weight[:, None] * slopes)
+    compared = pilot.size > 1
+    influence = _influence(pilot, slopes, misfit, weight)[np.unique(pilot.round[compared])]
+    if np.ndim(model.blur.factor):
+        influence = influence @ np.linalg.pinv(sensitivity.T @ (weight[:, None] * model.full_slopes(x))).T
+    influence *= units
+    # A square's scatter goes with its prediction, and so a standard error rises with its parameter.
+    cubes = np.sum(sensitivity[compared] ** 3 / np.sqrt(1 - 1 / pilot.size[compared, None]), axis=0)
+    rates = cubes / np.sum(sensitivity**2, axis=0) ** 2 / units
+    found = [
+        Uncertainty.of(column, rate) for column, rate in zip(influence.T, np.nan_to_num(rates), strict=True)
+    ]
+    count = len(model.curve.names)
+    return [found[first : first + count] for first in range(0, len(found), count)]
+
+
+def shared_variance(pilot: Pilot, group: int) -> tuple[float, Uncertainty] | None:
+    """The mean product of two reports' errors in one round. No curve is assumed."""
+    size = np.bincount(pilot.round)
+    squared_error = (pilot.by_round(pilot.value - pilot.truth) / size) ** 2
+    rounds = pilot.compared_rounds(group)
+    rounds = rounds[~np.isnan(squared_error[rounds])]
+    if (count := len(rounds)) < 2:
         return None
-    return float(products.mean()), (products - products.mean()) / np.sqrt(rounds * (rounds - 1))
+    products = (squared_error - pilot.by_round(pilot.squares) / (size * (size - 1)))[rounds]
+    influence = (products - products.mean()) / np.sqrt(count * (count - 1))
+    # The products scatter in proportion to the whole error of a round's mean.
+    rate = np.nan_to_num(1 / squared_error[rounds].mean())
+    return float(products.mean()), Uncertainty.of(influence, rate)
 
 
 def gains_from_effort(pilot: Pilot, noise: Floats, blur: Blur) -> Floats:
@@ -173,18 +209,23 @@ def _weights(pilot: Pilot, expected: Floats) -> Floats:
     return np.sqrt(1 - 1 / pilot.size) / np.maximum(expected, 1e-9 * np.median(expected[pilot.size > 1]))
 
 
+def _sensitivity(slopes: Floats) -> Floats:
+    """How far each parameter moves with each weighted square: X (XᵀX)⁻¹, whatever the columns' units."""
+    lengths = np.maximum(np.linalg.norm(slopes, axis=0), 1e-300)
+    scaled = slopes / lengths
+    return scaled @ np.linalg.inv(scaled.T @ scaled + 1e-14 * np.eye(len(lengths))) / lengths
+
+
 def _influence(pilot: Pilot, slopes: Floats, misfit: Floats, weight: Floats) -> Floats:
     """How far each parameter would move without each round."""
-    scaled = weight[:, None] * slopes
-    lengths = np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
-    scaled = scaled / lengths
-    sensitivity = scaled @ np.linalg.inv(scaled.T @ scaled + 1e-14 * np.eye(len(lengths)))
-    influence = pilot.by_round(sensitivity * (weight * misfit)[:, None])
+    slopes, misfit = weight[:, None] * slopes, weight * misfit
+    sensitivity = _sensitivity(slopes)
+    influence = pilot.by_round(sensitivity * misfit[:, None])
     # The jackknife: a round draws the fit towards itself, so its misfit is taken from a fit without it.
     for _ in range(_JACKKNIFE_STEPS):
-        left_out = weight * misfit + np.sum(scaled * influence[pilot.round], axis=1)
+        left_out = misfit + np.sum(slopes * influence[pilot.round], axis=1)
         influence = pilot.by_round(sensitivity * left_out[:, None])
-    return influence / lengths
+    return influence
 
 
 def _require_identified(pilot: Pilot, curve: Curve, slopes: Floats) -> None:

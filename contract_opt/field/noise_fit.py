@@ -165,8 +165,8 @@ def staffing_notes(panel_size: float, sensors: int, enough: float = 0.95) -> lis
     if panel_size >= enough * sensors:
         return []
     return [
-        f"A round of the pilot holds {panel_size:.3g} reports on average, but a design for {sensors:,} sensors "
-        "counts on all of them in every round. In rounds like the pilot's, their own part of the mse would "
-        f"be {sensors / panel_size:.3g} times the design's, or more. Fill the rounds, or set n to as many "
+        f"A round of the pilot holds {panel_size:.3g} reports on average, but a design for {sensors:,} "
+        "sensors counts on all of them in every round. In rounds like the pilot's, their own part of the mse "
+        f"would be about {sensors / panel_size:.3g} times the design's. Fill the rounds, or set n to as many "
         "as report."
     ]

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from contract_opt.arrays import Flags, Floats
+from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.errors import listed, quoted
 from contract_opt.field.pilot import Pilot
-from contract_opt.field.separation import FALSE_ALARM, Separation, positive, relative_offsets
+from contract_opt.field.separation import FALSE_ALARM, RelativeOffsets, Separation, positive, relative_offsets
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class _Level:
     variance: float
     freedom: float = np.inf
 
-    def is_clear(self) -> bool:
-        return bool(_clear(self.value, self.variance, self.freedom, 1))
+    def differs_from(self, other: "_Level") -> bool:
+        return bool(_clear(self.value - other.value, self.variance + other.variance, self.freedom, 1))
 
 
 def offsets_in(pilot: Pilot, separation: Separation) -> Offsets:
@@ -45,36 +45,38 @@ def offsets_in(pilot: Pilot, separation: Separation) -> Offsets:
     separation
         The fit of their noise.
     """
-    noise, separated = positive(pilot, separation.fitted.noise), separation.offset_variance > 0
+    nothing = np.zeros(pilot.round.max() + 1)
     if len(pilot.sensors) < 2:
-        table = _table(pilot.sensors[:0], *np.empty((3, 0)), np.empty(0, dtype=bool))
-        return Offsets(table, False, np.zeros(pilot.round.max() + 1), pilot, 0.0)
+        table = _table(pilot.sensors[:0], np.empty(0), np.empty(0), np.empty(0, np.intp), np.empty(0, bool))
+        return Offsets(table, False, nothing, pilot, 0.0)
+    noise, separated = positive(pilot, separation.fitted.noise), separation.offset_variance > 0
     relative = relative_offsets(pilot, noise, separation.offset_variance or float(np.median(noise)))
     measured, variance = relative.measured, relative.measured_variance
     median = _median_sensor(measured, variance)
     truth = _mean_error(pilot, pilot.value - relative.shrunk[pilot.sensor], noise)
     zero = truth or median
     # The median sensor is the sharper yardstick, since an error shared by a round cancels. But it may be off.
-    all_off = (
-        truth is not None
-        and _Level(truth.value - median.value, truth.variance + median.variance, truth.freedom).is_clear()
-    )
-    yardstick = zero if all_off else median
+    median_is_off = truth is not None and truth.differs_from(median)
+    yardstick = zero if median_is_off else median
     freedom = min(np.sum(1 - 1 / pilot.size) - len(measured) * separated, yardstick.freedom)
     clear = _clear(measured - yardstick.value, variance + yardstick.variance, max(freedom, 1), len(measured))
-    reports = np.bincount(pilot.sensor)
-    found = separated or all_off
-    # One report cannot show that anything is steady.
-    table = _table(
-        pilot.sensors, measured - zero.value, variance + zero.variance, reports, clear & found & (reports > 1)
-    )
+    reports, found = np.bincount(pilot.sensor), separated or median_is_off
+    clear &= found & (reports > 1)  # one report cannot show that anything is steady
+    table = _table(pilot.sensors, measured - zero.value, variance + zero.variance, reports, clear)
     if not found:
-        return Offsets(table, truth is not None, np.zeros(pilot.round.max() + 1), pilot, 0.0)
-    size = np.bincount(pilot.round)
-    mean_offset = pilot.by_round(separated * relative.shrunk[pilot.sensor]) / size - zero.value
-    unseen = pilot.by_round(separated * relative.shrunk_variance[pilot.sensor]) / size**2
+        return Offsets(table, truth is not None, nothing, pilot, 0.0)
+    added_error = nothing + zero.value**2
+    if separated:
+        added_error = _added_error(pilot, relative, zero)
     corrected = replace(separation.pilot, value=separation.pilot.value + zero.value)
-    return Offsets(table, truth is not None, mean_offset**2 + unseen, corrected, zero.variance)
+    return Offsets(table, truth is not None, added_error, corrected, zero.variance)
+
+
+def _added_error(pilot: Pilot, relative: RelativeOffsets, zero: _Level) -> Floats:
+    """The expected square of each round's mean offset: the part that is seen, and the part that is not."""
+    size = np.bincount(pilot.round)
+    seen = pilot.by_round(relative.shrunk[pilot.sensor]) / size - zero.value
+    return seen**2 + pilot.by_round(relative.shrunk_variance[pilot.sensor]) / size**2
 
 
 def offset_notes(table: pd.DataFrame, against_truth: bool, added_mse: float) -> list[str]:
@@ -95,7 +97,7 @@ def offset_notes(table: pd.DataFrame, against_truth: bool, added_mse: float) -> 
 
 
 def _table(
-    sensors: pd.Index, offset: Floats, variance: Floats, reports: Floats, clear: Flags
+    sensors: pd.Index, offset: Floats, variance: Floats, reports: Indices, clear: Flags
 ) -> pd.DataFrame:
     columns = {"offset": offset, "standard_error": np.sqrt(variance), "reports": reports, "clear": clear}
     return pd.DataFrame(columns, pd.Index(map(str, sensors), name="sensor"))

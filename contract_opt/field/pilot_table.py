@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from contract_opt.arrays import Flags, Floats, Indices
-from contract_opt.errors import InputError, listed, near_name, quoted
+from contract_opt.errors import InputError, listed, near_name
 from contract_opt.field.names import merge_spellings
 from contract_opt.field.pilot import Pilot
 from contract_opt.field.reports import absence_notes, require_once_a_round

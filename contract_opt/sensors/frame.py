@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 OPTIONAL_COLUMNS: dict[str, float | None] = {"alpha": None, "max_effort": np.inf}
 KEYWORDS = ("cost", "noise", "parameters", "n", "names", *OPTIONAL_COLUMNS)
 NAME_COLUMNS = ("name", "names", "sensor")
+_INDEX = "(row label)"
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ def read_sensors(
     found = _positions(table, fields)
     naming = _name_column(table, set(found.values()))
     names = None if naming is None else names_in(table, naming)
+    table.sensor_names = names
     _refuse_misspellings(table, [name for name in fields if name not in found], {naming, *found.values()})
     parameters = {name: table.numbers(at) for name, at in found.items() if name in used}
     extras = {name: _optional(table, at, name) for name, at in found.items() if name not in used}
@@ -72,9 +74,14 @@ def frame_columns(frame: pd.DataFrame, used: list[str]) -> tuple[dict[str, Any],
     """
     import pandas as pd
 
-    read = read_sensors(frame, used)
+    if frame.columns.empty:
+        return {}, {}
+    numbered = frame.index.equals(pd.RangeIndex(len(frame)))
+    # A row with a label is a sensor, and so is a gap in a lone column. A heading makes the index count.
+    counted = frame.index.names == [None] and (not numbered or frame.shape[1] == 1)
+    read = read_sensors(frame.rename_axis(_INDEX) if counted else frame, used)
     labels: Any = read.names
-    if labels is None and not frame.index.equals(pd.RangeIndex(len(frame))):
+    if labels is None and not numbered:
         labels = frame.index.delete(read.table.empty_rows)
     parameters = {name: pd.Series(column, labels) for name, column in read.parameters.items()}
     return parameters, {name: pd.Series(column, labels) for name, column in read.extras.items()}

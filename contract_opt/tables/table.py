@@ -42,6 +42,7 @@ class Table:
         self._labelled: set[int] = set()
         self._roles: dict[int, str] = {}
         self._rows_dropped = False
+        self.sensor_names: list[str] | None = None  # for messages, if each row is a sensor
         self.empty_rows = self._find_empty_rows()  # their positions in the source
         self.drop(self.empty_rows)
         if not len(self._rows):
@@ -143,7 +144,8 @@ class Table:
         """The error for some cells of a column. It quotes the first."""
         cell = self._columns[position][rows[:1]]
         content = "an empty cell" if _blank(cell)[0] else quoted(cell[0])
-        return InputError(f"{self.place(rows, position)}: {content} {complaint}.")
+        whose = f" That is sensor {quoted(self.sensor_names[rows[0]])}." if self.sensor_names else ""
+        return InputError(f"{self.place(rows, position)}: {content} {complaint}.{whose}")
 
     def reserve_for_labels(self, *positions: int) -> None:
         """These columns give no clue to the decimal mark, though a label such as 1.10 may look like one."""

@@ -85,7 +85,8 @@ def test_a_wild_value_is_named():
 
 def test_the_way_into_sensors_and_the_plot():
     fit = co.fit_noise(pilot(hyperbola))
-    sensors = fit.sensors("c * a", {"c": 2})
+    with pytest.warns(UserWarning, match="design for 5 sensors"):  # each misses a fifth of the rounds
+        sensors = fit.sensors("c * a", {"c": 2})
     assert sorted(sensors.names) == list("01234") and sensors.noise_at(4) == pytest.approx(3, rel=0.05)
     assert fit.sensors("a", n=7).n == 7 and fit.sensors("c * a", {"c": [1, 2]}).n == 2
     effort, variance = fit.plot().containers[0].lines[0].get_data()

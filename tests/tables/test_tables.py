@@ -146,3 +146,37 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(co.InputError, match="control character"):
         write_table(pd.DataFrame({"sensor": ["\x07"]}), path)
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_007_and_7_are_two_names_in_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["round", "sensor", "value"], [1, 7, 5], [1, 7, 6]]:
+        book.active.append(row)
+    book.active["B2"].number_format = book.active["C2"].number_format = "000"
+    book.save(path := tmp_path / "reports.xlsx")
+    assert columns(path)[1:] == (["007", "7"], [5, 6])
+
+
+@pytest.mark.parametrize("way", ["bulk", "plain"])
+def test_a_surplus_cell_is_seen_where_pandas_starts_a_chunk(way, tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "BULK_FROM", 0 if way == "bulk" else np.inf)
+    for before in (2**18 - 1, 2**18):  # the plain way counts the header among its rows
+        (path := tmp_path / "t.csv").write_text("round,sensor,value\n" + "1,x,1\n" * before + "1,x,12,75\n")
+        with pytest.raises(co.InputError, match=f"row {before + 2}, column 4"):
+            columns(path)
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_digit_is_read(read):
+    cells = ["0.5"] * 200 + ["0.00000000000000000012345678901234567", "0.30000000000000004"]
+    assert read("round,sensor,value\n" + "".join(f"1,x,{cell}\n" for cell in cells))[2] == list(
+        map(float, cells)
+    )
+
+
+def test_a_large_file_is_read_in_bulk_even_with_missing_values():
+    text = "round,sensor,value\n" + "1,NA,0.5\n" * 120_000 + "2,NA,\n2,NA,n/a\n2,NA,NA\n"
+    cells = delimited.read_delimited(text.encode(), "t.csv", ["round", "sensor"], ["value"], None)
+    _, sensor, value = cells.columns
+    assert isinstance(sensor, pd.Categorical) and list(sensor.categories) == ["NA"]  # no object for each cell
+    assert value.dtype == float and np.isnan(value).sum() == 3
