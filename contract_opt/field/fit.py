@@ -13,7 +13,7 @@ from contract_opt.errors import quoted
 from contract_opt.field import moments
 from contract_opt.field.curve import Curve, FallingCurve, FlatCurve
 from contract_opt.field.noise_fit import NoiseFit, Workings, staffing_notes
-from contract_opt.field.offsets import Offsets, offset_notes, offsets_in
+from contract_opt.field.offsets import Offsets, offset_notes, offsets_in, team_notes
 from contract_opt.field.pilot import Pilot
 from contract_opt.field.pilot_table import has_efforts, pilot_in, without_thin_groups
 from contract_opt.field.separation import Separation, separate
@@ -134,7 +134,8 @@ def _fit_of(
     notes = [
         *pilot.notes,
         *effort_notes,
-        *offset_notes(own_offsets, offsets.against_truth, offset_mse),
+        *offset_notes(offsets.table, offsets.against_truth, offset_mse),
+        *team_notes(pilot, offset_mse),
         *staffing_notes(panel_size, len(pilot.sensors), _USUAL_ATTENDANCE),
     ]
     if shared is None:

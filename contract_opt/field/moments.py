@@ -7,11 +7,11 @@ consistent for any. Rounds are independent, so each round's influence gives the 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.errors import InputError, SolverError, quoted
 from contract_opt.field.curve import Curve
+from contract_opt.field.descent import descend
 from contract_opt.field.intervals import Uncertainty
 from contract_opt.field.pilot import Pilot
 
@@ -48,7 +48,7 @@ def estimate(pilot: Pilot, curve: Curve, blur: Blur, earlier: Estimate | None = 
     blur
         What that subtraction adds to their variance.
     earlier
-        A fit of nearly the same reports, to start from.
+        A fit of nearly the same reports, to start from. Such a fit is one turn of several, and is less exact.
     """
     if len(pilot.round) * len(pilot.groups) * len(curve.names) > MAX_SIZE:
         raise InputError(
@@ -57,11 +57,12 @@ def estimate(pilot: Pilot, curve: Curve, blur: Blur, earlier: Estimate | None = 
     if earlier is None:
         starts = [_start(pilot, curve, group) for group in range(len(pilot.groups))]
         units, start = np.array(starts).swapaxes(0, 1)
+        start = np.maximum(start, 1e-3)
         _require_identified(pilot, curve, _Squares(pilot, curve, blur, units).slopes(np.ones(units.size)))
     else:
         units, start = earlier.units, earlier.parameters / earlier.units
     model = _Squares(pilot, curve, blur, units)
-    x, weight = _reweighted_fit(model, np.maximum(start.ravel(), 1e-3))
+    x, weight = _reweighted_fit(model, start.ravel(), 1e-8 if earlier is None else 1e-4)
     return Estimate(x.reshape(units.shape) * units, units, model.noise(x), _uncertainty(model, x, weight))
 
 
@@ -86,6 +87,13 @@ class _Squares:
     def slopes(self, x: Floats) -> Floats:
         return self.pilot.expected_squares(self._noise_slopes(x) * np.reshape(self.blur.factor, (-1, 1)))
 
+    def best_fit(self, weight: Floats, start: Floats) -> Floats:
+        return descend(
+            lambda x: weight * (self.expected(x) - self.pilot.squares),
+            lambda x: weight[:, None] * self.slopes(x),
+            start,
+        )
+
     def full_slopes(self, x: Floats) -> Floats:
         """The slopes when the blur is not held fixed, but follows the noise of the sensor's other reports."""
         own, precision, sensor = self._noise_slopes(x), 1 / self.noise(x)[:, None], self.pilot.sensor
@@ -105,25 +113,14 @@ class _Squares:
         return table.reshape(len(group), -1)
 
 
-def _reweighted_fit(model: _Squares, x: Floats) -> tuple[Floats, Floats]:
+def _reweighted_fit(model: _Squares, x: Floats, tolerance: float) -> tuple[Floats, Floats]:
     """Least squares, again with the weights of each answer until it stays put. Returns x and the weights."""
     for count in range(100):
         weight = _weights(model.pilot, model.expected(x))
-        found = least_squares(
-            lambda x, w: w * (model.expected(x) - model.pilot.squares),
-            x,
-            lambda x, w: w[:, None] * model.slopes(x),
-            bounds=(0, np.inf),
-            args=(weight,),
-            x_scale="jac",
-            ftol=1e-14,
-            xtol=1e-11,
-            gtol=1e-11,
-            max_nfev=60,
-        ).x
+        found = model.best_fit(weight, x)
         moved = np.abs(weight * (model.expected(found) - model.expected(x))).max()
         x = found if count < 15 else (x + found) / 2  # half steps end a cycle
-        if moved < 1e-8:
+        if moved < tolerance:
             break
     if not moved < 1e-3:
         raise SolverError(f"The fit of {quoted(model.curve.text)} does not settle. Try fewer parameters.")

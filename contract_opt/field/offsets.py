@@ -4,12 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.special import stdtrit
 
 from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.errors import listed, quoted
 from contract_opt.field.pilot import Pilot
 from contract_opt.field.separation import FALSE_ALARM, RelativeOffsets, Separation, positive, relative_offsets
+
+_SIZEABLE = 0.05  # a team's share of the reports
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,21 @@ def offset_notes(table: pd.DataFrame, against_truth: bool, added_mse: float) -> 
         f"{finding} Effort does not cure an offset, so they are in neither the curve nor the shared "
         f"variance. Unless you subtract them from the reports, they add about {added_mse:.3g} to the mse "
         "of a round's average, and a contract fines them as noise."
+    ]
+
+
+def team_notes(pilot: Pilot, added_mse: float) -> list[str]:
+    """A note if there are offsets, and sizeable teams of sensors that never meet in a round."""
+    if not added_mse:
+        return []
+    attendance = sparse.csr_array((np.ones(len(pilot.round)), (pilot.sensor, pilot.round)))
+    team = connected_components(sparse.block_array([[None, attendance], [attendance.T, None]]))[1]
+    teams = np.count_nonzero(np.bincount(team[pilot.sensor]) >= _SIZEABLE * len(pilot.sensor))
+    if teams < 2:
+        return []
+    return [
+        f"The sensors form {teams} teams that never share a round, so offsets are compared only within a "
+        "team, and a gap between teams is spread over all of them. Fit each team's rounds apart."
     ]
 
 

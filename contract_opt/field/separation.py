@@ -21,6 +21,10 @@ FALSE_ALARM = 0.005  # for each test of offsets
 
 _STEPS = 60
 _SETTLED = 1e-3  # relative change of a variance
+_UNSETTLED = (
+    "The data barely tell offsets from noise, so the split between them is rough. Give each sensor more "
+    "rounds, or fit fewer groups."
+)
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,12 @@ def separate(pilot: Pilot, curve: Curve) -> Separation:
         blur = Blur(1 + (offsets.elsewhere_variance - remaining) / noise, remaining)
         corrected = replace(pilot, value=pilot.value - offsets.elsewhere)
         fitted = estimate(corrected, curve, blur, fitted)
-        before = np.append(noise, variance)
+        noise_before, variance_before = noise, variance
         noise, variance = positive(pilot, fitted.noise), _offset_variance(offsets, variance)
-        if np.abs(np.append(noise, variance) / before - 1).max() < _SETTLED:
+        if max(np.abs(noise / noise_before - 1).mean(), abs(variance / variance_before - 1)) < _SETTLED:
             break
+    else:
+        corrected = corrected.noting(_UNSETTLED)
     return Separation(corrected, blur, fitted, variance)
 
 

@@ -60,6 +60,12 @@ def test_the_truth_shows_when_the_majority_is_off():
     assert sorted(named(co.fit_noise(pilot([5, 5, 5, 0, 0]), truth="truth"))) == ["w0", "w1", "w2"]
 
 
+def test_teams_that_never_meet_cannot_be_compared():
+    data = pilot([0, 0, 8], rounds=100)
+    data["sensor"] += np.where(data["round"] < 50, " north", " south")
+    assert "2 teams that never share a round" in co.fit_noise(data).notes[1]
+
+
 def test_offsets_of_thin_sensors_cost_degrees_of_freedom():
     """With three reports each, subtracting each sensor's own mean would lose a third of the noise."""
     offsets = np.random.default_rng(1).normal(0, 4, 4000)
