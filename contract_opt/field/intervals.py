@@ -23,13 +23,24 @@ class Uncertainty:
     growth: float  # of the standard error, for a unit rise in the true value
 
     @classmethod
-    def of(cls, influence: Floats, rate: float) -> "Uncertainty":
-        """From each round's influence, and the rate at which log(standard error) rises with the value."""
+    def of(cls, influence: Floats, rate: float, most_freedom: float = np.inf) -> "Uncertainty":
+        """The uncertainty of one estimate.
+
+        Parameters
+        ----------
+        influence
+            What each round adds to the estimate's error.
+        rate
+            How fast the logarithm of the standard error rises with the true value.
+        most_freedom
+            The degrees of freedom that theory allows. A small pilot often lacks the rare large round,
+            and so looks steadier than it is.
+        """
         standard_error, rounds = float(np.linalg.norm(influence)), len(influence)
         if not 0 < standard_error < np.inf:
             return cls(standard_error, max(rounds - 1, 1), 0.0)
         unsteadiness = float(np.sum((influence / standard_error) ** 4)) - 1 / rounds
-        freedom = 2 / max(unsteadiness, 2 / max(rounds - 1, 1))
+        freedom = 2 / max(unsteadiness, 2 / max(rounds - 1, 1), 2 / most_freedom)
         # A Gaussian square has a relative error of √2, and a mean of several has less.
         return cls(standard_error, freedom, float(np.clip(rate * standard_error, -1, 1)))
 

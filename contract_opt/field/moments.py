@@ -140,11 +140,17 @@ def _uncertainty(model: _Squares, x: Floats, weight: Floats) -> list[list[Uncert
     # A square's scatter goes with its prediction, and so a standard error rises with its parameter.
     cubes = np.sum(sensitivity[compared] ** 3 / np.sqrt(1 - 1 / pilot.size[compared, None]), axis=0)
     rates = cubes / np.sum(sensitivity**2, axis=0) ** 2 / units
-    found = [
-        Uncertainty.of(column, rate) for column, rate in zip(influence.T, np.nan_to_num(rates), strict=True)
-    ]
+    freedom = _gaussian_freedom(pilot, sensitivity)
+    found = list(map(Uncertainty.of, influence.T, np.nan_to_num(rates), freedom))
     count = len(model.curve.names)
     return [found[first : first + count] for first in range(0, len(found), count)]
+
+
+def _gaussian_freedom(pilot: Pilot, sensitivity: Floats) -> Floats:
+    """Satterthwaite's degrees of freedom if a round of m scatters as a chi-squared variable with m − 1."""
+    share = pilot.by_round(sensitivity**2) / np.sum(sensitivity**2, axis=0)
+    kurtosis = 3 + 12 / np.maximum(np.bincount(pilot.round) - 1, 1)
+    return np.fmax(2 / ((kurtosis - 1) @ share**2), 1)
 
 
 def shared_variance(pilot: Pilot, group: int) -> tuple[float, Uncertainty] | None:

@@ -62,8 +62,8 @@ def offsets_in(pilot: Pilot, separation: Separation) -> Offsets:
     # The median sensor is the sharper yardstick, since an error shared by a round cancels. But it may be off.
     median_is_off = truth is not None and truth.differs_from(median)
     yardstick = zero if median_is_off else median
-    freedom = min(np.sum(1 - 1 / pilot.size) - len(measured) * separated, yardstick.freedom)
-    clear = _clear(measured - yardstick.value, variance + yardstick.variance, max(freedom, 1), len(measured))
+    freedom = np.clip(_noise_freedom(pilot), 1, yardstick.freedom)
+    clear = _clear(measured - yardstick.value, variance + yardstick.variance, freedom, len(measured))
     reports, found = np.bincount(pilot.sensor), separated or median_is_off
     clear &= found & (reports > 1)  # one report cannot show that anything is steady
     table = _table(pilot.sensors, measured - zero.value, variance + zero.variance, reports, clear)
@@ -74,6 +74,14 @@ def offsets_in(pilot: Pilot, separation: Separation) -> Offsets:
         added_error = _added_error(pilot, relative, zero)
     corrected = replace(separation.pilot, value=separation.pilot.value + zero.value)
     return Offsets(table, truth is not None, added_error, corrected, zero.variance)
+
+
+def _noise_freedom(pilot: Pilot) -> Floats:
+    """For each sensor, the degrees of freedom with which the noise of its groups is known."""
+    left = (1 - 1 / pilot.size) * (1 - 1 / np.bincount(pilot.sensor)[pilot.sensor])
+    return pilot.by_sensor(np.bincount(pilot.group, left).astype(float)[pilot.group]) / np.bincount(
+        pilot.sensor
+    )
 
 
 def _added_error(pilot: Pilot, relative: RelativeOffsets, zero: _Level) -> Floats:
@@ -122,7 +130,7 @@ def _table(
     return pd.DataFrame(columns, pd.Index(map(str, sensors), name="sensor"))
 
 
-def _clear(offset: Floats | float, variance: Floats | float, freedom: float, tests: int) -> Flags:
+def _clear(offset: Floats | float, variance: Floats | float, freedom: Floats | float, tests: int) -> Flags:
     return np.abs(offset) > -stdtrit(freedom, FALSE_ALARM / 2 / tests) * np.sqrt(variance)
 
 
