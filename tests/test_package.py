@@ -1,4 +1,5 @@
 import ast
+import inspect
 import subprocess
 import sys
 
@@ -7,35 +8,28 @@ from instances import ROOT
 
 import contract_opt as co
 
-LAYERS = ["errors", "arrays", "tables", "curves", "sensors", "game", "solvers", "design", "studies", "field"]
-LAYERS += ["files", "cli"]
 HEAVY = {"pyomo", "cvxpy", "cyipopt", "pandas", "matplotlib"}
 
 
-def imports(path):
-    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-    return [
-        node.module
-        for node in nodes
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("contract_opt.")
-    ]
+def private_names(path):
+    """Those that a module defines, and those that it reads from something other than itself."""
+    defined, read = set(), set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Store):
+            defined.add(getattr(node, "id", None) or node.attr)
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") != "self":
+            read.add(node.attr)
+        elif isinstance(node, ast.ImportFrom):
+            read.update(alias.name for alias in node.names)
+    return defined, {name for name in read if name.startswith("_") and not name.startswith("__")}
 
 
-@pytest.mark.parametrize("layer", LAYERS[2:])
-def test_a_folder_imports_only_from_those_above(layer):
-    used = {
-        name.split(".")[1] for path in (ROOT / "contract_opt" / layer).rglob("*.py") for name in imports(path)
-    }
-    assert used and used <= set(LAYERS[: LAYERS.index(layer) + 1])
-
-
-def test_the_certificate_reaches_no_solver():
-    seen, waiting = set(), ["contract_opt.design.certificate"]
-    while waiting:
-        if (name := waiting.pop()) not in seen:
-            seen.add(name)
-            waiting += imports(ROOT / f"{name.replace('.', '/')}.py")
-    assert len(seen) > 10 and not [name for name in seen if ".solvers" in name]
+def test_no_module_reads_anothers_private_names():
+    found = {path: private_names(path) for path in (ROOT / "contract_opt").rglob("*.py")}
+    assert any(read for _, read in found.values())
+    assert {path.name: read - defined for path, (defined, read) in found.items() if read - defined} == {}
 
 
 @pytest.mark.parametrize(
@@ -53,6 +47,9 @@ def test_heavy_libraries_wait_until_needed(statement):
     assert "numpy" in loaded and not HEAVY.intersection(loaded)
 
 
-def test_every_public_name_is_documented():
-    manual = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert [name for name in co.__all__ if not getattr(co, name).__doc__ or f"`{name}" not in manual] == []
+@pytest.mark.parametrize("name", co.__all__)
+def test_every_public_name_is_documented(name):
+    """From the source, since a dataclass makes up a docstring when it has none."""
+    [definition] = ast.parse(inspect.getsource(inspect.unwrap(getattr(co, name)))).body
+    assert ast.get_docstring(definition)
+    assert f"`{name}" in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")

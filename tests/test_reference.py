@@ -14,7 +14,7 @@ OFFERED = {
     "weights": METHODS,
     "recruit": ["dual"],
     "nonconvex": ["dual"],
-    "bonus": ["ipopt"],
+    "bonus": ["dual", "ipopt"],
 }
 
 
@@ -34,6 +34,9 @@ def test_reference_case(name, solver):
         assert (design.budget, design.mse) == pytest.approx(
             (expected["budget"], expected["mse"]), rel=1e-7, abs=0
         )
-        assert sorted(design.effort) == pytest.approx(sorted(expected["effort"]), rel=1e-3, abs=1e-6)
+        in_order = (
+            sorted if len(problem.sensors.to_frame().drop_duplicates()) == 1 else list
+        )  # twins may swap
+        assert in_order(design.effort) == pytest.approx(in_order(expected["effort"]), rel=1e-3, abs=1e-6)
         assert design.certificate.ok and design.certificate.proved and design.solver == solver
         assert_equilibrium(design)

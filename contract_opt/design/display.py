@@ -29,13 +29,14 @@ class Summary:
             return [heading, *(self._row(*run) for run in runs)]
         half = most // 2 - 1
         top, bottom = ([self._row(*run) for run in part] for part in (runs[:half], runs[-half:]))
-        return [heading, *top, ["..."] * len(heading), *bottom]
+        skipped = [f"... {runs[-half, 0] - runs[half, 0]:,} more", *[""] * len(self.columns)]
+        return [heading, *top, skipped, *bottom]
 
     def as_text(self) -> str:
         rows = self.table()
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         lines = ["  ".join([label.ljust(first), *map(str.rjust, cells, widths)]) for label, *cells in rows]
-        return "\n".join([self.headline, *lines, *self.notes])
+        return "\n".join([self.headline, *map(str.rstrip, lines), *self.notes])
 
     def as_html(self) -> str:
         heading, *rows = self.table()

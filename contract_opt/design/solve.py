@@ -55,10 +55,11 @@ def solve(
     """
     method = method_named(solver)
     if hasattr(problem, "component_data_objects"):
-        from contract_opt.design.extended import solve_model
+        from contract_opt.design.extended import program_of, solve_program
 
+        program = program_of(problem, solver)
         with ONE_AT_A_TIME:
-            return solve_model(problem, solver, verbose)
+            return solve_program(program, solve(program.problem), verbose)
     game = game_of(problem)
     method.require(game)
     relaxation_of(game).require_plausible()

@@ -47,6 +47,7 @@ class Program:
     offered: BySensor
     per_price: BySensor
     incentive_unit: Floats
+    shortfall: BySensor  # set by the incentive requirement: the right side less the left
 
     def __init__(self, pool: Pool, start: Start, recruit: bool, extendable: bool) -> None:
         self.start = start

@@ -107,7 +107,7 @@ class Pool:
             return self.names.index(str(sensor))
         if str(sensor).isdecimal() and len(str(sensor)) < 12 and int(str(sensor)) < self.n:
             return int(str(sensor))
-        raise unknown("sensor", sensor, self.names[:10_000] if self.named else [f"0 to {self.n - 1}"])
+        raise unknown("sensor", sensor, self.names if self.named else [f"0 to {self.n - 1}"])
 
     def index(self) -> pd.Index:
         import pandas as pd

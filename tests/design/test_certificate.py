@@ -5,8 +5,9 @@ import pytest
 from instances import paper, s_shaped, three
 
 import contract_opt as co
-from contract_opt.solvers import dual
-from contract_opt.solvers.allocation import Allocation
+from contract_opt.contracts.kind import Allocation
+from contract_opt.solvers.dual import first_best
+from contract_opt.solvers.method import priced
 
 PROBLEMS = [three(), three(weights="optimal"), three(mse=0.3, recruit=True), s_shaped()]
 
@@ -73,6 +74,7 @@ def test_a_tampered_bonus_fails(bonus, tolerance, fault):
 
 @pytest.mark.parametrize("effort", [2.9, 3.1, np.nan])
 def test_solve_returns_nothing_that_a_method_got_wrong(effort, monkeypatch):
-    monkeypatch.setattr(dual, "attempts", lambda *_: [Allocation(np.full(10, effort), 321.0)])
+    wrong = Allocation(np.full(10, effort), 321.0)
+    monkeypatch.setattr(first_best, "attempts", lambda game: [priced(game, wrong)])
     with pytest.raises(co.SolverError, match="accepted nothing"):
         co.solve(paper())

@@ -10,7 +10,7 @@ from oracles import assert_equilibrium
 
 import contract_opt as co
 import contract_opt.pyomo_plugin
-from contract_opt.solvers import dual
+from contract_opt.solvers.dual import first_best
 
 methods = st.sampled_from(METHODS)
 units = st.sampled_from([1e-9, 1e-3, 1.0, 1e4, 1e9])
@@ -63,14 +63,14 @@ def test_the_square_root_rule_at_any_size(n, goal):
 def test_the_bracketing_search_agrees_with_newton(name, monkeypatch):
     problem = co.scenario(name, n=20_000)
     quick = co.solve(problem)
-    monkeypatch.setattr(dual, "newton_allocation", lambda *_: None)
+    monkeypatch.setattr(first_best, "newton_allocation", lambda *_: None)
     assert co.solve(problem).budget == pytest.approx(quick.budget, rel=1e-9)
 
 
 @pytest.mark.parametrize("method", ["ipopt", "cvxpy"])
 def test_the_general_methods_are_silent_and_do_without_dual(method, monkeypatch, capfd):
-    monkeypatch.setattr(dual, "attempts", None)
-    monkeypatch.setattr(dual, "newton_allocation", None)
+    monkeypatch.setattr(first_best, "attempts", None)
+    monkeypatch.setattr(first_best, "newton_allocation", None)
     assert co.solve(three(), method).budget == pytest.approx(36.38988986)
     assert capfd.readouterr() == ("", "")
 

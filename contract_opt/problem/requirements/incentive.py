@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,16 +41,12 @@ class Incentive(Requirement):
         """The first-order condition: the contract offers just the price of accuracy."""
         [price] = program.curves(self.measure.price)
         deciding = [i for i in program.keys if not program.model.effort[i].fixed]
-
-        def shortfall(i: Any) -> Any:
-            return (price[i] if i in decides else 0) * program.per_price[i] - program.offered[i]
-
-        decides = set(deciding)
+        program.shortfall = {i: price[i] * program.per_price[i] - program.offered[i] for i in deciding}
         if program.extendable:
-            condition = _AtBounds(program, self.measure, shortfall)
+            condition = _AtBounds(program, self.measure)
             program.rows("incentive", lambda i: program.hired[i] * condition(i) == 0, deciding)
         else:  # nothing is lost at an effort's bounds, where the contract is free to meet the equation too
-            program.rows("incentive", lambda i: -shortfall(i) == 0)
+            program.rows("incentive", lambda i: program.shortfall.get(i, program.offered[i]) == 0)
 
     def place(self, program: Program, start: Start) -> None:
         unit = dict(zip(program.keys, program.incentive_unit.tolist(), strict=True))
@@ -68,13 +63,9 @@ class _AtBounds:
     just where neither x nor y is negative and one of them is zero.
     """
 
-    def __init__(self, program: Program, measure: Measure, shortfall: Callable[[Any], Any]) -> None:
+    def __init__(self, program: Program, measure: Measure) -> None:
         curves = program.pool.curves
-        self._program, self._shortfall, self._rows = (
-            program,
-            shortfall,
-            {i: k for k, i in enumerate(program.keys)},
-        )
+        self._program, self._rows = program, {i: row for row, i in enumerate(program.keys)}
         self._usual = curves.price(program.effort_unit, measure)
         first = curves.price(np.zeros(curves.n), measure) / self._usual
         self._may_idle = (first > 1e-9) & np.isfinite(curves.idle_noise)
@@ -86,7 +77,7 @@ class _AtBounds:
         program, row = self._program, self._rows[i]
         effort, limit = program.model.effort[i], float(program.pool.curves.max_effort[row])
         money, unit = float(program.incentive_unit[row]), float(program.effort_unit[row])
-        short = self._shortfall(i) / money
+        short = program.shortfall[i] / money
         if self._slow_start[row]:
             short = program.per_price[i] - program.offered[i] * self._inverse_price[i]
             short *= float(self._usual[row]) / money

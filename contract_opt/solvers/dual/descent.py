@@ -91,7 +91,9 @@ class Descent:
                 found = point
                 if excess >= -1e-9 * error:
                     break
-            slope = (point.reached - last.reached) / (error - last.error) if last and last.error != error else 0.0
+            slope = (
+                (point.reached - last.reached) / (error - last.error) if last and last.error != error else 0.0
+            )
             last = point
             if point.reached >= unaffordable or (slope >= 1 and excess > 1e-7 * error):  # the error runs away
                 break

@@ -20,7 +20,7 @@ from contract_opt.solvers.method import Proposal, priced
 from contract_opt.solvers.nlp.cuts import solution, solved_with_cuts
 from contract_opt.solvers.nlp.program import posed
 from contract_opt.solvers.nlp.ranking import Ranking
-from contract_opt.solvers.nlp.running import CONVERGED, OPTIONS, multiplier, prepare
+from contract_opt.solvers.nlp.running import CONVERGED, OPTIONS, marginal_cost, prepare
 
 _SLACK = 2e-9  # within the certificate's tolerance
 _WIDEST = 100.0  # standard deviations
@@ -69,7 +69,8 @@ def _solved(game: Game, effort: Floats, verbose: bool) -> tuple[float, Allocatio
         _rest(program, effort == 0)
         if not solved_with_cuts(game, program, lambda: _converges(program, verbose)):
             return None
-        allocation = Allocation(solution(game, program)[1], multiplier(program, game))
+        per_error = game.estimator.total_per_error(pyo.value(program.own_error), game.pool.n)
+        allocation = Allocation(solution(game, program)[1], marginal_cost(program, game) / per_error)
     n, total = game.pool.n, game.estimator.total(allocation.effort)
     lenient = replace(game, contract=game.contract.capped_at(game.contract.most_payment * (1 + _SLACK)))
     pay = (

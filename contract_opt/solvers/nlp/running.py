@@ -32,11 +32,10 @@ def prepare(program: Program, most_cost: Floats) -> None:
         effort.setub(most if most < HUGE else None)
 
 
-def multiplier(program: Program, game: Game) -> float:
-    """Money per unit of total imprecision, from IPOPT's multipliers."""
-    model, goal, n = program.model, game.goal, game.pool.n
-    per_error = abs(model.dual[model.accuracy]) * (goal.stated(1.0) - goal.stated(0.0))
-    if goal.spends:
-        spent = pyo.value(model.budget) >= goal.target * (1 - 1e-6)
-        per_error = 1 / np.abs(model.dual[model.spending]) if spent else np.inf
-    return float(per_error / game.estimator.total_per_error(pyo.value(program.own_error), n))
+def marginal_cost(program: Program, game: Game) -> float:
+    """−d budget / d mse, from IPOPT's multipliers."""
+    model, goal = program.model, game.goal
+    if not goal.spends:
+        return abs(model.dual.get(model.accuracy, np.nan)) * (goal.stated(1.0) - goal.stated(0.0))
+    spent = pyo.value(model.budget) >= goal.target * (1 - 1e-6)
+    return float(1 / np.abs(model.dual.get(model.spending, np.nan))) if spent else np.inf

@@ -1,0 +1,61 @@
+"""Solving a model that a user has extended."""
+
+from typing import Any
+
+import numpy as np
+
+from contract_opt.design.evaluate import chosen_efforts, hints_for
+from contract_opt.design.result import Design, judged
+from contract_opt.errors import InputError, NotApplicableError, SolverError
+from contract_opt.problem.problem import game_of
+from contract_opt.problem.requirements.added import AddedRows
+from contract_opt.programs.program import Program
+from contract_opt.solvers.methods import METHODS
+from contract_opt.solvers.nlp.cuts import solution
+from contract_opt.solvers.nlp.extendable import Choices, copy_solution
+from contract_opt.solvers.nlp.running import marginal_cost
+
+
+def program_of(model: Any, solver: str) -> Program:
+    program = getattr(model, "contract_program", None)
+    if not isinstance(program, Program):
+        raise InputError(
+            "solve takes a Problem, or a model that began as pyomo_model(problem). For any other model, use "
+            'SolverFactory("contract_opt.ipopt").'
+        )
+    if solver not in ("auto", "ipopt"):
+        raise NotApplicableError(f'{solver} cannot solve a Pyomo model. Use solver="ipopt".')
+    METHODS["ipopt"].load()
+    return program
+
+
+def solve_program(program: Program, unextended: Design, verbose: bool) -> Design:
+    """IPOPT on copies of the model. The one that is accepted leaves its solution in the user's."""
+    choices = Choices(game_of(program.problem), program, verbose)
+    reason = None
+    for solved in choices.best_first(unextended.effort, unextended.recruited, _objective(unextended)):
+        design = _judged(solved)
+        if design.certificate.ok:
+            copy_solution(solved.model, program.model)
+            return design
+        reason = reason or "; ".join(design.certificate.faults)
+    raise SolverError(
+        f"The certificate accepted nothing from ipopt: {reason or choices.failure}. Check that the additions "
+        "leave room for the problem's own goal, incentives and participation, or start from other values."
+    )
+
+
+def _objective(design: Design) -> float:
+    return game_of(design.problem).goal.ordered(design.budget, design.mse)[0]
+
+
+def _judged(program: Program) -> Design:
+    game, model = game_of(program.problem), program.model
+    contract, claimed = solution(game, program)
+    chosen = chosen_efforts(game.estimator, contract, game.pool.curves.noise(claimed))
+    # Where the two agree, the model's own efforts keep its constraints to the last digit.
+    effort = np.where(np.abs(chosen - claimed) <= 1e-6 * program.effort_unit, claimed, chosen)
+    at_margin = marginal_cost(program, game) if model.objective.active else np.nan
+    return judged(
+        program.problem, contract, effort, "ipopt", hints_for(game), at_margin, [AddedRows(program)]
+    )

@@ -1,0 +1,51 @@
+"""Confidence intervals that hold in small pilots, from each round's influence on an estimate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel, stdtrit
+
+from contract_opt.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """How an estimate varies from pilot to pilot.
+
+    Estimates of variance are means of squares. Their standard errors rest on a few large rounds, and are
+    smallest just when the estimate is too low. Satterthwaite's degrees of freedom allow for the first. For
+    the second, the interval is symmetric on the scale where the standard error is steady: for a plain
+    variance, that is the logarithm.
+    """
+
+    standard_error: float
+    freedom: float
+    growth: float  # of the standard error, for a unit rise in the true value
+
+    @classmethod
+    def of(cls, influence: Floats, rate: float, most_freedom: float = np.inf) -> "Uncertainty":
+        """The uncertainty of one estimate.
+
+        Parameters
+        ----------
+        influence
+            What each round adds to the estimate's error.
+        rate
+            How fast the logarithm of the standard error rises with the true value.
+        most_freedom
+            The degrees of freedom that theory allows. A small pilot often lacks the rare large round,
+            and so looks steadier than it is.
+        """
+        standard_error, rounds = float(np.linalg.norm(influence)), len(influence)
+        if not 0 < standard_error < np.inf:
+            return cls(standard_error, max(rounds - 1, 1), 0.0)
+        unsteadiness = float(np.sum((influence / standard_error) ** 4)) - 1 / rounds
+        freedom = 2 / max(unsteadiness, 2 / max(rounds - 1, 1), 2 / most_freedom)
+        # A Gaussian square has a relative error of √2, and a mean of several has less.
+        return cls(standard_error, freedom, float(np.clip(rate * standard_error, -1, 1)))
+
+    def interval(self, estimate: float, level: float) -> tuple[float, float]:
+        """The ends between which the true value lies with chance `level`."""
+        steps = stdtrit(self.freedom, (1 + level) / 2) * np.array([-1, 1])
+        low, high = estimate + self.standard_error * steps * exprel(self.growth * steps)
+        return float(low), float(high)
