@@ -1,7 +1,5 @@
 """Judging a contract that came from anywhere."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,10 +8,8 @@ from contract_opt.bounds.relaxation import Evidence
 from contract_opt.contracts.kinds import kind_of
 from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.contracts.terms import Contract, aligned
-from contract_opt.design.certificate import PROVED_GAP
-from contract_opt.design.result import Design, evidence_of, judged, replay_of
-from contract_opt.design.solve import solve
-from contract_opt.errors import ContractOptError, InputError, quoted
+from contract_opt.design.result import Design, judged
+from contract_opt.errors import InputError, quoted
 from contract_opt.estimators.average import Average
 from contract_opt.estimators.estimator import Estimator
 from contract_opt.problem.game import Game
@@ -83,21 +79,3 @@ def chosen_efforts(estimator: Estimator, contract: Contract, believed: Floats | 
             "Give it a max_effort, or a cost that grows without limit."
         )
     return effort
-
-
-def searched_again(design: Design) -> Design:
-    """A design that is said to have come from an exhaustive search is proved only if a new one agrees."""
-    if design.certificate.proved or not design.certificate.ok:
-        return design
-    try:
-        best = solve(design.problem)
-    except ContractOptError:
-        return design
-    goal = game_of(design.problem).goal
-    claimed, least = (goal.ordered(x.budget, replay_of(x).own_error)[0] for x in (design, best))
-    if not best.certificate.proved or claimed > least + PROVED_GAP * abs(least):
-        return design
-    evidence = replace(evidence_of(design), exhaustive=True)
-    return judged(
-        design.problem, design.contract, design.effort, design.solver, evidence, design.marginal_cost
-    )

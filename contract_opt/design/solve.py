@@ -12,8 +12,9 @@ import numpy as np
 from contract_opt.arrays import quiet
 from contract_opt.bounds.first_best.limits import overflows
 from contract_opt.bounds.relaxations import relaxation_of
-from contract_opt.design.result import Design, judged, replay_of
-from contract_opt.errors import NotApplicableError, SolverError
+from contract_opt.design.certificate import PROVED_GAP
+from contract_opt.design.result import Design, evidence_of, judged, replay_of
+from contract_opt.errors import ContractOptError, NotApplicableError, SolverError
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.solvers.method import Method, Proposal
 from contract_opt.solvers.methods import METHODS, method_named
@@ -91,6 +92,24 @@ def closed_form(problem: Problem) -> Design:
             f"{design.certificate.faults[0]}. The paper's convexity condition fails. Use solve(problem)."
         )
     return design
+
+
+def searched_again(design: Design) -> Design:
+    """A design that is said to have come from an exhaustive search is proved only if a new one agrees."""
+    if design.certificate.proved or not design.certificate.ok:
+        return design
+    try:
+        best = solve(design.problem)
+    except ContractOptError:
+        return design
+    goal = game_of(design.problem).goal
+    claimed, least = (goal.ordered(x.budget, replay_of(x).own_error)[0] for x in (design, best))
+    if not best.certificate.proved or claimed > least + PROVED_GAP * abs(least):
+        return design
+    evidence = replace(evidence_of(design), exhaustive=True)
+    return judged(
+        design.problem, design.contract, design.effort, design.solver, evidence, design.marginal_cost
+    )
 
 
 @quiet

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.contracts.kinds import KINDS
 from contract_opt.contracts.terms import Contract, aligned, columns_of
-from contract_opt.design.evaluate import searched_again
 from contract_opt.design.result import Design, evidence_of, judged, replay_of
+from contract_opt.design.solve import searched_again
 from contract_opt.errors import InputError, unknown
 from contract_opt.files.instance import check_format, document_of, problem_from
 from contract_opt.problem.problem import game_of

@@ -16,6 +16,8 @@ class Coupled(Relaxation):
     def bound(self, replay: Replay, outcome: Outcome, evidence: Evidence) -> float:
         game = self.game
         branching = Branching(game, outcome.objective)
+        if evidence.multipliers:
+            branching.near(replay.effort, evidence.multipliers[-1])
         for count, _ in enumerate(branching.stalls(regions_allowed(game))):
             if outcome.objective == np.inf and count >= 2:
                 break

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from contract_opt.arrays import TINY
+from contract_opt.arrays import TINY, Floats
 from contract_opt.bounds.coupled.relaxed import Overview, Relaxed, relax
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule
 from contract_opt.bounds.regions import OUT, Pivot, Region, pivot_between
@@ -20,6 +20,7 @@ from contract_opt.estimators.estimate import sum_of_others
 from contract_opt.problem.game import Game
 
 EXACT_UP_TO = 12  # sensors
+CROWD = 1000  # sensors, from which no one's noise moves the others' pay enough to matter
 CLOSED = 5e-7  # a region that cannot beat the incumbent by this much, relatively, is ruled out
 SLACK = 3e-9  # on a budget, within the certificate's tolerance: the last penny may buy a jump in accuracy
 
@@ -67,6 +68,13 @@ class Branching:
         self._open = [Node(-np.inf, region, floor, np.inf if self._spends else self._limit)]
         self._set_aside, self._fine_splits = np.inf, 0
         self._affordable = np.nan, region.high
+        self._known: Floats | None = None
+        self.accuracy = CLOSED / 5  # of a region's bound, at the finest
+
+    def near(self, effort: Floats, multiplier: float) -> None:
+        """In a crowd, one multiplier serves every step, and a design shows where the best efforts lie."""
+        if self.game.pool.n >= CROWD and 0 < multiplier < np.inf and not self._size_spread(self._open[0]):
+            self._known, self._open = effort, [replace(self._open[0], multiplier=multiplier)]
 
     @property
     def bound(self) -> float:
@@ -125,7 +133,8 @@ class Branching:
                     floor, self._floor(schedule, self._relax(overview, node, Limit(True, budget)), budget)
                 )
         floor = max(floor, node.floor)
-        rise = 1 - node.floor / floor if floor > 0 else 0.0
+        # A step is only as exact as the last rise called for.
+        rise = max(1 - node.floor / floor if floor > 0 else 0.0, 0.01 * node.rise)
         raised = Node(
             max(bound, node.bound), node.region, floor, node.ceiling, relaxed.balance.multiplier, rise
         )
@@ -150,7 +159,7 @@ class Branching:
         )
         if self.game.estimator.counts_heads:
             spread = max(spread, 1 - fewest / most)
-        accuracy = max(0.01 * spread**2, CLOSED / 5)
+        accuracy = max(0.01 * spread**2, self.accuracy)
 
         def enough(multiplier: float, value: float) -> float:
             if multiplier == np.inf:
@@ -164,7 +173,7 @@ class Branching:
                 accuracy * abs(pay), 0.05 * abs(self.incumbent - pay) if self.incumbent < np.inf else 0.0
             )
 
-        return relax(overview, limit, node.multiplier, enough)
+        return relax(overview, limit, node.multiplier, enough, self._known)
 
     def _floor(self, schedule: Schedule, relaxed: Relaxed, budget: float) -> float:
         """No design of the region within the budget has a lower own error."""
@@ -199,7 +208,9 @@ class Branching:
         """Split by the pivot if its jump explains the gap, and otherwise by the error."""
         jump = 0.0 if pivot is None else _jump(relaxed.balance, pivot.sensor, self._spends)
         if self._spends:
-            creeping = node.rise > max(1e-10, 0.01 * (1 - node.floor / self._ceiling(node)))
+            # With no limit on the budget, the floor itself is what is sought.
+            worthwhile = 0.01 * (1 - node.floor / self._ceiling(node)) if self._limit < np.inf else 0.0
+            creeping = node.rise > max(1e-10, worthwhile)
             by_error = [node] if creeping and node.rise > jump else []
         else:
             gap = 1 - node.bound / self.incumbent

@@ -14,6 +14,7 @@ IDLE, WORKS, WORKS_MORE = 0, 1, 2  # a sensor's choice in a plan
 
 _MOST_DIPS = 3
 _MOST_ROUNDS = 40
+_KNOWN_WIDTH = 1e-4
 _LEAST_SHARE = 1e-14  # of the most effort that can be afforded
 
 
@@ -42,23 +43,33 @@ class Overview:
         self.table = schedule.table(np.concatenate([effort, np.where(region.low == 0, 0.0, np.nan)[None]]))
 
 
-def relax(overview: Overview, limit: Limit, guess: float, enough: Callable[[float, float], float]) -> Relaxed:
-    """`enough` takes the multiplier and the value, and says to within how much the value is wanted."""
-    coarse, low, high = overview.table, overview.low, overview.high
-    schedule, region = overview.schedule, overview.region
-    multiplier = coarse.balance(region, limit, guess, 0.5).multiplier
+def relax(
+    overview: Overview,
+    limit: Limit,
+    guess: float,
+    enough: Callable[[float, float], float],
+    known: Floats | None = None,
+) -> Relaxed:
+    """`enough` takes the multiplier and the value, and says to within how much the value is wanted.
+
+    If efforts are `known` to be near the best at the guessed multiplier, that multiplier is kept.
+    """
+    schedule, region, coarse = overview.schedule, overview.region, overview.table
+    multiplier = coarse.balance(region, limit, guess, 0.5).multiplier if known is None else guess
     idle = coarse.effort[-1:]
     for _ in range(3):
-        windows, stride = _dips(coarse, multiplier, low, high), 0.1
+        windows, stride = _dips(coarse, multiplier, overview.low, overview.high), 0.1
+        if known is not None:
+            windows, stride = windows.narrowed_to(known, _KNOWN_WIDTH), 0.0
         for count in range(_MOST_ROUNDS):
             table = schedule.table(np.concatenate([windows.efforts(), idle]))
             balance = table.balance(region, limit, multiplier, stride)
             before, multiplier, width = multiplier, balance.multiplier, windows.width
             windows, least, doubt = windows.around_best(table, multiplier)
-            resting = table.values(multiplier)[-1]
+            resting = table.values(multiplier, -1)
             found = np.minimum(least.min(axis=0), resting)
             value = _total(region, np.minimum((least - doubt).min(axis=0), resting))
-            stride = next_stride(before, multiplier, stride)
+            stride = stride and next_stride(before, multiplier, stride)
             if _nearly_inducible(schedule, table, least) and count < 6:
                 continue
             if not _total(region, found) - value > enough(multiplier, value):
@@ -74,7 +85,7 @@ def relax(overview: Overview, limit: Limit, guess: float, enough: Callable[[floa
 
 def _dips(coarse: Table, multiplier: float, low: Floats, high: Floats) -> Windows:
     """A window on each of the deepest dips or, if nothing can be induced, where something most nearly can."""
-    values, effort = coarse.values(multiplier)[:-1], coarse.effort[:-1]
+    values, effort = coarse.values(multiplier, slice(-1)), coarse.effort[:-1]
     if (barred := values.min(axis=0) == np.inf).any():
         values = np.where(barred, np.fmin(coarse.asked[:-1], np.inf), values)
     is_dip = values < np.inf
@@ -103,7 +114,7 @@ def _nearly_inducible(schedule: Schedule, table: Table, least: Floats) -> bool:
 
 def next_stride(before: float, multiplier: float, stride: float) -> float:
     moved = abs(np.log(np.float64(multiplier) / before))
-    return float(max(min(moved, stride), stride / 8) / 2) if np.isfinite(moved) else 0.1
+    return float(max(min(moved, stride), stride / 8, 1e-12) / 2) if np.isfinite(moved) else 0.1
 
 
 def _total(region: Region, values: Floats) -> float:

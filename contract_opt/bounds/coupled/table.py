@@ -11,6 +11,7 @@ from contract_opt.curves.curves import Curves
 from contract_opt.problem.game import Game
 
 _CELLS = 24_000  # of a table, worked out at once
+_CACHED = 8000  # sensors whose columns fit in a core's cache
 _STRIDES = 8  # in the log of the multiplier, each four times the last
 
 
@@ -93,31 +94,50 @@ class Table:
     imprecision: Floats
     asked: Floats  # the pay or, where no contract will do, a figure that falls as one comes within reach
 
-    def values(self, multiplier: float) -> Floats:
-        return lagrangian_value(self.pay, self.imprecision, multiplier)
+    def values(self, multiplier: float, rows: slice | int = slice(None)) -> Floats:
+        return lagrangian_value(self.pay[rows], self.imprecision[rows], multiplier)
 
     def plan(self, multiplier: float, region: Region) -> Plan:
         """A sensor's choice is its row."""
-        values = self.values(multiplier)
-        row = lowest_row(values)
-        cells = row * len(row) + self._sensors
-        if not region.must.all():
-            row = np.where(region.hired(values.take(cells)), row, OUT)
-        return Plan.of(
-            multiplier, self.effort.take(cells), self.pay.take(cells), self.imprecision.take(cells), row
+        n = self.effort.shape[1]
+        blocks = [slice(start, start + _CACHED) for start in range(0, n, _CACHED)]
+        row = np.concatenate([self._best_rows(multiplier, block) for block in blocks])
+        cells = row * n + self._sensors
+        effort, pay, imprecision = (
+            column.take(cells) for column in (self.effort, self.pay, self.imprecision)
         )
+        if not region.must.all():
+            row = np.where(region.hired(lagrangian_value(pay, imprecision, multiplier)), row, OUT)
+        return Plan.of(multiplier, effort, pay, imprecision, row)
+
+    def _best_rows(self, multiplier: float, sensors: slice | Indices) -> Indices:
+        return lowest_row(lagrangian_value(self.pay[:, sensors], self.imprecision[:, sensors], multiplier))
+
+    def _between(self, lax: Plan, keen: Plan, multiplier: float, region: Region) -> Plan:
+        """The plan at a multiplier between theirs, at which those on whom they agree stay as they are."""
+        moving = np.flatnonzero(lax.choice != keen.choice)
+        if 4 * len(moving) > len(lax.choice) - 1000 or not region.must.all():
+            return self.plan(multiplier, region)
+        effort, pay, imprecision, row = (x.copy() for x in (lax.effort, lax.pay, lax.imprecision, lax.choice))
+        row[moving] = self._best_rows(multiplier, moving)
+        for column, source in ((effort, self.effort), (pay, self.pay), (imprecision, self.imprecision)):
+            column[moving] = source[row[moving], moving]
+        return Plan.of(multiplier, effort, pay, imprecision, row)
 
     def balance(self, region: Region, limit: Limit, guess: float, stride: float) -> Balance:
-        """The multiplier is sought `stride` away from the guess, in logs, and found to a small part of that."""
-        lax, keen = self._bracket(region, limit, guess, stride)
+        """The multiplier is sought `stride` from the guess, in logs, and found to a small part of that.
+
+        A stride of zero keeps the guess.
+        """
+        lax, keen = self._bracket(region, limit, guess, stride) if stride else (self.plan(guess, region),) * 2
         if lax is keen:
             return Balance(lax, lax, lax, 0.0)
         for _ in range(100):
             (lax_pay, lax_total, _), (keen_pay, keen_total, _) = lax.totals, keen.totals
             chord = float(np.clip((keen_pay - lax_pay) / (lax_total - keen_total), 1e-300, 1e300))
-            best = self.plan(chord, region)
+            best = self._between(lax, keen, chord, region)
             gain = lax_pay - best.totals[0] + chord * (lax_total - best.totals[1])
-            if not gain > max(1e-4 * min(stride, 0.1) ** 2, 1e-15) * (abs(lax_pay) + chord * abs(lax_total)):
+            if not gain > max(1e-2 * min(stride, 0.1) ** 2, 1e-15) * (abs(lax_pay) + chord * abs(lax_total)):
                 break
             lax, keen = (lax, best) if limit.is_keen(best) else (best, keen)
         share = (limit.amount - limit.used(lax)) / (limit.used(keen) - limit.used(lax))

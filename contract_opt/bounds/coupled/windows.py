@@ -1,6 +1,6 @@
 """Windows of effort that close in on the least Lagrangian value, with no derivative and no smoothness."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,7 +38,10 @@ class Windows:
         """
         shape, last = (self.points, *self.centre.shape), self.points - 1
         rows = shape[0] * shape[1]
-        values, effort = table.values(multiplier)[:rows].reshape(shape), table.effort[:rows].reshape(shape)
+        values, effort = (
+            table.values(multiplier, slice(rows)).reshape(shape),
+            table.effort[:rows].reshape(shape),
+        )
         point = lowest_row(values)
         cells = point * point.size + np.arange(point.size).reshape(point.shape)
         least = values.take(cells)
@@ -63,6 +66,13 @@ class Windows:
             self.moved(centre, at_edge & (doubt > 1e-15 * np.abs(least)) | (at_edge & barred)),
             least,
             doubt,
+        )
+
+    def narrowed_to(self, effort: Floats, width: float) -> "Windows":
+        """Those windows that hold the sensor's effort are centred on it."""
+        holds = np.abs(np.log(effort / self.centre)) < self.width
+        return replace(
+            self, centre=np.where(holds, effort, self.centre), width=np.where(holds, width, self.width)
         )
 
     def moved(self, centre: Floats, at_edge: Floats) -> "Windows":

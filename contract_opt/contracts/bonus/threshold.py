@@ -5,6 +5,7 @@ B·t·φ(t) equals the mean *fine* that a quadratic contract would need, so t se
 larger t costs more, and makes every other effort less tempting: each demand on the contract is a least t.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -14,11 +15,12 @@ from numpy.polynomial import Chebyshev, Polynomial
 from contract_opt.arrays import TINY, Flags, Floats, first_where
 from contract_opt.contracts.bonus.deviations import Deviations, squared_threshold_for
 from contract_opt.contracts.gaussian import STEEPEST, chance_within, steepness, threshold_at
-from contract_opt.curves.curves import Curves
+from contract_opt.curves.curves import Curves, Rows
 from contract_opt.curves.measure import ROOT_PRECISION
 from contract_opt.curves.search import affordable
 
 _ROUNDING = 1e-12
+_AT_STEEPEST = math.erf(0.5**0.5)  # the chance of the bonus at t = 1
 _TOKEN = 1e-12  # of the room: the fine that keeps a sensor at work when effort costs it nothing
 
 
@@ -68,9 +70,12 @@ class Threshold:
             bonus = self.fine / steepness(np.where(self.fine > STEEPEST * self.room, np.maximum(t, 1.0), t))
             bonus = np.where(self.fine > 0, bonus, 0.0 * self.fine)
             pay = self.floor + np.where(bonus <= self.room * (1 + 1e-9), bonus * chance_within(t), bonus)
-        if (self.cost > self.floor + chance_within(1.0) * self.room).any():
-            most = self.floor + self.room * chance_within(self._widest())
-            pay = np.where(self.cost <= most, pay, np.maximum(pay, self.cost + self.cap - most))
+        dear = (self.cost > self.floor + _AT_STEEPEST * self.room) & (pay <= self.cap)
+        if dear.any():  # even the widest threshold may then not cover the cost
+            most = self.floor + self.room * chance_within(
+                threshold_at(self.fine[dear] / self.room, wide=True)
+            )
+            pay[dear] = np.where(self.cost[dear] <= most, pay[dear], self.cost[dear] + self.cap - most)
         return np.fmin(np.maximum(pay, self.cost), np.inf)
 
     def deterring(self, thorough: bool = False) -> tuple[Floats, Floats]:
@@ -94,22 +99,19 @@ class Threshold:
         t, _ = self.deterring(thorough=True)
         if len(rows := np.flatnonzero(self.floor + self.fine * chance_within(t) / steepness(t) < self.cost)):
             t[rows] = np.maximum(t[rows], _covering((self.cost[rows] - self.floor) / self.fine[rows]))
-        if (t > 1).any() or self._exceeds_cap(t).any():
-            t = np.minimum(t, widest := self._widest())
-            t = first_where(lambda trial: ~self._exceeds_cap(trial), t, widest)
-        bonus = np.fmin(self.fine / steepness(t), self.room)
+        if len(rows := np.flatnonzero((t > 1) | ~self._fits(t, slice(None)))):
+            widest = threshold_at(self.fine[rows] / self.room, wide=True)
+            t[rows] = first_where(lambda trial: self._fits(trial, rows), np.minimum(t[rows], widest), widest)
+        bonus = self.fine / steepness(t)
+        bonus = np.where(bonus < self.room * (1 - _ROUNDING), bonus, self.room)
         spare = self.cost - self.floor - bonus * chance_within(t)
         base = self.floor + np.where(spare > _ROUNDING * self.cost, np.minimum(spare, self.room - bonus), 0.0)
         return base, bonus, t
 
-    def _widest(self) -> Floats:
-        return threshold_at(self.fine / self.room, wide=True)
-
-    def _exceeds_cap(self, t: Floats) -> Flags:
-        """Whether the base that participation needs, with the bonus on top, is too much."""
-        return (
-            self.cost + self.fine / steepness(t) * (1 - chance_within(t)) > self.cap + _ROUNDING * self.room
-        )
+    def _fits(self, t: Floats, rows: Rows) -> Flags:
+        """Whether the base that participation needs, with the bonus on top, is within the cap."""
+        top_pay = self.cost[rows] + self.fine[rows] / steepness(t) * (1 - chance_within(t))
+        return top_pay <= self.cap + _ROUNDING * self.room
 
 
 def _covering(cost_per_fine: Floats) -> Floats:

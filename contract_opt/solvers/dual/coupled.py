@@ -5,14 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from contract_opt.bounds.coupled.branching import Branching, Stall, regions_allowed
+from contract_opt.bounds.coupled.branching import CROWD, Branching, Stall, regions_allowed
 from contract_opt.bounds.regions import Plan
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.descent import Descent, Point
 from contract_opt.solvers.method import Proposal, priced
-
-_CROWD = 1000  # sensors, from which no one's noise moves the others' pay enough to matter
 
 
 def attempts(game: Game) -> Iterator[Proposal]:
@@ -20,8 +18,8 @@ def attempts(game: Game) -> Iterator[Proposal]:
     if (
         not game.goal.spends
     ):  # the error is most likely at its limit, and a first design there prunes the rest
-        search.visit(Branching(game, np.inf, floor=game.goal.limit), regions, first_only=game.pool.n < _CROWD)
-    if search.best is None or game.pool.n < _CROWD:
+        search.visit(Branching(game, np.inf, floor=game.goal.limit), regions, first_only=game.pool.n < CROWD)
+    if search.best is None or game.pool.n < CROWD:
         search.visit(Branching(game, search.objective), regions)
     if search.best:
         descent, point = search.best
@@ -29,7 +27,8 @@ def attempts(game: Game) -> Iterator[Proposal]:
             not game.goal.spends
         )
         multiplier = 0.0 if slack else max(descent.net_multiplier(point), 0.0)
-        yield priced(game, Allocation(point.effort, multiplier, descent.hired if game.recruit else None))
+        allocation = Allocation(point.effort, multiplier, descent.hired if game.recruit else None)
+        yield priced(game, allocation, point.multiplier)
 
 
 class _Search:
@@ -38,11 +37,13 @@ class _Search:
         self.best: tuple[Descent, Point] | None = None
 
     def visit(self, branching: Branching, regions: int, first_only: bool = False) -> None:
+        if self.game.pool.n >= CROWD:  # enough to settle who idles; the descent does the rest
+            branching.accuracy = min(1e-9 * self.game.pool.n, 1e-4)
         for stall in branching.stalls(regions):
             for plan in self._repairs(stall):
                 self._descend(plan, stall)
             branching.incumbent = self.objective
-            if first_only or (self.best and self.game.pool.n >= _CROWD and not self.game.goal.spends):
+            if first_only or (self.best and self.game.pool.n >= CROWD and not self.game.goal.spends):
                 break
 
     def _repairs(self, stall: Stall) -> list[Plan]:
@@ -56,7 +57,7 @@ class _Search:
             ]
         plans = plans[::-1] if spends else plans
         return [replace(plan, multiplier=balance.multiplier) for plan in plans][
-            : 1 if self.game.pool.n >= _CROWD else 2
+            : 1 if self.game.pool.n >= CROWD else 2
         ]
 
     def _descend(self, plan: Plan, stall: Stall) -> None:
@@ -66,6 +67,6 @@ class _Search:
         if self.game.goal.spends:
             point = descent.most_accurate(node.floor, cutoff)
         elif (point := descent.cheapest(node.ceiling, cutoff)) and point.pay < cutoff:
-            point = descent.cheapest_below(point) if n < _CROWD else point
+            point = descent.cheapest_below(point) if n < CROWD else point
         if point and (objective := self.game.goal.ordered(point.pay, point.reached)[0]) < cutoff:
             self.best, self.objective = (descent, point), objective

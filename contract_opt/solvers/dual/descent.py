@@ -116,7 +116,7 @@ class Descent:
         moved = abs(error / self._error - 1) if self._error > 0 else np.nan
         width = self._width if np.isnan(moved) else np.full(len(self._effort), np.clip(3 * moved, 1e-7, 0.5))
         windows = Windows(self._effort[None], width[None], region.low, region.high)
-        multiplier, stride = self._multiplier, float(min(width.max(), 0.1))
+        multiplier, stride = self._multiplier, float(min(np.median(width), 0.1))
         for count in range(_MOST_ROUNDS):
             table = schedule.table(windows.efforts())
             balance = table.balance(region, limit, multiplier, stride)
