@@ -13,6 +13,7 @@ class Evidence:
 
     multipliers: tuple[float, ...] = ()
     exhaustive: bool = False  # every discrete choice was tried or ruled out
+    flows: tuple[tuple[int, int, float], ...] = ()  # of a menu: who envies whom, with the multiplier
 
 
 @dataclass(frozen=True)

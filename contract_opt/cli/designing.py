@@ -19,7 +19,7 @@ from contract_opt.files.examples import example_path, examples, pilot_path, stor
 if TYPE_CHECKING:
     import pandas as pd
 
-_ARRAYS = ("effort", "variance", "payment", "weight", "payment_std", "negative_chance", "recruited")
+_ARRAYS = ("effort", "variance", "payment", "weight", "payment_std", "negative_chance", "recruited", "rent")
 
 
 def solve(
@@ -37,6 +37,11 @@ def solve(
     min_payment: Annotated[
         str | None, typer.Option(metavar="<float>", help="With a cap, keep every payment above this, not 0.")
     ] = None,
+    offer: Annotated[str | None, typer.Option(help="tailored, posted (one for all) or menu.")] = None,
+    panel_size: Annotated[
+        str | None,
+        typer.Option(metavar="<int>", help="Draw this many sensors each round; or optimal, or none."),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(help="Save the design (.json, .toml), or a row for each sensor (.csv, .tsv, .xlsx)."),
@@ -47,8 +52,8 @@ def solve(
     """Design and certify a contract. Options override the file's."""
     opt.check_output(plot, opt.PICTURES)
     goal = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
-    changes = goal | opt.given(weights=weights, recruit=recruit)
-    limits = opt.given(max_payment=max_payment, min_payment=min_payment)
+    changes = goal | opt.given(weights=weights, recruit=recruit, offer=offer)
+    limits = opt.given(max_payment=max_payment, min_payment=min_payment, panel_size=panel_size)
     changes |= {name: opt.scalar(text) for name, text in limits.items()}
     problem = opt.load_instance(instance, out, (*opt.TABLES, ".toml")).replace(**changes)
     design = co.solve(problem, solver)
@@ -139,7 +144,7 @@ def _document(design: co.Design) -> dict[str, Any]:
     return {
         **{
             name: getattr(design, name)
-            for name in ("solver", "budget", "mse", "sensor_variance", "marginal_cost")
+            for name in ("solver", "budget", "mse", "sensor_variance", "marginal_cost", "panel_size", "notes")
         },
         "names": design.problem.sensors.names,
         **{name: getattr(design, name).tolist() for name in _ARRAYS},

@@ -13,6 +13,7 @@ import numpy as np
 from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.contracts.terms import Terms
 from contract_opt.curves.curves import Curves, Rows
+from contract_opt.curves.population import Population
 from contract_opt.curves.search import SEARCH_BLOCK
 from contract_opt.estimators.estimate import Estimate
 from contract_opt.estimators.estimator import Estimator
@@ -72,6 +73,19 @@ class Accounts:
         return (self.cost - self.payment) / self.scale
 
 
+@dataclass(frozen=True)
+class Facing:
+    """A posted offer as a sensor meets it, in terms of its distance from the estimate that leaves it out."""
+
+    strength: Floats
+    shape: Floats
+    peers: Floats  # that estimate's variance, but for `overlap` times the sensor's own noise
+    overlap: float
+
+    def peer_variance(self, noise: Floats) -> Floats:
+        return np.fmax(self.peers - self.overlap * noise, 0.0) if self.overlap else self.peers
+
+
 class ContractKind(ABC, Generic[Terms]):
     """`variance` is always that of a sensor's residual, and errors are Gaussian where that matters."""
 
@@ -118,6 +132,10 @@ class ContractKind(ABC, Generic[Terms]):
     def best_deviation(self, accounts: Accounts, rows: Any) -> tuple[Floats, Floats]:
         """For some sensors of the block: the best effort, by a global search, and what it gains."""
 
+    @abstractmethod
+    def best_utility(self, curves: Population, contract: Terms, own_share: Column, others: Floats) -> Floats:
+        """What each sensor would get on these terms, at its best effort."""
+
     def ties(self, pool: Pool, contract: Terms, estimate: Estimate, effort: Floats) -> Flags | None:
         """Who is indifferent between its effort and a distant one, if that can be told."""
         return None
@@ -152,6 +170,37 @@ class ContractKind(ABC, Generic[Terms]):
         self, contract: Terms, variance: Floats, new_variance: Floats, steeper: Floats
     ) -> tuple[dict[str, Floats], Flags]:
         """New terms with the same expected pay and a `steeper` slope on the variance, and where that fails."""
+
+    # A posted offer: a base, a strength and perhaps a shape
+
+    @property
+    def strongest(self) -> float:
+        return self.most_payment - self.least_payment
+
+    def posted_shapes(self, variance: float, at_once: int) -> Floats:
+        """A wide choice, for residuals of about this variance."""
+        return np.ones(1)
+
+    def like_strength(self, offer: Any, shapes: Floats) -> Floats:
+        """For each shape, a strength that does about what an earlier offer did."""
+        return np.full(len(shapes), offer.strength if offer else 1.0)
+
+    @abstractmethod
+    def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
+        """Effort, noise, and utility and expected pay without the base."""
+
+    @abstractmethod
+    def posted_terms(
+        self, base: float, strength: float, shape: float, own_share: float
+    ) -> dict[str, float]: ...
+
+    @abstractmethod
+    def in_another_panel(self, strength: Floats, shape: Floats, share_ratio: float) -> tuple[Floats, Floats]:
+        """The same terms, where a sensor's own share of its residual is so many times as large."""
+
+    @abstractmethod
+    def in_words(self, **terms: float) -> str:
+        """What the terms pay."""
 
     # The program
 

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from contract_opt.arrays import Column, Flags, Floats, part, quiet
 from contract_opt.contracts.gaussian import chance_within
-from contract_opt.contracts.kind import Accounts, Allocation, ContractKind
+from contract_opt.contracts.kind import Accounts, Allocation, ContractKind, Facing
 from contract_opt.contracts.slopes import inducing_slopes
 from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
 from contract_opt.curves.curves import Curves
-from contract_opt.curves.envelope import TIE_MARGIN, best_efforts
+from contract_opt.curves.envelope import TIE_MARGIN, best_efforts, lower_envelope
+from contract_opt.curves.population import Population
 from contract_opt.curves.response import regret, respond
 from contract_opt.curves.search import affordable, least_loss
 from contract_opt.estimators.estimate import Estimate
@@ -106,6 +107,18 @@ class Quadratic(ContractKind[QuadraticContract]):
         best, least = least_loss(lambda a: _loss(curves, a, slope), affordable(curves, promised))
         return best, promised - least
 
+    def best_utility(
+        self, curves: Population, contract: QuadraticContract, own_share: Column, others: Floats
+    ) -> Floats:
+        def least(curves: Curves, slope: Floats) -> Floats:
+            return _loss(curves, _best_effort(curves, slope, np.ones(curves.n)), slope)
+
+        return (
+            contract.delta
+            - expected_fine(contract.gamma, others)
+            - curves.map(least, contract.gamma * own_share)
+        )
+
     def ties(
         self, pool: Pool, contract: QuadraticContract, estimate: Estimate, effort: Floats
     ) -> Flags | None:
@@ -132,10 +145,31 @@ class Quadratic(ContractKind[QuadraticContract]):
         delta = self.mean(contract, variance) + expected_fine(gamma, new_variance)
         return {"gamma": gamma, "delta": delta}, np.zeros(len(gamma), dtype=bool)
 
+    def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
+        effort = _best_effort(curves, facing.strength, start)
+        cost, noise = curves.values(effort)
+        fine = expected_fine(facing.strength, noise + facing.peer_variance(noise))
+        return effort, noise, -fine - cost, -fine
+
+    def posted_terms(self, base: float, strength: float, shape: float, own_share: float) -> dict[str, float]:
+        return {"gamma": strength / own_share, "delta": base}
+
+    def in_another_panel(self, strength: Floats, shape: Floats, share_ratio: float) -> tuple[Floats, Floats]:
+        return strength * share_ratio, shape
+
+    def in_words(self, **terms: float) -> str:
+        if not terms["gamma"]:
+            return f"each report earns {terms['delta']:.6g}"
+        return (
+            f"each report earns {terms['delta']:.6g}, less {terms['gamma']:.6g} times its squared distance "
+            "from the estimate"
+        )
+
     def pose(self, program: Program) -> None:
         factor, least = program.factor, 0 if program.extendable else None
         gamma = program.variable("relative_gamma" if factor else "gamma", least)
         delta = program.variable("delta")
+        program.terms = {"gamma": gamma, "delta": delta}
         if factor:
             program.expression("gamma", lambda i: gamma[i] * factor[i])
         program.expression(
@@ -178,6 +212,15 @@ class Quadratic(ContractKind[QuadraticContract]):
         if (worst := negative_chance.max()) < MATERIAL_CHANCE:
             return None
         return f"Pay is negative with chance up to {worst:.1%}; set max_payment to rule out fines."
+
+
+def _best_effort(curves: Curves, slope: Floats, start: Floats) -> Floats:
+    if curves.price_rises():
+        return respond(curves, np.log(slope), start, np.zeros(curves.n), curves.top)
+    if "envelope" not in curves.remembered:
+        population = Population([(slice(0, curves.n), curves)])
+        curves.remembered["envelope"] = population, lower_envelope(population)
+    return best_efforts(*curves.remembered["envelope"], slope, start)
 
 
 def _loss(curves: Curves, effort: Floats, slope: Floats) -> Floats:

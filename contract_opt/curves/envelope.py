@@ -50,10 +50,14 @@ def lower_envelope(population: Population) -> Envelope | None:
     return Envelope(pieces, *population.map(_inducible, pieces)) if pieces.shape[1] > 1 else None
 
 
-def best_efforts(population: Population, envelope: Envelope | None, slope: Column) -> Floats:
+def best_efforts(
+    population: Population, envelope: Envelope | None, slope: Column, start: Floats | None = None
+) -> Floats:
     """Each sensor's global minimiser of C + slope·η; at a tie, the lesser effort."""
-    start = np.ones(population.n)
-    pieces = [(0 * start, population.top)] if envelope is None else envelope.pieces.swapaxes(0, 1)
+    start = np.ones(population.n) if start is None else start
+    if envelope is None:
+        return population.map(respond, np.log(slope), start, np.zeros(population.n), population.top)
+    pieces = envelope.pieces.swapaxes(0, 1)
     efforts = np.array([population.map(respond, np.log(slope), start, *ends) for ends in pieces])
     cost, noise = population.values(efforts)
     loss = cost + slope * np.where(np.greater(slope, 0), noise, 0.0)

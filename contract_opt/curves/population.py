@@ -65,13 +65,20 @@ class Population:
     def price_rises(self, measure: Measure = NOISE) -> bool:
         return all(curves.price_rises(measure) for _, curves in self.groups)
 
-    def one(self, row: int) -> Curves:
-        """A single sensor's curves."""
+    def take(self, sensors: Indices) -> "Population":
+        """These sensors, in this order. One may be taken more than once."""
+        if len(self.groups) == 1:
+            return Population([(slice(0, len(sensors)), self.groups[0][1].take(sensors))])
+        groups: list[tuple[Rows, Curves]] = []
         for rows, curves in self.groups:
             held = np.arange(self.n)[rows]
-            if row in held:
-                return curves.take(np.flatnonzero(held == row))
-        raise IndexError(row)
+            if len(places := np.flatnonzero(np.isin(sensors, held))):
+                groups.append((places, curves.take(np.searchsorted(held, sensors[places]))))
+        return Population(groups)
+
+    def one(self, row: int) -> Curves:
+        """A single sensor's curves."""
+        return self.take(np.array([row])).groups[0][1]
 
     @cached_property
     def limited(self) -> bool:
@@ -114,14 +121,7 @@ class Population:
     @cached_property
     def distinct(self) -> "Kinds":
         _, first, of, count = np.unique(self.kind, return_index=True, return_inverse=True, return_counts=True)
-        groups: list[tuple[Rows, Curves]] = []
-        start = 0
-        for rows, curves in self.groups:
-            held = np.arange(self.n)[rows]
-            taken = curves.take(np.searchsorted(held, first[np.isin(first, held)]))
-            groups.append((slice(start, start + taken.n), taken))
-            start += taken.n
-        return Kinds(Population(groups), of, count)
+        return Kinds(self.take(first), of, count)
 
     @cached_property
     def identical(self) -> bool:

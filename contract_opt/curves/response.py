@@ -1,17 +1,30 @@
 """Where the price of accuracy meets a given slope: the best response on a convex piece."""
 
+from typing import Protocol
+
 import numpy as np
 
 from contract_opt.arrays import TINY, Column, Flags, Floats, part
-from contract_opt.curves.curves import Curves
+from contract_opt.curves.curves import Rows
+from contract_opt.curves.kernel import Bound
 from contract_opt.curves.measure import NOISE, Measure
 
 _PLAIN_STEPS = 8  # after these, every other step halves the bracket
 _MAX_STEPS = 150
 
 
+class Priced(Protocol):
+    """Curves, or anything else with a log price and its growth."""
+
+    n: int
+
+    def function(self, *names: str) -> Bound: ...
+
+    def take(self, rows: Rows) -> "Priced": ...
+
+
 def respond(
-    curves: Curves, log_slope: Column, start: Floats, low: Floats, high: Floats, measure: Measure = NOISE
+    curves: Priced, log_slope: Column, start: Floats, low: Floats, high: Floats, measure: Measure = NOISE
 ) -> Floats:
     """The effort in [low, high] that minimises cost + slope·imprecision.
 
@@ -27,7 +40,7 @@ def respond(
 
 
 def _newton(
-    curves: Curves,
+    curves: Priced,
     measure: Measure,
     log_slope: Column,
     effort: Floats,

@@ -10,6 +10,7 @@ from contract_opt.curves.curves import Curves
 SEARCH_BLOCK = 512  # sensors searched at once, which bounds the grid's memory
 
 _ZOOM = np.linspace(0, 1, 9)[:, None, None]
+_COARSE = np.r_[0, np.geomspace(1e-6, 0.1, 20)[:-1], np.linspace(0.1, 1, 28)][:, None]
 _ZOOMS = 10  # each narrows the cell fourfold, and the error in the loss sixteenfold
 
 
@@ -43,6 +44,14 @@ def least_loss(loss: Callable[[Floats], Floats], most: Floats, dips: int = 3) ->
         rows = values.argmin(axis=0)
     effort, value = _lowest(grid.reshape(-1, len(most)), values.reshape(-1, len(most)))
     return np.where(value < least, effort, best), np.minimum(value, least)
+
+
+def best_local(loss: Callable[[Floats], Floats], most: Floats) -> tuple[Floats, Floats]:
+    """The cell of a coarse grid that holds the deepest dip at a positive effort, or else the first cell."""
+    values = np.fmin(loss(_COARSE * most), np.inf)
+    dips = np.where(values[1:] < values[:-1], values[1:], np.inf)
+    row = np.where(dips.min(axis=0) < np.inf, dips.argmin(axis=0) + 1, 0)
+    return _COARSE[np.maximum(row - 1, 0), 0] * most, _COARSE[np.minimum(row + 1, len(_COARSE) - 1), 0] * most
 
 
 def _lowest(grid: Floats, values: Floats) -> tuple[Floats, Floats]:

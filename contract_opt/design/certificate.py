@@ -8,6 +8,7 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.bounds.relaxation import Evidence, Outcome
 from contract_opt.bounds.relaxations import relaxation_of
+from contract_opt.bounds.sizes import bound_over_sizes
 from contract_opt.curves.curves import Rows
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
@@ -66,25 +67,36 @@ class _Worst:
 
 
 def certify(
-    game: Game, replay: Replay, evidence: Evidence, added: Sequence[Requirement] = ()
+    game: Game,
+    replay: Replay,
+    evidence: Evidence,
+    added: Sequence[Requirement] = (),
+    any_size: Game | None = None,
 ) -> tuple[Certificate, float]:
-    """The certificate, and the budget that it replayed. `added` are a user's own requirements."""
+    """The certificate, and the budget that it replayed. `added` are a user's own requirements.
+
+    If the panel's size was free, the bound is for the game of `any_size`.
+    """
     goal, requirements = game.goal, (*game.requirements, *added)
     worst = {requirement.name: _Worst() for requirement in requirements}
-    budget, least_cost = 0.0, 0.0
+    pay, least_cost = 0.0, 0.0
     for accounts in replay.accounts():
         for requirement in requirements:
             worst[requirement.name].see(requirement.violations(accounts), accounts.rows)
-        budget += float(accounts.payment.sum())
+        pay += float(accounts.payment.sum())
         least_cost += accounts.cost.sum() - accounts.gain.sum()
-    faults = []
+    budget, faults = goal.stated_pay(pay), []
     for requirement in requirements:
         faults += requirement.faults(replay, budget)
         if (found := worst[requirement.name]).violation > TOLERANCE:
             faults.append(requirement.complaint.format(game.pool.label(found.sensor)))
-    reached = goal.ordered(budget, replay.own_error)[0]
-    bound = relaxation_of(game).bound(replay, Outcome(np.inf if faults else reached, least_cost), evidence)
-    objective, bound = (goal.ordered(x, goal.stated(x))[0] for x in (reached, float(bound)))
+    reached = goal.ordered(pay, replay.own_error)[0]
+    outcome = Outcome(np.inf if faults else reached, least_cost)
+    if any_size is None:
+        bound = relaxation_of(game).bound(replay, outcome, evidence)
+    else:
+        bound = bound_over_sizes(any_size, game, replay, outcome, evidence)
+    objective, bound = (float(goal.ordered(goal.stated_pay(x), goal.stated(x))[0]) for x in (reached, bound))
     gap = float(np.divide(objective - bound, abs(objective))) if objective != bound else 0.0
     if not faults and -TOLERANCE < gap < 0:  # rounding
         bound, gap = objective, 0.0

@@ -8,12 +8,12 @@ from contract_opt.bounds.relaxation import Evidence
 from contract_opt.contracts.kinds import kind_of
 from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.contracts.terms import Contract, aligned
-from contract_opt.design.result import Design, judged
+from contract_opt.design.result import Design, judged, sized_game
 from contract_opt.errors import InputError, quoted
 from contract_opt.estimators.average import Average
 from contract_opt.estimators.estimator import Estimator
 from contract_opt.problem.game import Game
-from contract_opt.problem.problem import Problem, game_of
+from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import line_up
 from contract_opt.sensors.sensors import Sensors, pool_of
 from contract_opt.solvers.dual.first_best import good_multipliers
@@ -51,7 +51,7 @@ def evaluate(problem: Problem, contract: Contract, effort: ArrayLike | None = No
     effort : float or array_like, optional
         Efforts to claim, which the certificate then checks. By default the sensors choose their own.
     """
-    game = game_of(problem)
+    game = sized_game(problem)
     if not isinstance(contract, Contract):
         raise InputError(f"contract must be a QuadraticContract or a BonusContract, not {quoted(contract)}.")
     pool, contract = game.pool, aligned(contract, game.pool)

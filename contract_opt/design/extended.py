@@ -55,7 +55,6 @@ def _judged(program: Program) -> Design:
     chosen = chosen_efforts(game.estimator, contract, game.pool.curves.noise(claimed))
     # Where the two agree, the model's own efforts keep its constraints to the last digit.
     effort = np.where(np.abs(chosen - claimed) <= 1e-6 * program.effort_unit, claimed, chosen)
+    evidence = hints_for(game)
     at_margin = marginal_cost(program, game) if model.objective.active else np.nan
-    return judged(
-        program.problem, contract, effort, "ipopt", hints_for(game), at_margin, [AddedRows(program)]
-    )
+    return judged(program.problem, contract, effort, "ipopt", evidence, at_margin, [AddedRows(program)])

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from contract_opt.arrays import quiet
-from contract_opt.problem.problem import Problem, game_of
+from contract_opt.design.result import sized_game
+from contract_opt.problem.problem import Problem
 from contract_opt.solvers.method import Method
 from contract_opt.solvers.methods import METHODS
 
@@ -24,7 +25,7 @@ def pyomo_model(problem: Problem) -> pyomo.environ.ConcreteModel:
     ----------
     problem : Problem
     """
-    game = game_of(problem)
+    game = sized_game(problem)
     Method.load(METHODS["ipopt"])  # a model needs Pyomo, but not IPOPT
     from contract_opt.solvers.nlp.extendable import extendable_program
 
@@ -41,7 +42,7 @@ def cvxpy_problem(problem: Problem) -> cvxpy.Problem:
     ----------
     problem : Problem
     """
-    game = game_of(problem)
+    game = sized_game(problem)
     METHODS["cvxpy"].require(game)
     from contract_opt.solvers.conic.program import reduced_program
 

@@ -14,7 +14,8 @@ from contract_opt.bounds.relaxation import Evidence
 from contract_opt.contracts.terms import Contract, columns_of
 from contract_opt.design.certificate import Certificate, certify
 from contract_opt.design.display import Summary
-from contract_opt.errors import InputError, quoted
+from contract_opt.errors import InputError, NotApplicableError, quoted
+from contract_opt.problem.game import Game
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import TOLERANCE, Requirement
@@ -80,8 +81,32 @@ class Design:
     @cached_property
     @quiet
     def payment(self) -> Floats:
-        """Each sensor's expected pay."""
-        return frozen(self._replay.kind.mean(self.contract, self._replay.residual_variance))
+        """Each sensor's expected pay for a report."""
+        return frozen(self._replay.kind.mean(self._replay.paying, self._replay.residual_variance))
+
+    @cached_property
+    @quiet
+    def rent(self) -> Floats:
+        """Each sensor's utility above staying out, in money, for a report."""
+        rent = np.empty(len(self.effort))
+        for accounts in self._replay.accounts():
+            rent[accounts.rows] = np.where(
+                np.abs(accounts.shortfall) > TOLERANCE, accounts.payment - accounts.cost, 0
+            )
+        return frozen(rent)
+
+    @property
+    def panel_size(self) -> int:
+        """How many sensors report in a round."""
+        return self._replay.size
+
+    @cached_property
+    @quiet
+    def notes(self) -> tuple[str, ...]:
+        """What to know before using it, such as the posted offer in words."""
+        requirements = game_of(self.problem).requirements if self.certificate.ok else ()
+        notes = [note for requirement in requirements for note in requirement.notes(self._replay)]
+        return tuple(filter(None, [*notes, self._replay.kind.note(self.negative_chance)]))
 
     @cached_property
     def weight(self) -> Floats:
@@ -106,13 +131,13 @@ class Design:
     @quiet
     def payment_std(self) -> Floats:
         """The standard deviation of each sensor's pay in one round, under Gaussian errors."""
-        return frozen(self._replay.kind.std(self.contract, self._replay.residual_variance))
+        return frozen(self._replay.kind.std(self._replay.paying, self._replay.residual_variance))
 
     @cached_property
     @quiet
     def negative_chance(self) -> Floats:
         """Each sensor's chance of a negative payment in one round, under Gaussian errors."""
-        return frozen(self._replay.kind.negative_chance(self.contract, self._replay.residual_variance))
+        return frozen(self._replay.kind.negative_chance(self._replay.paying, self._replay.residual_variance))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sensor."""
@@ -135,11 +160,13 @@ def judged(
     evidence: Evidence,
     marginal_cost: float = np.nan,
     added: Sequence[Requirement] = (),
+    size: int | None = None,
 ) -> Design:
     """The only way in which a Design is made: by replay, with a certificate that may fail."""
-    game = game_of(problem)
+    any_size = game_of(problem) if size else None
+    game = any_size.with_size(size) if any_size and any_size.with_size and size else sized_game(problem)
     replay = game.replay(contract, frozen(effort))
-    certificate, budget = certify(game, replay, evidence, added)
+    certificate, budget = certify(game, replay, evidence, added, any_size)
     return Design(
         solver,
         budget,
@@ -149,6 +176,16 @@ def judged(
         _replay=replay,
         _evidence=evidence,
     )
+
+
+def sized_game(problem: Problem) -> Game:
+    """For all that needs a panel of one size."""
+    if (game := game_of(problem)).with_size:
+        raise NotApplicableError(
+            'panel_size="optimal" stands for one problem of each size, and only solve chooses among them. '
+            "Give a number, as in problem.replace(panel_size=design.panel_size)."
+        )
+    return game
 
 
 def replay_of(design: Design) -> Replay:
@@ -165,6 +202,8 @@ def summary_of(design: Design) -> Summary:
     replay, certificate = design._replay, design.certificate
     n, hired = len(design.effort), np.count_nonzero(design.recruited)
     who = f"{n:,} sensors" if hired == n else f"{hired:,} of {n:,} sensors"
+    if design.problem.panel_size:
+        who = f"{design.panel_size:,} a round from {n:,} sensors"
     headline = f"{who}, by {design.solver}: budget {design.budget:.10g}, mse {design.mse:.6g}"
     if design.problem.goal == "sensor_variance":
         headline += f", sensor_variance {design.sensor_variance:.6g}"
@@ -177,12 +216,12 @@ def summary_of(design: Design) -> Summary:
     if replay.kind.least_payment >= 0:
         hidden.append("negative_chance")
     columns = {name: column for name, column in _columns(design).items() if name not in hidden}
-    notes = [verdict, replay.kind.note(design.negative_chance)]
-    return Summary(headline, columns, replay.pool, [note for note in notes if note])
+    return Summary(headline, columns, replay.pool, [verdict, *design.notes])
 
 
 def _columns(design: Design) -> dict[str, Any]:
     terms = {name: column for name, column in columns_of(design.contract).items() if name != "weight"}
-    outcomes = ("payment", "payment_std", "negative_chance", "recruited", "opts_out")
+    rent = ["rent"] * (design.problem.offer != "tailored")
+    outcomes = ("payment", *rent, "payment_std", "negative_chance", "recruited", "opts_out")
     choices = {"effort": design.effort, "variance": design.variance, "weight": design.weight}
     return choices | terms | {name: getattr(design, name) for name in outcomes}

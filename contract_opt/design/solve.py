@@ -14,6 +14,7 @@ from contract_opt.bounds.first_best.limits import overflows
 from contract_opt.bounds.relaxations import relaxation_of
 from contract_opt.design.certificate import PROVED_GAP
 from contract_opt.design.result import Design, evidence_of, judged, replay_of
+from contract_opt.design.sizes import best_size
 from contract_opt.errors import ContractOptError, NotApplicableError, SolverError
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.solvers.method import Method, Proposal
@@ -63,6 +64,8 @@ def solve(
             return solve_program(program, solve(program.problem), verbose)
     game = game_of(problem)
     method.require(game)
+    if game.with_size:
+        return best_size(problem, lambda sized: solve(sized, solver, verbose=verbose))
     relaxation_of(game).require_plausible()
     with ONE_AT_A_TIME if method.shares_state else nullcontext():
         return _accepted(problem, method, verbose)
@@ -114,7 +117,8 @@ def searched_again(design: Design) -> Design:
 
 @quiet
 def require_feasible(problem: Problem) -> None:
-    relaxation_of(game_of(problem)).require_feasible()
+    if not (game := game_of(problem)).with_size:
+        relaxation_of(game).require_feasible()
 
 
 def _accepted(problem: Problem, method: Method, verbose: bool) -> Design:
@@ -143,5 +147,7 @@ def _judged(problem: Problem, method: Method, proposal: Proposal) -> Design:
     design = judged(problem, proposal.contract, proposal.effort, method.name, proposal.evidence)
     game, replay = game_of(problem), replay_of(design)
     size = int(np.count_nonzero(replay.hired)) if game.recruit else game.pool.n
-    marginal_cost = proposal.multiplier * game.estimator.total_per_error(replay.own_error, size)
+    marginal_cost = game.goal.stated_pay(proposal.multiplier) * game.estimator.total_per_error(
+        replay.own_error, size
+    )
     return replace(design, marginal_cost=float(marginal_cost))

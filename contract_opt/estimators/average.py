@@ -27,6 +27,9 @@ class Average(Estimator):
     def total_per_error(self, own_error: float, size: int) -> float:
         return float(size) ** 2
 
+    def shares(self, size: Any) -> tuple[Any, Any]:
+        return own_share(1 / size), 1 / size**2
+
     def peer_variance(self, noise: Floats, own_error: float, sizes: tuple[int, int]) -> Floats:
         fewest, most = sizes
         return np.maximum(own_error / own_share(1 / most) - noise * (fewest - 1.0) ** -2, 0.0)
@@ -44,9 +47,12 @@ class Average(Estimator):
         n, noise, hired = program.size, program.model.noise, program.hired
         total = program.number("total", "the sum of the sensors' noise")
         program.row("pooling", program.total(hired[i] * noise[i] for i in program.keys) == total)
-        program.own_error = error = total / n**2
-        program.own_share = dict.fromkeys(program.keys, own_share(1 / n))
-        program.variance = program.residual_variance = program.each(lambda i: (n - 2) / n * noise[i] + error)
+        own, others = self.shares(n)
+        program.own_error = self.own_error(total, n)
+        program.own_share = dict.fromkeys(program.keys, own)
+        program.variance = program.residual_variance = program.each(
+            lambda i: (own - others) * noise[i] + others * total
+        )
 
     def latex(self, over: str, size: str) -> str:
         return f"w_i = 1 / {size}"

@@ -63,7 +63,10 @@ class Estimate:
         """The variance of the estimate that leaves each sensor out, which is what it is judged against."""
         return self.others(noise) / self.own_share
 
-    def play(self, reports: Floats) -> tuple[Floats, Floats]:
-        """From reports [round, sensor] of a truth of zero: each round's squared error, and the residuals."""
+    def play(self, reports: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """From reports [round, sensor] of a truth of zero: each round's squared error, and the residuals.
+
+        A residual is NaN where the sensor is not asked.
+        """
         estimate = np.einsum("ij,j->i", reports, np.broadcast_to(self.weight, reports.shape[1]))
         return estimate**2, estimate[:, None] - reports

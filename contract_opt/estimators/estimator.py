@@ -27,6 +27,8 @@ class Estimator(ABC):
 
     measure: Measure
     counts_heads: bool  # whether the error also depends on how many are hired
+    panel_size: int | None = None  # of a round, if it is drawn from the pool
+    attendance: float = 1.0  # the chance that a hired sensor reports in a round
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
@@ -58,6 +60,10 @@ class Estimator(ABC):
     @abstractmethod
     def latex(self, over: str, size: str) -> str:
         """The rule for the weights."""
+
+    def shares(self, size: Any) -> tuple[Any, Any]:
+        """If all count alike: how much of a sensor's own noise, and of each other's, is in its residual."""
+        raise NotImplementedError
 
     def faults(self, estimate: Estimate, hired: Flags) -> list[str]:
         """Why an estimate is not of this kind."""

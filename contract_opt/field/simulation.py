@@ -93,7 +93,7 @@ def simulate(
         raise InputError(f"df is {df:g}. It must be above 2, or the variance is infinite.")
     sensors, effort = replay.pool, _efforts(design, {} if deviate is None else deviate)
     cost, noise = sensors.curves.values(effort)
-    lowest, highest = replay.kind.pay_range(design.contract)
+    lowest, highest = replay.kind.pay_range(replay.paying)
     noise = np.where((design.weight > 0) | (lowest < highest), noise, 0.0)  # other reports count for nothing
     if not np.isfinite(noise).all():
         row = int(np.argmax(noise))
@@ -106,13 +106,15 @@ def simulate(
     for done in range(0, rounds, block):
         draws = ERRORS[errors](rng, (min(block, rounds - done), len(spread)), df) * spread
         reports = draws[:, :-1] + draws[:, -1:]  # the truth is zero
-        error, residuals = replay.estimate.play(reports)
-        payments = design.contract.pay(residuals)
+        error, residuals = replay.estimate.play(reports, rng)
+        payments = replay.paying.pay(residuals)
+        if replay.attendance < 1:
+            payments[np.isnan(residuals)] = np.nan
         squared_error.add(error)
-        spend.add(payments.sum(axis=1))
+        spend.add(np.nansum(payments, axis=1))
         pay.add(payments)
     totals = (float(x) for tally in (squared_error, spend) for x in (tally.mean, tally.standard_error))
-    columns = effort, pay.mean, pay.standard_error, pay.std, pay.least, pay.most, pay.negative / rounds
+    columns = effort, pay.mean, pay.standard_error, pay.std, pay.least, pay.most, pay.negative / pay.count
     utility = frozen(pay.mean - np.where(design.recruited, cost, 0.0))
     return Simulation(design, rounds, errors, *totals, *map(frozen, columns), utility=utility)  # type: ignore[arg-type]
 
@@ -132,30 +134,35 @@ def _efforts(design: Design, deviate: Mapping[Any, float]) -> Floats:
 
 
 class _Tally:
-    """Running moments along the first axis, merged a block at a time without cancellation."""
+    """Running moments along the first axis, merged a block at a time without cancellation. NaN is no value."""
 
     def __init__(self) -> None:
-        self.count = 0
-        self.mean: Any = 0.0
-        self.least: Any = np.inf
-        self.most: Any = -np.inf
+        self.count: Any = 0
+        self._mean: Any = 0.0
+        self.least: Any = np.nan
+        self.most: Any = np.nan
         self.negative: Any = 0
         self._squares: Any = 0.0
 
     def add(self, values: Floats) -> None:
-        mean, count = values.mean(axis=0), self.count + len(values)
-        between = (mean - self.mean) ** 2 * self.count * len(values) / count
-        self._squares = self._squares + ((values - mean) ** 2).sum(axis=0) + between
-        self.mean, self.count = self.mean + (mean - self.mean) * (len(values) / count), count
-        self.least, self.most = (
-            np.minimum(self.least, values.min(axis=0)),
-            np.maximum(self.most, values.max(axis=0)),
-        )
+        known = ~np.isnan(values)
+        added = known.sum(axis=0)
+        mean, count = values.sum(axis=0, where=known) / np.maximum(added, 1), self.count + added
+        share = added / np.maximum(count, 1)
+        between = (mean - self._mean) ** 2 * self.count * share
+        self._squares = self._squares + ((values - mean) ** 2).sum(axis=0, where=known) + between
+        self._mean, self.count = self._mean + (mean - self._mean) * share, count
+        self.least = np.fmin(self.least, np.fmin.reduce(values))
+        self.most = np.fmax(self.most, np.fmax.reduce(values))
         self.negative = self.negative + (values < 0).sum(axis=0)
 
     @property
+    def mean(self) -> Any:
+        return np.where(self.count > 0, self._mean, np.nan)
+
+    @property
     def std(self) -> Any:
-        return np.sqrt(self._squares / (self.count - 1))
+        return np.sqrt(self._squares / np.maximum(self.count - 1, 0))
 
     @property
     def standard_error(self) -> Any:

@@ -15,7 +15,7 @@ from contract_opt.design.solve import searched_again
 from contract_opt.errors import InputError, unknown
 from contract_opt.files.instance import check_format, document_of, problem_from
 from contract_opt.problem.problem import game_of
-from contract_opt.sensors.columns import line_up
+from contract_opt.sensors.columns import line_up, whole_number
 
 
 class _Strict(BaseModel):
@@ -28,6 +28,8 @@ class _Saved(_Strict):
     certified: bool
     exhaustive: bool
     multipliers: list[float]
+    flows: list[list[float]] = []
+    panel_size: int | None = None
     marginal_cost: float | None = None
     effort: list[float]
     contract: dict[str, Any]
@@ -42,6 +44,8 @@ def design_document(design: Design) -> dict[str, Any]:
         "exhaustive": bool(evidence.exhaustive),
         "multipliers": [float(k) for k in evidence.multipliers if np.isfinite(k)],
         **({"marginal_cost": design.marginal_cost} if np.isfinite(design.marginal_cost) else {}),
+        **({"flows": [list(map(float, flow)) for flow in evidence.flows]} if evidence.flows else {}),
+        **({"panel_size": design.panel_size} if design.problem.panel_size == "optimal" else {}),
         "effort": design.effort.tolist(),
         "contract": {"kind": kind, **{name: c.tolist() for name, c in columns_of(design.contract).items()}},
         "problem": document_of(design.problem),
@@ -55,8 +59,16 @@ def design_from(document: dict[str, Any], folder: Path) -> Design:
     contract = aligned(_contract_from(saved.contract), game_of(problem).pool)
     effort = np.array(line_up({"effort": saved.effort}, problem.sensors.n, None)[0]["effort"])
     marginal_cost = np.nan if saved.marginal_cost is None else saved.marginal_cost
-    evidence = Evidence(tuple(saved.multipliers))
-    design = judged(problem, contract, effort, saved.solver, evidence, marginal_cost)
+    flows = tuple(
+        (int(row[0]), int(row[1]), row[2]) for row in saved.flows if len(row) == 3 and np.isfinite(row).all()
+    )
+    evidence = Evidence(tuple(saved.multipliers), flows=flows)
+    size = (
+        whole_number(saved.panel_size, "panel_size", 2, problem.sensors.n)
+        if problem.panel_size == "optimal"
+        else None
+    )
+    design = judged(problem, contract, effort, saved.solver, evidence, marginal_cost, size=size)
     if saved.certified and not design.certificate.ok:
         faults = "; ".join(design.certificate.faults)
         raise InputError(f"The design was changed after it was certified: {faults}. Solve the problem again.")

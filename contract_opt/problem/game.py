@@ -1,6 +1,7 @@
 """A problem as the package works with it: an estimator, a kind of contract, and requirements."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +23,13 @@ class Game:
     goal: Goal
     requirements: tuple[Requirement, ...]  # the goal among them, in the order in which faults are listed
     recruit: bool
+    offer: str  # "tailored", "posted" or "menu"
     options: tuple[str, ...]  # the keywords that depart from the paper's model, for messages
+    with_size: Callable[[int], "Game"] | None = None  # if the panel's size is to be chosen, the game of each
+    remembered: dict[Any, Any] = field(default_factory=dict, init=False)  # what is costly to work out again
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"remembered": {}}
 
     @property
     def pool(self) -> Pool:
@@ -36,11 +43,15 @@ class Game:
     @cached_property
     def convex(self) -> bool:
         """Whether the program is convex in the sensors' imprecision, so that no gap can remain."""
-        if self.recruit or not self.contract.pays_cost or self.pool.envelope is not None:
+        if self.recruit or self.offer != "tailored" or not self.contract.pays_cost or self.pool.envelope:
             return False
         return self.pool.curves.price_rises(measure := self.estimator.measure) or (
             self.pool.convex_pieces(measure).shape[1] == 1
         )
 
     def replay(self, contract: Contract, effort: Floats) -> Replay:
-        return Replay(self.estimator, kind_of(contract, self.contract), contract, effort, self.recruit)
+        kind, hired = kind_of(contract, self.contract), None
+        if self.recruit and contract.weight is not None:
+            # A posted offer is also made to those who stay out. Any other is made only to those hired.
+            hired = (contract.weight > 0) | ((kind.pay_range(contract)[1] != 0) & (self.offer != "posted"))
+        return Replay(self.estimator, kind, contract, effort, hired)

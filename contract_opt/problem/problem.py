@@ -10,10 +10,10 @@ import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.problem.game import Game
-from contract_opt.problem.keywords import ESTIMATORS, game_from
+from contract_opt.problem.keywords import ESTIMATORS, OFFERS, game_from
 from contract_opt.problem.requirements.goals import GOALS
 from contract_opt.problem.typeset import program_latex
-from contract_opt.sensors.columns import number
+from contract_opt.sensors.columns import number, whole_number
 from contract_opt.sensors.sensors import Sensors, pool_of
 
 _TWO_EPSILONS = (
@@ -47,6 +47,10 @@ class Problem:
         A cap on every payment. The contract is then a bonus, and nobody is fined.
     min_payment : float, optional
         With `max_payment`, a floor on every payment other than zero.
+    offer : {"tailored", "posted", "menu"}, default "tailored"
+        A contract for each sensor, one for all, or several among which each picks its own.
+    panel_size : int or "optimal", optional
+        Each round draws this many of the sensors. `budget` and `mse` are for one round.
     """
 
     sensors: Sensors
@@ -58,6 +62,8 @@ class Problem:
     recruit: bool
     max_payment: float | None
     min_payment: float | None
+    offer: Literal["tailored", "posted", "menu"]
+    panel_size: int | Literal["optimal"] | None
 
     def __init__(
         self,
@@ -71,6 +77,8 @@ class Problem:
         recruit: bool = False,
         max_payment: float | None = None,
         min_payment: float | None = None,
+        offer: Literal["tailored", "posted", "menu"] = "tailored",
+        panel_size: int | Literal["optimal"] | None = None,
         **mistaken: Any,
     ) -> None:
         for keyword in mistaken:
@@ -85,6 +93,8 @@ class Problem:
             )
         if not isinstance(weights, str) or weights not in ESTIMATORS:
             raise unknown("weights", weights, ESTIMATORS)
+        if not isinstance(offer, str) or offer not in OFFERS:
+            raise unknown("offer", offer, OFFERS)
         if not isinstance(recruit, bool | np.bool_):
             raise InputError(f"recruit must be true or false, not {quoted(recruit)}.")
         if shared_variance is None:
@@ -107,9 +117,12 @@ class Problem:
             shared_variance=number(shared_variance, "shared_variance", zero=True),
             weights=weights,
             recruit=bool(recruit),
+            offer=offer,
+            panel_size=_panel_size(panel_size, sensors.n),
             min_payment=None if min_payment is None else _signed(min_payment, "min_payment"),
         )
-        self.__dict__["_game"] = game_from(pool_of(sensors), keywords_of(self))
+        with np.errstate(all="ignore"):
+            self.__dict__["_game"] = game_from(pool_of(sensors), keywords_of(self))
 
     def replace(self, **changes: Any) -> Problem:
         """A copy with some keywords changed. A new goal takes the place of the old one."""
@@ -151,6 +164,12 @@ def game_of(problem: Problem) -> Game:
             f"Expected a Problem, not {quoted(problem)}. Make one with Problem(sensors, mse=...) or load."
         )
     return problem.__dict__["_game"]
+
+
+def _panel_size(value: Any, n: int) -> int | str | None:
+    if isinstance(value, str) and value != "optimal":
+        raise InputError(f'panel_size must be a whole number or "optimal", not {quoted(value)}.')
+    return value if value is None or isinstance(value, str) else whole_number(value, "panel_size", 2, n)
 
 
 def _signed(value: Any, field: str) -> float | None:

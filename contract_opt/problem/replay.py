@@ -8,16 +8,22 @@ import numpy as np
 
 from contract_opt.arrays import Flags, Floats, part
 from contract_opt.contracts.kind import Accounts, ContractKind
-from contract_opt.contracts.terms import Contract, taken
+from contract_opt.contracts.terms import Contract, assembled, columns_of, taken
 from contract_opt.estimators.estimator import Estimator
 
 
 class Replay:
     def __init__(
-        self, estimator: Estimator, kind: ContractKind[Any], contract: Contract, effort: Floats, recruit: bool
+        self,
+        estimator: Estimator,
+        kind: ContractKind[Any],
+        contract: Contract,
+        effort: Floats,
+        hired: Flags | None,
     ) -> None:
         self.pool, self.kind, self.contract, self.effort = estimator.pool, kind, contract, effort
-        self._recruit = recruit
+        self._hired, self.attendance = hired, estimator.attendance
+        self.size = estimator.panel_size or (len(effort) if hired is None else int(hired.sum()))
         self.noise = self.pool.curves.noise(effort)
         self.estimate = estimator.given(contract.weight)
         self.own_error = self.estimate.own_error(self.noise)
@@ -25,20 +31,28 @@ class Replay:
 
     @cached_property
     def hired(self) -> Flags:
-        if not self._recruit:
-            return np.full(self.pool.n, True)
-        return (self.estimate.weight > 0) | (self.kind.pay_range(self.contract)[1] != 0)
+        return np.full(self.pool.n, True) if self._hired is None else self._hired
+
+    @cached_property
+    def paying(self) -> Contract:
+        """The contract, with nothing for those who are out."""
+        if self._hired is None:
+            return self.contract
+        columns = {
+            name: np.where(self._hired, column, 0.0) for name, column in columns_of(self.contract).items()
+        }
+        return assembled(type(self.contract), **columns)
 
     def accounts(self) -> Iterator[Accounts]:
         """A block at a time, so that a large crowd is checked within the cache."""
         for rows, curves in self.pool.curves.blocks:
             contract, effort, variance = (
-                taken(self.contract, rows),
+                taken(self.paying, rows),
                 self.effort[rows],
                 self.residual_variance[rows],
             )
             cost = curves.value("cost", effort)
-            if self._recruit:
+            if self._hired is not None:
                 cost = np.where(self.hired[rows], cost, 0.0)
             own_share, payment = part(self.estimate.own_share, rows), self.kind.mean(contract, variance)
             yield Accounts(

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import UnaryFunctionExpression
 
 from contract_opt.arrays import Column, Floats
+from contract_opt.curves.population import Population
 from contract_opt.errors import NotApplicableError
 from contract_opt.programs.curves import expressions
 from contract_opt.programs.start import Start
@@ -44,6 +45,7 @@ class Program:
     factor: BySensor | None = None
     variance: BySensor  # the residual's, times the factor
     # Set by the contract, whose first-order condition is offered = price·per_price.
+    terms: dict[str, Any]
     offered: BySensor
     per_price: BySensor
     incentive_unit: Floats
@@ -57,12 +59,7 @@ class Program:
         model.contract_program = self
         model.sensors = pyo.Set(initialize=self.keys)
         model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-        self.variable("effort", least=0)
-        for effort, limit in zip(model.effort.values(), pool.curves.max_effort.tolist(), strict=True):
-            if limit == 0:
-                effort.fix(0.0)
-            elif limit < np.inf:
-                effort.setub(limit)
+        self.efforts("effort", model.sensors, pool.curves)
         # An idle sensor's effort is measured against the others'.
         self.effort_unit = np.where(
             start.effort > 0, start.effort, np.minimum(pool.curves.top, start.effort.max() or 1)
@@ -78,9 +75,19 @@ class Program:
             self.size = model.panel_size = pyo.Var(bounds=(2, pool.n), initialize=pool.n)
             self.row("head_count", self.total(model.hired.values()) == model.panel_size)
 
-    def curves(self, *names: str) -> list[BySensor]:
-        """Some of the formulas' expressions, in each sensor's effort."""
-        return expressions(self.pool.curves, self.model.effort, *names)
+    def efforts(self, name: str, index: Any, curves: Population) -> Any:
+        """A variable for each of the curves, within its limit."""
+        efforts = self._add(name, pyo.Var(index, within=pyo.NonNegativeReals))
+        for effort, limit in zip(efforts.values(), curves.max_effort.tolist(), strict=True):
+            if limit == 0:
+                effort.fix(0.0)
+            elif limit < np.inf:
+                effort.setub(limit)
+        return efforts
+
+    def curves(self, *names: str, of: tuple[Population, Any] | None = None) -> list[BySensor]:
+        """Some of the formulas' expressions, in each sensor's effort or in those `of` other curves."""
+        return expressions(*(of or (self.pool.curves, self.model.effort)), *names)
 
     def erf(self, argument: Any) -> Any:
         self.uses_erf = True
@@ -99,8 +106,8 @@ class Program:
     def expression(self, name: str, rule: Rule) -> Any:
         return self._add(name, pyo.Expression(self.model.sensors, initialize=self.each(rule)))
 
-    def rows(self, name: str, rule: Rule, over: list[Any] | None = None) -> Any:
-        rows = self._add(name, pyo.Constraint(self.model.sensors))
+    def rows(self, name: str, rule: Rule, over: list[Any] | None = None, index: Any = None) -> Any:
+        rows = self._add(name, pyo.Constraint(index or self.model.sensors))
         for i in self.keys if over is None else over:
             rows[i] = rule(i)
         return rows

@@ -63,7 +63,7 @@ def require_reachable(game: Game) -> None:
 
 
 def _require_affordable(game: Game) -> None:
-    least, budget = float(least_budgets(game).min()), game.goal.target
+    least, budget = game.goal.stated_pay(float(least_budgets(game).min())), game.goal.target
     if budget < least * (1 - ROUNDING):
         who, remedy = "the sensors", "Raise the budget, or hire fewer with recruit=True"
         if game.recruit:

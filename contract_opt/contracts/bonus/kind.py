@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contract_opt.arrays import Flags, Floats, part
+from contract_opt.arrays import Column, Flags, Floats, part
 from contract_opt.contracts.bonus import program as posing
+from contract_opt.contracts.bonus.posted import posted_reply
 from contract_opt.contracts.bonus.response import best_reply, exact_reply, hit_chance
 from contract_opt.contracts.bonus.threshold import Threshold, first_order_suffices, most_effort
 from contract_opt.contracts.gaussian import steepness
-from contract_opt.contracts.kind import Accounts, Allocation, ContractKind
+from contract_opt.contracts.kind import Accounts, Allocation, ContractKind, Facing
 from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
 from contract_opt.curves.curves import BLOCK, Curves
+from contract_opt.curves.population import Population
 from contract_opt.curves.search import SEARCH_BLOCK
 from contract_opt.estimators.estimate import Estimate
 from contract_opt.estimators.estimator import Estimator
@@ -119,6 +121,12 @@ class Bonus(ContractKind[BonusContract]):
         effort, utility = best_reply(curves, *facing)
         return effort, np.maximum(utility - promised, 0)
 
+    def best_utility(
+        self, curves: Population, contract: BonusContract, own_share: Column, others: Floats
+    ) -> Floats:
+        facing = contract.bonus, contract.tolerance, own_share, others
+        return contract.base + curves.map(best_reply, *facing, size=SEARCH_BLOCK)[1]
+
     def most_effort(self, curves: Curves) -> Floats:
         return most_effort(curves, self.least_payment, self.most_payment)
 
@@ -170,6 +178,29 @@ class Bonus(ContractKind[BonusContract]):
         base = np.where(base - floor < 1e-12 * np.abs(pay), floor, base)
         terms = {"base": base, "bonus": bonus, "tolerance": contract.tolerance * np.sqrt(widening)}
         return terms, bonus < 0.999 * needed
+
+    def posted_shapes(self, variance: float, at_once: int) -> Floats:
+        return np.sqrt(variance) * np.geomspace(1e-5 if at_once > 2 else 0.02, 8, 3 * at_once)
+
+    def like_strength(self, offer: Any, shapes: Floats) -> Floats:
+        """A narrow bonus works by its size times its tolerance."""
+        return (
+            offer.strength * np.sqrt(offer.shape / shapes) if offer else np.full(len(shapes), self.strongest)
+        )
+
+    def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
+        return posted_reply(curves, facing, start, self.most_effort)
+
+    def posted_terms(self, base: float, strength: float, shape: float, own_share: float) -> dict[str, float]:
+        tolerance = shape * np.sqrt(own_share) if strength else 0.0
+        return {"base": base, "bonus": min(strength, self.most_payment - base), "tolerance": tolerance}
+
+    def in_another_panel(self, strength: Floats, shape: Floats, share_ratio: float) -> tuple[Floats, Floats]:
+        return strength, shape / np.sqrt(share_ratio)
+
+    def in_words(self, **terms: float) -> str:
+        bonus = f", plus {terms['bonus']:.6g} if it is within {terms['tolerance']:.6g} of the estimate"
+        return f"each report earns {terms['base']:.6g}{bonus if terms['bonus'] else ''}"
 
     def pose(self, program: Program) -> None:
         posing.pose(program, self.least_payment)

@@ -23,7 +23,8 @@ def pose(program: Program, floor: float) -> None:
     bonus = program.variable("bonus", 0)
     t = program.variable("threshold", 0)
     variance = program.expression("residual_variance", program.residual_variance.get)
-    program.expression("tolerance", lambda i: t[i] * program.sqrt(variance[i]))
+    tolerance = program.expression("tolerance", lambda i: t[i] * program.sqrt(variance[i]))
+    program.terms = {"base": base, "bonus": bonus, "tolerance": tolerance}
     program.expression("payment", lambda i: program.hired[i] * (base[i] + bonus[i] * _chance(program, t[i])))
     # The first-order condition: B·t·φ(t) is the mean fine that a quadratic contract would need.
     program.offered = program.each(lambda i: bonus[i] * _steepness(program, t[i]))

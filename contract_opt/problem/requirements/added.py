@@ -9,7 +9,7 @@ from contract_opt.problem.requirements.requirement import Requirement
 from contract_opt.programs.program import Program, value_of
 
 _TOLERANCE = 1e-7  # of each variable's size
-_CHECKED_ELSEWHERE = ("incentive", "at_bound", "no_deviation", "concavity")
+_CHECKED_ELSEWHERE = ("incentive", "response_elsewhere", "at_bound", "no_deviation", "concavity")
 
 
 class AddedRows(Requirement):

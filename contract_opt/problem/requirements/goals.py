@@ -40,6 +40,10 @@ class Goal(Requirement, ABC):
         """An own error in the goal's unit, or as an mse."""
         return own_error + self.shared_variance
 
+    def stated_pay(self, pay: Any) -> Any:
+        """The sum of everyone's expected pay for a report, as the budget of a round."""
+        return self.estimator.attendance * pay
+
     def objective(self, pay: Any, total: Any, size: Any) -> Any:
         return self.ordered(pay, self.estimator.own_error(total, size))[0]
 
@@ -65,7 +69,7 @@ class Goal(Requirement, ABC):
         return [f"the {self.name} goal is missed by {100 * miss:.3g}%"] if miss > TOLERANCE else []
 
     def pose(self, program: Program) -> None:
-        program.figure("budget", program.total(program.model.payment.values()))
+        program.figure("budget", self.stated_pay(program.total(program.model.payment.values())))
         program.figure("mse", self.shared_variance + program.own_error)
 
     def latex(self, over: str) -> list[tuple[str, str]]:
@@ -107,10 +111,11 @@ class SensorVarianceGoal(MseGoal):
 
     def __init__(self, estimator: Estimator, target: float, shared_variance: float) -> None:
         super().__init__(estimator, target, shared_variance)
-        self.limit = np.float64(target / estimator.pool.n)
+        self._size = estimator.panel_size or estimator.pool.n
+        self.limit = np.float64(target / self._size)
 
     def stated(self, own_error: Any) -> Any:
-        return self.estimator.pool.n * own_error
+        return self._size * own_error
 
     def _error_latex(self, over: str) -> str:
         return rf"\frac{{1}}{{{self.estimator.pool.n}}} {over} \eta_i(a_i)"
@@ -121,7 +126,7 @@ class BudgetGoal(Goal):
 
     def __init__(self, estimator: Estimator, target: float, shared_variance: float) -> None:
         super().__init__(estimator, target, shared_variance)
-        self.limit = np.float64(target)
+        self.limit = np.float64(target / estimator.attendance)
 
     def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
         return error, pay

@@ -29,6 +29,10 @@ class Requirement:
         """What is wrong with the design as a whole."""
         return []
 
+    def notes(self, replay: Replay) -> list[str]:
+        """What a reader of a valid design should know."""
+        return []
+
     def pose(self, program: Program) -> None:
         """Adds its rows."""
 

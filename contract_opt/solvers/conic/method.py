@@ -14,6 +14,8 @@ class Cvxpy(Method):
     def refusal(self, game: Game) -> str | None:
         if not game.contract.pays_cost:
             return 'cvxpy cannot design for max_payment, which is not convex. Use solver="dual".'
+        if game.offer != "tailored":
+            return f'cvxpy cannot design for offer="{game.offer}", whose rents are not convex. Use solver="dual".'
         if game.pool.envelope is not None:
             return 'cvxpy needs DCP formulas, and these curves are not convex. Use solver="dual".'
         return why_not_smooth(game, self.name)

@@ -24,11 +24,10 @@ def reduced_program(game: Game) -> cp.Problem:
     """In the user's units: its value is the budget or, for a budget goal, the mse."""
     n, effort = game.pool.n, cp.Variable(game.pool.n, name="effort", nonneg=True)
     budget, total = _totals(game, effort, None)
-    own_error = total / n**2 if game.estimator.counts_heads else cp.inv_pos(-total)
+    own_error = game.estimator.own_error(total, n) if game.estimator.counts_heads else cp.inv_pos(-total)
     limits = _limits(effort, game.pool.curves.max_effort)
-    objective, limited = game.goal.ordered(budget, own_error)
-    if game.goal.spends:
-        objective = game.goal.stated(objective)
+    objective = game.goal.ordered(game.goal.stated_pay(budget), game.goal.stated(own_error))[0]
+    limited = game.goal.ordered(budget, own_error)[1]
     return cp.Problem(cp.Minimize(objective), [limited <= game.goal.limit, *limits])
 
 

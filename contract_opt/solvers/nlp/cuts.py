@@ -37,6 +37,11 @@ def solution(game: Game, program: Program) -> tuple[Contract, Floats]:
     effort = np.where(effort > curves.top * (1 - 1e-10), curves.top, effort)
     weight = game.estimator.chosen(curves.noise(effort), hired).stated_weight
     terms = game.contract.read(program)
+    if game.offer != "tailored":  # IPOPT leaves terms that should be the same a rounding apart
+        kinds = curves.distinct.of if game.offer == "menu" else np.zeros(curves.n, dtype=np.intp)
+        terms = {
+            name: column[np.unique(kinds, return_index=True)[1]][kinds] for name, column in terms.items()
+        }
     if hired is not None:
         terms = {name: np.where(hired, column, 0.0) for name, column in terms.items()}
         effort = np.where(hired, effort, 0.0)

@@ -32,7 +32,11 @@ Choice = tuple[str, ...]
 
 
 def extendable_program(game: Game) -> Program:
-    start = None if game.contract.pays_cost else likely_start(replace(game, recruit=False))
+    start = (
+        None
+        if game.contract.pays_cost or game.offer != "tailored"
+        else likely_start(replace(game, recruit=False))
+    )
     return posed(game, start or rough_start(game), extendable=True)
 
 
@@ -54,13 +58,15 @@ def copy_solution(solved: Any, model: Any) -> None:
 class Choices:
     """Every choice is tried if they are few. Otherwise one sensor's is changed at a time, while that helps."""
 
-    def __init__(self, game: Game, program: Program, verbose: bool) -> None:
+    def __init__(self, game: Game, program: Program, verbose: bool, reusable: bool = True) -> None:
+        """A program that need not be `reusable` is solved in place, if there is only one choice."""
         self.game, self.program, self.verbose = game, program, verbose
-        self.failure = "it found no solution"
+        self.failure, self._used = "it found no solution", False
         self._options = [self._options_of(row, i) for row, i in enumerate(program.keys)]
+        self._in_place = not reusable and max(map(len, self._options)) == 1
         self._solved: dict[Choice, tuple[float, Program | None]] = {}
 
-    def best_first(self, effort: Floats, hired: Flags, ideal: float) -> Iterator[Program]:
+    def best_first(self, effort: Floats, hired: Flags, ideal: float = np.nan) -> Iterator[Program]:
         """The search begins with the choices of the problem's own optimum, whose objective is `ideal`."""
         usual = np.where(hired, np.where(effort > 0, WORKS, IDLES), OUT).tolist()
         first = tuple(
@@ -76,7 +82,7 @@ class Choices:
 
     def _options_of(self, row: int, i: Any) -> tuple[str, ...]:
         model, game = self.program.model, self.game
-        jumps = not game.contract.pays_cost or game.pool.envelope is not None
+        jumps = game.pool.envelope is not None or (not game.contract.pays_cost and game.offer == "tailored")
         may_idle = jumps and not model.effort[i].fixed and not model.effort[i].lb
         hired = (WORKS, IDLES) if may_idle and np.isfinite(game.pool.curves.idle_noise[row]) else (WORKS,)
         if not game.recruit:
@@ -114,7 +120,12 @@ class Choices:
         return np.inf, None
 
     def _copy(self, choice: Choice) -> Program:
-        program = self.program.model.clone().contract_program
+        if self._in_place and self._used:
+            self.program = extendable_program(self.game)
+        program, self._used = (
+            self.program if self._in_place else self.program.model.clone().contract_program,
+            True,
+        )
         model, curves = program.model, self.game.pool.curves
         if not isinstance(model.component("dual"), pyo.Suffix):
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)

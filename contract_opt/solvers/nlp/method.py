@@ -21,6 +21,8 @@ class Ipopt(Method):
         import_cyipopt()
 
     def attempts(self, game: Game, verbose: bool) -> Iterator[Proposal]:
-        from contract_opt.solvers.nlp import coupled, first_best
+        from contract_opt.solvers.nlp import coupled, first_best, offers
 
+        if game.offer != "tailored":
+            return offers.attempts(game, verbose)
         return (first_best if game.contract.pays_cost else coupled).attempts(game, verbose)
