@@ -61,6 +61,10 @@ class Estimator(ABC):
     def latex(self, over: str, size: str) -> str:
         """The rule for the weights."""
 
+    def least_peer_variance(self, least_noise: Floats) -> Floats | None:
+        """Another floor on that variance, from what the others can do, where one sensor can outweigh them."""
+        return None
+
     def shares(self, size: Any) -> tuple[Any, Any]:
         """If all count alike: how much of a sensor's own noise, and of each other's, is in its residual."""
         raise NotImplementedError

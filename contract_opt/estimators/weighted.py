@@ -9,7 +9,7 @@ import numpy as np
 from contract_opt.arrays import Flags, Floats
 from contract_opt.curves.measure import PRECISION
 from contract_opt.errors import NotApplicableError
-from contract_opt.estimators.estimate import Estimate, own_share
+from contract_opt.estimators.estimate import Estimate, own_share, sum_of_others
 from contract_opt.estimators.estimator import Estimator
 
 if TYPE_CHECKING:
@@ -30,6 +30,9 @@ class WeightedAverage(Estimator):
 
     def peer_variance(self, noise: Floats, own_error: float, sizes: tuple[int, int]) -> Floats:
         return 1 / np.maximum(1 / np.float64(own_error) - 1 / noise, 0.0)
+
+    def least_peer_variance(self, least_noise: Floats) -> Floats:
+        return 1 / sum_of_others(1 / least_noise)
 
     def chosen(self, noise: Floats, hired: Flags | None = None) -> Estimate:
         precision = np.where(True if hired is None else hired, 1 / noise, 0.0)

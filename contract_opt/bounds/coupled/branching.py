@@ -24,10 +24,11 @@ CROWD = 1000  # sensors, from which no one's noise moves the others' pay enough 
 CLOSED = 5e-7  # a region that cannot beat the incumbent by this much, relatively, is ruled out
 SLACK = 3e-9  # on a budget, within the certificate's tolerance: the last penny may buy a jump in accuracy
 
+_FEW = 100
 _STALLED = 0.25  # of the way to the ceiling: a smaller rise in the floor is no progress
 _EXPLAINED = 0.3  # of the gap
-_FINE, _MOST_FINE_SPLITS = 2e-3, 20  # a gap, and how often the error is split below it
-_MOST_REGIONS = 1500
+_FINE, _MOST_FINE_SPLITS = 2e-3, 12  # a gap, and how often the error is split below it
+_MOST_REGIONS = 800
 
 
 @dataclass(frozen=True, order=True)
@@ -67,8 +68,8 @@ class Branching:
         region = Region.whole(game.pool.curves.top, game.sizes)
         self._open = [Node(-np.inf, region, floor, np.inf if self._spends else self._limit)]
         self._set_aside, self._fine_splits = np.inf, 0
-        self._affordable = np.nan, region.high
         self._known: Floats | None = None
+        self.patience = 4 * _FINE  # a gap down to which a floor is raised, however slowly
         self.accuracy = CLOSED / 5  # of a region's bound, at the finest
 
     def near(self, effort: Floats, multiplier: float) -> None:
@@ -119,6 +120,9 @@ class Branching:
         node = replace(node, region=self._within(node.region, budget))
         credited = node.floor if self._spends else node.ceiling
         schedule = Schedule(self.game, node.floor, node.region.sizes, credited)
+        if self.game.pool.n <= _FEW:
+            least_noise = np.where(node.region.may, self.game.pool.curves.noise(node.region.high), np.inf)
+            schedule.least_peers = self.game.estimator.least_peer_variance(least_noise)
         overview = Overview(schedule, node.region)
         if self._spends:
             relaxed = self._relax(overview, node, Limit(True, budget))
@@ -143,13 +147,11 @@ class Branching:
     def _within(self, region: Region, budget: float) -> Region:
         """No sensor's cost exceeds what the others leave of the budget. That matters only among few."""
         game = self.game
-        if budget == np.inf or game.pool.n > 100:
+        if budget == np.inf or game.pool.n > _FEW:
             return region
-        if self._affordable[0] != budget:
-            fees = game.pool.curves.map(game.contract.idle_pay)
-            others = np.minimum(fees, 0).sum() if game.recruit else sum_of_others(fees)
-            self._affordable = budget, game.pool.curves.map(affordable, budget - others + 0 * fees)
-        return replace(region, high=np.minimum(region.high, self._affordable[1]))
+        least_pay = np.maximum(game.pool.curves.cost(region.low), game.contract.least_payment)
+        others = sum_of_others(np.where(region.must, least_pay, np.minimum(least_pay, 0)))
+        return replace(region, high=np.minimum(region.high, game.pool.curves.map(affordable, budget - others)))
 
     def _relax(self, overview: Overview, node: Node, limit: Limit) -> Relaxed:
         """While a region is wide its bound is loose anyway, and a rough value will do."""
@@ -165,7 +167,8 @@ class Branching:
             if multiplier == np.inf:
                 return min(accuracy, max(0.01 * node.rise, 1e-10)) * abs(value + schedule.credit * most)
             if limit.spends:
-                return accuracy * min(
+                accuracy_ = min(accuracy, max(0.05 * node.rise, self.accuracy)) if self._spends else accuracy
+                return accuracy_ * min(
                     abs(value - limit.amount + multiplier * schedule.credit * most), abs(limit.amount)
                 )
             pay = value - multiplier * limit.amount
@@ -209,12 +212,14 @@ class Branching:
         jump = 0.0 if pivot is None else _jump(relaxed.balance, pivot.sensor, self._spends)
         if self._spends:
             # With no limit on the budget, the floor itself is what is sought.
-            worthwhile = 0.01 * (1 - node.floor / self._ceiling(node)) if self._limit < np.inf else 0.0
+            gap = 1 - node.floor / self._ceiling(node)
+            worthwhile = 0.1 * gap if self._limit < np.inf and gap < self.patience else 0.0
             creeping = node.rise > max(1e-10, worthwhile)
             by_error = [node] if creeping and node.rise > jump else []
         else:
             gap = 1 - node.bound / self.incumbent
-            by_error = self._by_error(node, gap) if jump < _EXPLAINED * gap else []
+            far_below = node.floor < node.ceiling / 4 and pivot is not None
+            by_error = self._by_error(node, gap) if jump < _EXPLAINED * gap and not far_below else []
         if by_error or pivot is None:
             self._set_aside = min(self._set_aside, np.inf if by_error else node.bound)
             return by_error

@@ -54,6 +54,7 @@ class Schedule:
     def __init__(self, game: Game, error: float, sizes: tuple[int, int], credited_error: float = 0.0) -> None:
         self.game, self.error, self.sizes = game, error, sizes
         self.credit = 0.0
+        self.least_peers: Floats | None = None  # a further floor on each sensor's peer variance
         if game.estimator.counts_heads and sizes[1] > sizes[0]:
             fewest, most = game.estimator.total_for(credited_error, np.array(sizes, dtype=float))
             self.credit = (most - fewest) / (sizes[1] - sizes[0])
@@ -69,13 +70,16 @@ class Schedule:
     def table(self, effort: Floats) -> "Table":
         """From efforts [row, sensor]; NaN is no option."""
         size = max(_CELLS // len(effort), 1)
-        return Table(effort, *self.game.pool.curves.map(self._rows, effort, size=size))
+        return Table(effort, *self.game.pool.curves.map(self._rows, effort, self.least_peers, size=size))
 
-    def _rows(self, curves: Curves, effort: Floats) -> tuple[Floats, Floats, Floats]:
+    def _rows(self, curves: Curves, effort: Floats, least_peers: Floats | None) -> tuple[Floats, Floats, Floats]:
         estimator, kind = self.game.estimator, self.game.contract
-        asked, noise = kind.least_pay(
-            curves, effort, lambda x: estimator.peer_variance(x, self.error, self.sizes)
-        )
+
+        def peers(noise: Floats) -> Floats:
+            variance = estimator.peer_variance(noise, self.error, self.sizes)
+            return variance if least_peers is None else np.maximum(variance, least_peers)
+
+        asked, noise = kind.least_pay(curves, effort, peers)
         if (idle := effort == 0).any():
             np.copyto(asked, kind.idle_pay(curves), where=idle)
             np.copyto(noise, curves.value("noise", np.zeros(curves.n)), where=idle)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from contract_opt.bounds.coupled.branching import CROWD, Branching, Stall, regions_allowed
-from contract_opt.bounds.regions import Plan
+from contract_opt.bounds.coupled.branching import CLOSED, CROWD, Branching, Stall, regions_allowed
+from contract_opt.bounds.regions import OUT, Plan
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.descent import Descent, Point
@@ -35,10 +35,12 @@ class _Search:
     def __init__(self, game: Game) -> None:
         self.game, self.objective = game, np.inf
         self.best: tuple[Descent, Point] | None = None
+        self._settled: dict[bytes, float] = {}  # the error at which each descent ended
 
     def visit(self, branching: Branching, regions: int, first_only: bool = False) -> None:
         if self.game.pool.n >= CROWD:  # enough to settle who idles; the descent does the rest
             branching.accuracy = min(1e-9 * self.game.pool.n, 1e-4)
+        branching.patience = 1.0  # a descent has been to where the floor is creeping
         for stall in branching.stalls(regions):
             for plan in self._repairs(stall):
                 self._descend(plan, stall)
@@ -62,11 +64,17 @@ class _Search:
 
     def _descend(self, plan: Plan, stall: Stall) -> None:
         node, n = stall.node, self.game.pool.n
+        # A start like an earlier one would only find the same design again.
+        start = np.where(plan.choice == OUT, np.nan, np.round(2 * np.log(plan.effort))).tobytes()
+        if start in self._settled and node.floor * 0.9 <= self._settled[start] <= 1.1 * node.ceiling:
+            return
         descent = Descent(self.game, plan, np.maximum(stall.relaxed.width / 2, 0.5 / n))
-        cutoff = self.objective - 2e-8 * abs(self.objective) if self.best else np.inf
+        cutoff = self.objective - CLOSED / 4 * abs(self.objective) if self.best else np.inf
         if self.game.goal.spends:
             point = descent.most_accurate(node.floor, cutoff)
         elif (point := descent.cheapest(node.ceiling, cutoff)) and point.pay < cutoff:
             point = descent.cheapest_below(point) if n < CROWD else point
+        if point:
+            self._settled[start] = point.reached
         if point and (objective := self.game.goal.ordered(point.pay, point.reached)[0]) < cutoff:
             self.best, self.objective = (descent, point), objective
