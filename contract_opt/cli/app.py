@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import contract_opt
-from contract_opt.cli import designing, fieldwork, studying
+from contract_opt.cli import designing, fitting, settling, simulating, studying
 from contract_opt.cli.output import tell
 from contract_opt.errors import ContractOptError, InputError
 
@@ -24,9 +24,9 @@ for command in (
     designing.example,
     studying.frontier,
     studying.sweep,
-    fieldwork.simulate,
-    fieldwork.settle,
-    fieldwork.fit,
+    simulating.simulate,
+    settling.settle,
+    fitting.fit,
 ):
     app.command()(command)
 

@@ -7,8 +7,9 @@ import pandas as pd
 from scipy.special import chdtr, chdtrc, chdtri
 
 from contract_opt.arrays import Floats, Indices
-from contract_opt.design.result import Design
+from contract_opt.field.averaging import RoundAverages
 from contract_opt.field.reports import Reports
+from contract_opt.field.roles import Roles
 from contract_opt.field.slips import far_from_median
 
 FALSE_ALARM = 0.01  # the chance that the audit names anyone, if all keep to the design under Gaussian errors
@@ -24,41 +25,41 @@ class Blame:
     disputed: Indices  # the reports of wild rounds in which no majority agrees, as in a round of two
 
 
-def blame(design: Design, reports: Reports, ratios: Floats) -> Blame:
+def blame(roles: Roles, reports: Reports, ratios: Floats) -> Blame:
     """Measures the others in a round with a slip against their own average.
 
     Parameters
     ----------
-    design, reports
+    roles, reports
         What is being settled.
     ratios
         Each report's squared residual from its whole round's estimate, over the designed variance.
     """
-    limit = chdtri(1, FALSE_ALARM / len(ratios))  # by chance, hardly any settlement has a report beyond it
+    # By chance, hardly any settlement has a report beyond this.
+    limit = roles.noisiest * chdtri(1, FALSE_ALARM / len(ratios))
     if not len(wild := np.flatnonzero(ratios > limit)):
         return Blame(ratios, wild)
     suspect = np.zeros(len(reports.rounds), dtype=bool)
     suspect[reports.round[wild]] = True
     rows = np.flatnonzero(suspect[reports.round] & ~np.isnan(ratios))
-    round_of, variance = reports.round[rows], design.variance[reports.sensor[rows]]
+    round_of, variance = reports.round[rows], roles.variance[reports.role[rows]]
     slipped = far_from_median(round_of, reports.value[rows], variance, limit)
     share_slipped = np.bincount(round_of, slipped)[round_of] / np.bincount(round_of)[round_of]
     others = rows[~slipped & (share_slipped > 0) & (share_slipped < 0.5)]
     disputed = rows[share_slipped >= 0.5]
     ratios = ratios.copy()
-    ratios[others] = _ratios_among(design, reports, others)
+    ratios[others] = _ratios_among(roles, reports, others)
     ratios[_seldom(reports, disputed)] = np.nan
     return Blame(ratios, disputed)
 
 
-def _ratios_among(design: Design, reports: Reports, rows: Indices) -> Floats:
+def _ratios_among(roles: Roles, reports: Reports, rows: Indices) -> Floats:
     """The ratios that these reports would have had, alone in their rounds."""
-    round_of, sensor, value = reports.round[rows], reports.sensor[rows], reports.value[rows]
-    weight, variance = design.weight[sensor], design.variance[sensor]
-    weight = weight / np.bincount(round_of, weight)[round_of]
-    residual = value - np.bincount(round_of, weight * value)[round_of]
-    error = np.bincount(round_of, weight**2 * variance)[round_of]
-    return residual**2 / ((1 - 2 * weight) * variance + error)
+    role = reports.role[rows]
+    averages = RoundAverages(
+        reports.round[rows], reports.value[rows], roles.variance[role], roles.weight[role]
+    )
+    return averages.residuals() ** 2 / averages.residual_variance()
 
 
 def _seldom(reports: Reports, rows: Indices) -> Indices:
@@ -68,9 +69,12 @@ def _seldom(reports: Reports, rows: Indices) -> Indices:
     return rows[np.bincount(sensor)[sensor] <= allowed]
 
 
-def audit(design: Design, reports: Reports, ratios: Floats, payment: Floats) -> pd.DataFrame:
-    """A row for each sensor. Under the design, its `ratios` sum to a chi-squared variable."""
-    n, untested = len(design.effort), np.isnan(ratios)
+def audit(roles: Roles, reports: Reports, ratios: Floats, payment: Floats) -> pd.DataFrame:
+    """A row for each sensor. Under the design, its `ratios` sum to a chi-squared variable.
+
+    Where a sensor's type is unknown, it is named only if no type in the pool would scatter so.
+    """
+    n, untested = len(reports.sensors), np.isnan(ratios)
     count = np.bincount(reports.sensor, minlength=n)
     tested = count
     if untested.any():
@@ -80,15 +84,16 @@ def audit(design: Design, reports: Reports, ratios: Floats, payment: Floats) -> 
     level = FALSE_ALARM / 2 / (int(np.count_nonzero(tested)) or 1)
     findings = [
         tested == 0,
-        chdtrc(tested, squares) < level,
-        (chdtr(tested, squares) < level) & (tested >= _QUIET_FROM),
+        chdtrc(tested, squares / roles.noisiest) < level,
+        (chdtr(tested, squares / roles.quietest) < level) & (tested >= _QUIET_FROM),
     ]
     return pd.DataFrame(
         {
             "reports": count,
             "paid": np.bincount(reports.sensor, payment, n),
-            "expected": count * design.payment,
+            "expected": np.bincount(reports.sensor, roles.payment[reports.role], n),
             "residual_ratio": squares / tested,
             "verdict": np.select(findings, ["not tested", "noisier", "quieter"], "as designed"),
-        }
+        },
+        reports.sensors,
     )

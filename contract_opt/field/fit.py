@@ -12,6 +12,7 @@ from contract_opt.curves.formula import formula
 from contract_opt.errors import quoted
 from contract_opt.field import moments
 from contract_opt.field.curve import Curve, FallingCurve, FlatCurve
+from contract_opt.field.headings import likely_headings, recognised
 from contract_opt.field.noise_fit import NoiseFit, Workings, staffing_notes
 from contract_opt.field.offsets import Offsets, offset_notes, offsets_in, team_notes
 from contract_opt.field.pilot import Pilot
@@ -65,7 +66,8 @@ def fit_noise(  # type: ignore[misc]
     noise
         A formula in the effort `a`. Its other names are fitted.
     round, sensor, value
-        The headings of the columns. With `sensor=None`, offsets count as noise.
+        The headings of the columns. By default task, worker, and label or answer are recognised too.
+        With `sensor=None`, offsets count as noise.
     effort
         The heading of the efforts. With None, or no such column, the variances alone are fitted.
     truth
@@ -80,9 +82,10 @@ def fit_noise(  # type: ignore[misc]
     NoiseFit, or with `by` a dict of them
     """
     columns = {"round": round, "sensor": sensor, "value": value, "effort": effort, "truth": truth, "by": by}
-    labels = [str(name) for name in (round, sensor, by) if name]
-    numbers = [str(name) for name in (value, effort, truth) if name]
+    labels = likely_headings(columns, "round", "sensor", "by")
+    numbers = likely_headings(columns, "value", "effort", "truth")
     table, written = read_table(data, labels, numbers, decimal, encoding), formula(noise, "noise")
+    columns = recognised(table, columns)
     curve: Curve
     if has_efforts(table, columns):
         curve = FallingCurve(written)

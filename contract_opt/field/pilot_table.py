@@ -38,7 +38,7 @@ def pilot_in(table: Table, columns: dict[str, Any]) -> Pilot:
         The headings of round, sensor, value, effort, truth and by. All but round and value may be None.
     """
     at = {
-        role: table.require(name, role)
+        role: table.require(name, role, exclusive=role != "by")
         for role, name in columns.items()
         if name is not None or role in ("round", "value")
     }

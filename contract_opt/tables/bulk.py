@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from contract_opt.tables.cells import MISSING, decimal_mark
+from contract_opt.tables.cells import MISSING, as_number, decimal_mark
 from contract_opt.tables.header import folded
 
 # Any other spelling sends the file the plain way, which reads it alike.
@@ -28,7 +28,7 @@ def read_bulk(
 ) -> list[Any] | None:
     """The columns below the header. None if any cell needs a closer look than this gives."""
     samples, wanted = list(zip_longest(*first_rows, fillvalue="")), {folded(name) for name in numbers}
-    numeric = [i for i, sample in enumerate(samples) if folded(sample[0]) in wanted]
+    numeric = [i for i, sample in enumerate(samples) if folded(sample[0]) in wanted and _numeric(sample[1:])]
     decimal = decimal or decimal_mark(cell for i in numeric for cell in samples[i][1:])
     if decimal is None and parsing["sep"] == ";":
         return None
@@ -48,6 +48,11 @@ def read_bulk(
         frame[i].to_numpy() if i in numeric else _coded(frame[i], width) for i, width in enumerate(widths)
     ]
     return None if any(column is None for column in columns) else columns
+
+
+def _numeric(cells: Sequence[str]) -> bool:
+    """A heading that often holds numbers, such as label, may also stand over words."""
+    return any(as_number(cell, mark) is not None for cell in cells for mark in ".,")
 
 
 def _coded(column: pd.Series, width: int) -> pd.Categorical | None:

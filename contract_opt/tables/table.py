@@ -98,7 +98,8 @@ class Table:
             )
         return found[0] if found else None
 
-    def require(self, name: str, role: str) -> int:
+    def require(self, name: str, role: str, *, exclusive: bool = True) -> int:
+        """The column with this heading. An `exclusive` role shares its column with no other such role."""
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"{role} must be the heading of a column, not {quoted(name)}.")
         if (position := self.find(name)) is None:
@@ -108,7 +109,7 @@ class Table:
             raise InputError(
                 f"{self.source} has no column {quoted(name)}. {hint} Say which holds the {role}."
             )
-        if self._roles.setdefault(position, role) != role and "by" not in (role, self._roles[position]):
+        if exclusive and self._roles.setdefault(position, role) != role:
             raise InputError(
                 f"{quoted(name)} cannot be both the {self._roles[position]} and the {role}. Change one."
             )
@@ -119,6 +120,9 @@ class Table:
 
     def is_filled(self, position: int) -> bool:
         return not _blank(self._columns[position]).any()
+
+    def count_filled(self, position: int) -> int:
+        return int(np.count_nonzero(~_blank(self._columns[position])))
 
     def holds_numbers(self, position: int) -> bool:
         """Whether at least half of the cells that hold anything are numbers."""

@@ -1,4 +1,4 @@
-"""`fit`, `simulate` and `settle`."""
+"""`fit`."""
 
 from __future__ import annotations
 
@@ -16,7 +16,6 @@ from contract_opt.cli import output
 from contract_opt.design.display import printable
 from contract_opt.design.solve import require_feasible
 from contract_opt.errors import listed
-from contract_opt.field.simulation import ERRORS
 
 _FIT_KEYS = (
     "formula",
@@ -158,86 +157,3 @@ def _write_instance(
         output.tell(f"{out}: {note}")
     if added := pooled([one.offset_mse for one in fits]):
         output.tell(f"{out}: its mse holds once the offsets are subtracted. Otherwise add about {added:.3g}.")
-
-
-def simulate(
-    design: opt.SavedDesign,
-    rounds: Annotated[int, typer.Option(help="How many rounds to draw.")] = 10_000,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same draws.")] = 0,
-    errors: Annotated[str, typer.Option(help=f"{', '.join(ERRORS)}.")] = "gaussian",
-    df: Annotated[
-        float | None, typer.Option(help="Degrees of freedom of student-t errors. [default: 5]")
-    ] = None,
-    deviate: Annotated[
-        list[str] | None,
-        typer.Option(metavar="SENSOR=EFFORT", help="Make a sensor take another effort. Repeatable."),
-    ] = None,
-    out: opt.TableOut = None,
-    as_json: opt.AsJson = False,
-) -> None:
-    """Play a saved design out with random errors."""
-    opt.check_output(out, opt.TABLES, design)
-    efforts = {name: opt.scalar(text) for name, text in opt.pairs(deviate, "--deviate").items()}
-    played = co.simulate(co.load_design(design), rounds, seed, errors=errors, df=df, deviate=efforts)
-    table = played.to_frame().reset_index()
-    output.write_frame(table, out)
-    if as_json:
-        figures = {
-            key: getattr(played, key) for key in ("rounds", "errors", "mse", "mse_se", "budget", "budget_se")
-        }
-        output.show_json(figures | table.to_dict("list"))
-        return
-    title, *lines = repr(played).splitlines()
-    output.say(title, bold=True)
-    output.say(*lines)
-    headings = {
-        "payment": "mean pay",
-        "payment_std": "sd of pay",
-        "payment_min": "least",
-        "payment_max": "most",
-    }
-    shown = table.drop(columns="payment_se").rename(columns=headings | {"negative_share": "negative"})
-    output.show_frame(shown, dict.fromkeys(shown.columns, ".4g") | {"negative": ".1%"})
-
-
-def settle(
-    design: opt.SavedDesign,
-    reports: Annotated[Path, typer.Argument(help="The reports, long or wide: CSV, TSV or xlsx.")],
-    round: opt.RoundColumn = "round",
-    sensor: opt.SensorColumn = "sensor",
-    value: opt.ValueColumn = "value",
-    out: Annotated[Path | None, typer.Option(help="Write every payment (.csv, .tsv, .xlsx, .json).")] = None,
-    totals: Annotated[Path | None, typer.Option(help="Write each sensor's total and audit.")] = None,
-    estimates: Annotated[Path | None, typer.Option(help="Write each round's estimate.")] = None,
-    decimal: opt.Decimal = None,
-    encoding: opt.Encoding = None,
-    as_json: opt.AsJson = False,
-) -> None:
-    """Pay reports by a saved design's contract."""
-    paths = [path for path in (out, totals, estimates) if path]
-    for path in paths:
-        opt.check_output(path, opt.TABLES, design, reports)
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise co.InputError("--out, --totals and --estimates must be different files.")
-    columns = {"round": round, "sensor": sensor, "value": value}
-    paid = co.settle(co.load_design(design), reports, **columns, decimal=decimal, encoding=encoding)
-    payments = paid.payments.assign(flag=paid.flags["flag"].reindex(paid.payments.index, fill_value=""))
-    tables = {
-        "payments": payments,
-        "totals": paid.audit.reset_index(),
-        "estimates": paid.estimates.reset_index(),
-    }
-    for table, target in zip(tables.values(), (out, totals, estimates), strict=True):
-        output.write_frame(table, target)
-    if as_json:
-        figures = {
-            "spend": paid.spend,
-            "expected_spend": paid.expected_spend,
-            "implied_mse": paid.implied_mse,
-            "notes": paid.notes,
-        }
-        output.show_json(figures | {name: output.records(table) for name, table in tables.items()})
-    else:
-        output.say(paid.headline, bold=True)
-        output.show_frame(tables["totals"], {"residual_ratio": ".2f", "paid": ".8g", "expected": ".8g"})
-    output.tell(*paid.notes)

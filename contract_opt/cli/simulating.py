@@ -1,0 +1,50 @@
+"""`simulate`."""
+
+from typing import Annotated
+
+import typer
+
+import contract_opt as co
+from contract_opt.cli import options as opt
+from contract_opt.cli import output
+from contract_opt.field.simulation import ERRORS
+
+
+def simulate(
+    design: opt.SavedDesign,
+    rounds: Annotated[int, typer.Option(help="How many rounds to draw.")] = 10_000,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same draws.")] = 0,
+    errors: Annotated[str, typer.Option(help=f"{', '.join(ERRORS)}.")] = "gaussian",
+    df: Annotated[
+        float | None, typer.Option(help="Degrees of freedom of student-t errors. [default: 5]")
+    ] = None,
+    deviate: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SENSOR=EFFORT", help="Make a sensor take another effort. Repeatable."),
+    ] = None,
+    out: opt.TableOut = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Play a saved design out with random errors."""
+    opt.check_output(out, opt.TABLES, design)
+    efforts = {name: opt.scalar(text) for name, text in opt.pairs(deviate, "--deviate").items()}
+    played = co.simulate(co.load_design(design), rounds, seed, errors=errors, df=df, deviate=efforts)
+    table = played.to_frame().reset_index()
+    output.write_frame(table, out)
+    if as_json:
+        figures = {
+            key: getattr(played, key) for key in ("rounds", "errors", "mse", "mse_se", "budget", "budget_se")
+        }
+        output.show_json(figures | table.to_dict("list"))
+        return
+    title, *lines = repr(played).splitlines()
+    output.say(title, bold=True)
+    output.say(*lines)
+    headings = {
+        "payment": "mean pay",
+        "payment_std": "sd of pay",
+        "payment_min": "least",
+        "payment_max": "most",
+    }
+    shown = table.drop(columns="payment_se").rename(columns=headings | {"negative_share": "negative"})
+    output.show_frame(shown, dict.fromkeys(shown.columns, ".4g") | {"negative": ".1%"})

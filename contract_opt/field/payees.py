@@ -1,0 +1,65 @@
+"""Whom the IDs in a table of reports stand for, and in which role each is paid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from contract_opt.arrays import Indices
+from contract_opt.design.result import Design
+from contract_opt.errors import listed, quoted
+from contract_opt.field.names import Roster
+from contract_opt.field.roles import interchangeable
+from contract_opt.sensors.sensors import pool_of
+
+
+@dataclass(frozen=True)
+class Match:
+    """Who is on the payroll. The arrays run over a table's IDs."""
+
+    sensors: pd.Index
+    sensor: Indices  # a position in `sensors`, or −1 for an ID that cannot be paid
+    role: Indices
+    notes: list[str]
+
+
+class Payees:
+    """A tailored contract is for the sensor that it names. Any other is for whoever reports."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, self._pool = design, pool_of(design.problem.sensors)
+        self.roster = Roster(self._pool.names)
+        self.anyone = interchangeable(design)
+        self.by_name = self._pool.named or not self.anyone  # whether the design says who is to report
+
+    def match(self, ids: pd.Index) -> Match:
+        """For identical sensors, one ID that the design lacks puts the table's own IDs on the payroll."""
+        written = [str(label) for label in ids.tolist()]
+        found = self.roster.find(written)
+        renumbered = self.roster.renumbered(written, found)
+        as_designed = found.min() >= 0 and (self.by_name or not renumbered)
+        if as_designed or not self.anyone:
+            return Match(self._pool.index(), found, found, renumbered)
+        role, notes = np.full(len(ids), self._design.recruited.argmax()), _lookalike_notes(ids)
+        if self.by_name:
+            role = np.where(found < 0, role, found)
+            strangers = [written[position] for position in np.flatnonzero(found < 0)]
+            notes.append(
+                f"Names that the design lacks are paid like its identical sensors: {listed(strangers)}. "
+                f"Check {quoted(strangers[0])} for a misspelling. {self.roster.remedy(strangers[0])}."
+            )
+        return Match(ids.rename("sensor"), np.arange(len(ids)), role, notes)
+
+
+def _lookalike_notes(ids: pd.Index) -> list[str]:
+    """A platform's IDs may depend on their case, so money is never moved from one spelling to another."""
+    if ids.dtype.kind in "iuM":
+        return []
+    lowered = [label.casefold() for label in ids.tolist()]
+    if len(set(lowered)) == len(ids):
+        return []
+    alike = ids[pd.Index(lowered).duplicated(keep=False)]
+    return [
+        f"IDs that differ only in letter case are paid apart: {listed(sorted(alike, key=str.casefold), 6)}. "
+        "If they are one person's, spell them alike."
+    ]
