@@ -24,6 +24,7 @@ from contract_opt.studies.scenarios import scenario
 __version__ = "0.1.0"
 
 __all__ = [
+    "Backtest",
     "BonusContract",
     "Certificate",
     "ContractOptError",
@@ -38,6 +39,7 @@ __all__ = [
     "Settlement",
     "Simulation",
     "SolverError",
+    "backtest",
     "best_response",
     "closed_form",
     "compare",
@@ -64,6 +66,7 @@ __all__ = [
 
 # These need pandas or Matplotlib, so they are imported on first use.
 _ON_FIRST_USE = {
+    **dict.fromkeys(("Backtest", "backtest"), "field.backtesting"),
     **dict.fromkeys(("NoiseFit", "fit_noise"), "field.fit"),
     **dict.fromkeys(("Settlement", "settle"), "field.settlement"),
     **dict.fromkeys(("plot_design", "plot_frontier", "plot_timing", "plot_utility"), "studies.plots"),
@@ -72,6 +75,7 @@ _ON_FIRST_USE = {
 }
 
 if TYPE_CHECKING:
+    from contract_opt.field.backtesting import Backtest, backtest
     from contract_opt.field.fit import NoiseFit, fit_noise
     from contract_opt.field.settlement import Settlement, settle
     from contract_opt.studies.compare import compare

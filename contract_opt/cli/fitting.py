@@ -7,14 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 import contract_opt as co
 from contract_opt.cli import options as opt
 from contract_opt.cli import output
+from contract_opt.cli.fitted_instance import write_instance
 from contract_opt.design.display import printable
-from contract_opt.design.solve import require_feasible
 from contract_opt.errors import listed
 
 _FIT_KEYS = (
@@ -30,6 +29,7 @@ _FIT_KEYS = (
     "offset_mse",
     "panel_size",
 )
+_BACKTEST_KEYS = ("predicted_mse", "actual_mse", "independent_mse", "notes")
 _MOST_PANELS = 12
 
 
@@ -44,6 +44,23 @@ def fit(
     ] = "effort",
     truth: Annotated[str | None, typer.Option(help="The column of true values, if there is one.")] = None,
     by: Annotated[str | None, typer.Option(help="A column whose groups get their own parameters.")] = None,
+    holdout: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHICH",
+            help="Test on rounds kept from a second fit: random, latest, COLUMN or COLUMN=A,B.",
+        ),
+    ] = None,
+    share: Annotated[float | None, typer.Option(help="For --holdout: how much. [default: 0.5]")] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="For --holdout: the seed of the draw. [default: 0]")
+    ] = None,
+    order: Annotated[
+        str | None, typer.Option(help="For --holdout latest: the column of times. [default: the round]")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(help="For --holdout: a column whose groups of rounds may share an error.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="Write an instance (.toml, .json). Needs --cost and a goal.")
     ] = None,
@@ -61,7 +78,10 @@ def fit(
     encoding: opt.Encoding = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Fit a noise curve to pilot data."""
+    """Fit a noise curve to pilot data.
+
+    The columns task, worker, and label or answer are recognised without flags.
+    """
     opt.check_output(out, opt.DOCUMENTS, data)
     opt.check_output(plot, opt.PICTURES)
     goal = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
@@ -69,28 +89,41 @@ def fit(
         raise co.InputError(
             "An instance needs --out, --cost, and one of --mse, --sensor-variance and --budget."
         )
-    columns: dict[str, Any] = {
+    split = opt.given(share=share, seed=seed, order=order, cluster=cluster)
+    if split and holdout is None:
+        raise co.InputError(f"--{next(iter(split))} is for a backtest. Give --holdout too, such as random.")
+    if holdout is not None and truth is None:
+        raise co.InputError("--holdout measures errors from the truth. Name its column with --truth.")
+    reading: dict[str, Any] = {
         "round": round,
         "sensor": sensor,
         "value": value,
         "effort": effort or None,
         "truth": truth,
+        "by": by,
+        "decimal": decimal,
+        "encoding": encoding,
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the notes say the same
-        found = co.fit_noise(data, noise, **columns, by=by, decimal=decimal, encoding=encoding)
+        found = co.fit_noise(data, noise, **reading)
+    tested = None if holdout is None else co.backtest(found, data, **reading, holdout=holdout, **split)
     fits = found if isinstance(found, dict) else {None: found}
     if as_json:
-        documents = {str(group): _fit_document(one) for group, one in fits.items()}
+        documents = {
+            str(group): _fit_document(one) | _backtest_document(tested) for group, one in fits.items()
+        }
         output.show_json(documents if by else documents["None"])
     else:
         for group, one in fits.items():
             _show_fit(one, _title(group))
-    _tell_notes(fits)
+        if tested:
+            _show_backtest(tested)
+    _tell_notes(fits, tested)
     if plot:
-        _plot_fits(fits, plot)
+        _plot_fits(fits, tested, plot)
     if out and cost:
-        _write_instance(list(fits.values()), cost, n, goal, out)
+        write_instance(list(fits.values()), cost, n, goal, out)
 
 
 def _title(group: Any) -> str:
@@ -103,6 +136,20 @@ def _fit_document(one: co.NoiseFit) -> dict[str, Any]:
     }
 
 
+def _backtest_document(tested: co.Backtest | None) -> dict[str, Any]:
+    if tested is None:
+        return {}
+    figures = {key: getattr(tested, key) for key in _BACKTEST_KEYS}
+    return {"backtest": figures | {"by_panel_size": output.records(tested.to_frame().reset_index())}}
+
+
+def _show_backtest(tested: co.Backtest) -> None:
+    table = tested.to_frame().reset_index().rename(columns={"low": "95% from", "high": "to"})
+    output.say("")
+    output.say(tested.headline, bold=True)
+    output.show_frame(table, dict.fromkeys(table.columns, ".4g"))
+
+
 def _show_fit(one: co.NoiseFit, title: str) -> None:
     output.say(title + one.headline, bold=True)
     output.show_frame(one.to_frame().reset_index().rename(columns={"low": "95% from", "high": "to"}))
@@ -113,7 +160,7 @@ def _show_fit(one: co.NoiseFit, title: str) -> None:
         output.show_frame(largest_first.reset_index(), {"offset": "+.4g", "standard_error": ".2g"})
 
 
-def _tell_notes(fits: Mapping[Any, co.NoiseFit]) -> None:
+def _tell_notes(fits: Mapping[Any, co.NoiseFit], tested: co.Backtest | None) -> None:
     """A note that every group has is told once."""
     common = [
         note for note in next(iter(fits.values())).notes if all(note in one.notes for one in fits.values())
@@ -121,39 +168,22 @@ def _tell_notes(fits: Mapping[Any, co.NoiseFit]) -> None:
     output.tell(*common)
     for group, one in fits.items():
         output.tell(*(_title(group) + note for note in one.notes if note not in common))
+    if tested:
+        output.tell(*(note for note in tested.notes if note not in common))
 
 
-def _plot_fits(fits: Mapping[Any, co.NoiseFit], path: Path) -> None:
+def _plot_fits(fits: Mapping[Any, co.NoiseFit], tested: co.Backtest | None, path: Path) -> None:
     groups = list(fits)
     drawn, left_out = groups[:_MOST_PANELS], groups[_MOST_PANELS:]
+    panels = len(drawn) + (tested is not None)
 
     def draw(figure: Any) -> None:
-        for ax, group in zip(figure.subplots(len(drawn), squeeze=False).flat, drawn, strict=True):
+        axes = figure.subplots(panels, squeeze=False).ravel()
+        if tested:
+            tested.plot(axes[-1])
+        for ax, group in zip(axes, drawn, strict=False):
             fits[group].plot(ax).set_title("" if group is None else printable(str(group)), parse_math=False)
 
-    output.write_plot(draw, path, (6, 0.6 + 3.2 * len(drawn)))
+    output.write_plot(draw, path, (6, 0.6 + 3.2 * panels))
     if left_out:
         output.tell(f"The plot has room for {_MOST_PANELS} groups, and leaves out {listed(left_out)}.")
-
-
-def _write_instance(
-    fits: list[co.NoiseFit], cost: str, n: int | None, goal: dict[str, Any], out: Path
-) -> None:
-    from contract_opt.field.noise_fit import staffing_notes
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # told below, for all the groups together
-        sensors = co.Sensors.concat([one.sensors(cost, n=n) for one in fits])
-    rounds = [one.rounds for one in fits]
-
-    def pooled(values: list[float]) -> float:
-        return float(np.average(values, weights=rounds))
-
-    problem = co.Problem(sensors, shared_variance=pooled([one.shared_variance or 0 for one in fits]), **goal)
-    require_feasible(problem)
-    co.save(problem, out)
-    output.tell(f"Wrote {out}")
-    for note in staffing_notes(pooled([one.panel_size for one in fits]), sensors.n):
-        output.tell(f"{out}: {note}")
-    if added := pooled([one.offset_mse for one in fits]):
-        output.tell(f"{out}: its mse holds once the offsets are subtracted. Otherwise add about {added:.3g}.")

@@ -12,13 +12,12 @@ from contract_opt.curves.formula import formula
 from contract_opt.errors import quoted
 from contract_opt.field import moments
 from contract_opt.field.curve import Curve, FallingCurve, FlatCurve
-from contract_opt.field.headings import likely_headings, recognised
 from contract_opt.field.noise_fit import NoiseFit, Workings, staffing_notes
 from contract_opt.field.offsets import Offsets, offset_notes, offsets_in, team_notes
 from contract_opt.field.pilot import Pilot
-from contract_opt.field.pilot_table import has_efforts, pilot_in, without_thin_groups
+from contract_opt.field.pilot_table import has_efforts, pilot_in, read_pilot_table, without_thin_groups
 from contract_opt.field.separation import Separation, separate
-from contract_opt.tables.reader import TableLike, read_table
+from contract_opt.tables.reader import TableLike
 
 __all__ = ["NoiseFit", "fit_noise"]
 
@@ -82,16 +81,14 @@ def fit_noise(  # type: ignore[misc]
     NoiseFit, or with `by` a dict of them
     """
     columns = {"round": round, "sensor": sensor, "value": value, "effort": effort, "truth": truth, "by": by}
-    labels = likely_headings(columns, "round", "sensor", "by")
-    numbers = likely_headings(columns, "value", "effort", "truth")
-    table, written = read_table(data, labels, numbers, decimal, encoding), formula(noise, "noise")
-    columns = recognised(table, columns)
+    table, columns = read_pilot_table(data, columns, decimal, encoding)
+    written = formula(noise, "noise")
     curve: Curve
     if has_efforts(table, columns):
         curve = FallingCurve(written)
     else:
         curve, columns["effort"] = FlatCurve(), None
-    fits = _fits(without_thin_groups(pilot_in(table, columns), len(curve.names)), curve)
+    fits = fit_groups(pilot_in(table, columns), curve)
     for group, fit in fits.items():
         if _NO_GAIN in fit.notes:
             warnings.warn(_NO_GAIN if by is None else f"Group {quoted(group)}: {_NO_GAIN}", stacklevel=2)
@@ -99,7 +96,9 @@ def fit_noise(  # type: ignore[misc]
 
 
 @quiet
-def _fits(pilot: Pilot, curve: Curve) -> dict[Any, NoiseFit]:
+def fit_groups(pilot: Pilot, curve: Curve) -> dict[Any, NoiseFit]:
+    """A fit for each group that has enough data."""
+    pilot = without_thin_groups(pilot, len(curve.names))
     separation = separate(pilot, curve)
     offsets = offsets_in(pilot, separation)
     corrected = separation.pilot, separation.fitted.noise, separation.blur
@@ -159,5 +158,7 @@ def _fit_of(
         offsets=own_offsets,
         offset_mse=offset_mse,
         panel_size=panel_size,
-        workings=Workings(curve, uncertainty, names, moments.binned(pilot, used, observed, 10)),
+        workings=Workings(
+            curve, uncertainty, names, moments.binned(pilot, used, observed, 10), offsets.expected
+        ),
     )

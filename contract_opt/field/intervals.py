@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel, stdtrit
+from scipy.special import chdtri, exprel, ndtri, stdtrit
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import Floats, Indices
+from contract_opt.errors import InputError, quoted
 
 
 @dataclass(frozen=True)
@@ -49,3 +50,28 @@ class Uncertainty:
         steps = stdtrit(self.freedom, (1 + level) / 2) * np.array([-1, 1])
         low, high = estimate + self.standard_error * steps * exprel(self.growth * steps)
         return float(low), float(high)
+
+
+def mean_square_interval(squares: Floats, cluster: Indices, level: float) -> tuple[float, float]:
+    """An interval for the mean of squared errors, of which those in one cluster may be dependent.
+
+    The mean is taken as a scaled chi-squared variable, which it is for independent Gaussian errors. Heavy
+    tails and shared errors lower its degrees of freedom, by way of the jackknife over clusters.
+    """
+    cluster = np.unique(cluster, return_inverse=True)[1]
+    sizes, mean, tail = np.bincount(cluster), float(squares.mean()), (1 - level) / 2
+    if (clusters := len(sizes)) < 2:
+        return np.nan, np.nan
+    without_each = (squares.sum() - np.bincount(cluster, squares)) / (len(squares) - sizes)
+    variance = (clusters - 1) * without_each.var()
+    variance *= (stdtrit(clusters - 1, tail) / ndtri(tail)) ** 2  # it is itself rough, from few clusters
+    freedom = float(len(squares))
+    if variance > 0:
+        freedom = float(np.clip(2 * mean**2 / variance, 1, freedom))  # one error alone would give 1
+    low, high = mean * freedom / chdtri(freedom, [tail, 1 - tail])
+    return float(low), float(high)
+
+
+def require_level(level: float) -> None:
+    if not isinstance(level, float) or not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {quoted(level)}.")

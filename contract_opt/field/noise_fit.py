@@ -12,9 +12,10 @@ import pandas as pd
 
 from contract_opt.arrays import Floats, quiet
 from contract_opt.curves.formula import formula
-from contract_opt.errors import InputError, quoted
+from contract_opt.errors import InputError
 from contract_opt.field.curve import Curve, FlatCurve
-from contract_opt.field.intervals import Uncertainty
+from contract_opt.field.intervals import Uncertainty, require_level
+from contract_opt.field.offsets import ExpectedOffsets
 from contract_opt.sensors.sensors import Sensors
 
 if TYPE_CHECKING:
@@ -23,12 +24,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Workings:
-    """What a fit keeps for its intervals, its sensors and its plot."""
+    """What a fit keeps for its intervals, its sensors, its plot and its predictions."""
 
     curve: Curve
     uncertainty: dict[str, Uncertainty]  # by row of `NoiseFit.to_frame`
     names: tuple[str, ...]
     observed: tuple[Floats, Floats, Floats]  # effort, variance and its standard error
+    offsets: ExpectedOffsets
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,8 +82,7 @@ class NoiseFit:
         level
             The chance that an interval holds the true value.
         """
-        if not isinstance(level, float) or not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {quoted(level)}.")
+        require_level(level)
         estimates = dict(self.parameters)
         if self.shared_variance is not None:
             estimates["shared_variance"] = self.shared_variance
@@ -91,6 +92,27 @@ class NoiseFit:
             rows.append((name, estimate, uncertainty.standard_error, *uncertainty.interval(estimate, level)))
         columns = ["parameter", "estimate", "standard_error", "low", "high"]
         return pd.DataFrame(rows, columns=columns).set_index("parameter")
+
+    def uncertainty(self, level: float = 0.95) -> dict[str, float]:
+        """Each parameter's relative half-width: the least range about its value that holds its interval.
+
+        Parameters
+        ----------
+        level
+            The chance that one parameter's interval holds its true value.
+        """
+        intervals, widths = self.to_frame(level), {}
+        for name, value in self.parameters.items():
+            low, high = intervals.loc[name, ["low", "high"]]
+            half_width = float(np.maximum(value - low, high - value))
+            if not half_width < abs(value):
+                raise InputError(
+                    f"{name} is too uncertain for a relative range: it is {value:.3g}, and its "
+                    f"{100 * level:g}% interval runs from {low:.3g} to {high:.3g}. Run a longer pilot, lower "
+                    f"the level, or put a number in place of {name} in the formula."
+                )
+            widths[name] = half_width / abs(value)
+        return widths
 
     def sensors(self, cost: str, parameters: Mapping[str, Any] | None = None, **keywords: Any) -> Sensors:
         """Sensors with this noise: the pilot's own, unless `n`, `names` or a list says otherwise.

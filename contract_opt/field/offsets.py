@@ -17,12 +17,37 @@ _SIZEABLE = 0.05  # a team's share of the reports
 
 
 @dataclass(frozen=True)
+class ExpectedOffsets:
+    """What to expect in later rounds. The arrays run over `names`, and end with an entry for a newcomer."""
+
+    names: tuple[str, ...]
+    mean: Floats
+    variance: Floats
+
+    @classmethod
+    def common(cls, offset: float) -> "ExpectedOffsets":
+        return cls((), np.array([offset]), np.zeros(1))
+
+    def added_error(self, round: Indices, sensor: Indices) -> Floats:
+        """The expected square of each round's mean offset: the part that is seen, and the part that is not.
+
+        Parameters
+        ----------
+        round, sensor
+            One entry for each report. A newcomer is sensor −1.
+        """
+        seen, unseen = np.bincount(round, self.mean[sensor]), np.bincount(round, self.variance[sensor])
+        return (seen**2 + unseen) / np.bincount(round) ** 2
+
+
+@dataclass(frozen=True)
 class Offsets:
     """What a pilot shows of its sensors' offsets."""
 
     table: pd.DataFrame  # by sensor: offset, standard_error, reports and clear
     against_truth: bool
     added_error: Floats  # for each round, the squared offset of its plain average
+    expected: ExpectedOffsets
     corrected: Pilot  # without the offsets, and so with errors of mean zero
     level_variance: float  # what subtracting an estimated mean error takes from the shared variance
 
@@ -49,10 +74,10 @@ def offsets_in(pilot: Pilot, separation: Separation) -> Offsets:
     separation
         The fit of their noise.
     """
-    nothing = np.zeros(pilot.round.max() + 1)
+    nothing = np.zeros(pilot.round.max() + 1), ExpectedOffsets.common(0.0)
     if len(pilot.sensors) < 2:
         table = _table(pilot.sensors[:0], np.empty(0), np.empty(0), np.empty(0, np.intp), np.empty(0, bool))
-        return Offsets(table, False, nothing, pilot, 0.0)
+        return Offsets(table, False, *nothing, pilot, 0.0)
     noise, separated = positive(pilot, separation.fitted.noise), separation.offset_variance > 0
     relative = relative_offsets(pilot, noise, separation.offset_variance or float(np.median(noise)))
     measured, variance = relative.measured, relative.measured_variance
@@ -68,12 +93,13 @@ def offsets_in(pilot: Pilot, separation: Separation) -> Offsets:
     clear &= found & (reports > 1)  # one report cannot show that anything is steady
     table = _table(pilot.sensors, measured - zero.value, variance + zero.variance, reports, clear)
     if not found:
-        return Offsets(table, truth is not None, nothing, pilot, 0.0)
-    added_error = nothing + zero.value**2
+        return Offsets(table, truth is not None, *nothing, pilot, 0.0)
+    expected, sensor = ExpectedOffsets.common(-zero.value), np.zeros_like(pilot.sensor)
     if separated:
-        added_error = _added_error(pilot, relative, zero)
+        expected, sensor = _expected(pilot, relative, zero, separation.offset_variance), pilot.sensor
+    added_error = expected.added_error(pilot.round, sensor)
     corrected = replace(separation.pilot, value=separation.pilot.value + zero.value)
-    return Offsets(table, truth is not None, added_error, corrected, zero.variance)
+    return Offsets(table, truth is not None, added_error, expected, corrected, zero.variance)
 
 
 def _noise_freedom(pilot: Pilot) -> Floats:
@@ -84,11 +110,12 @@ def _noise_freedom(pilot: Pilot) -> Floats:
     )
 
 
-def _added_error(pilot: Pilot, relative: RelativeOffsets, zero: _Level) -> Floats:
-    """The expected square of each round's mean offset: the part that is seen, and the part that is not."""
-    size = np.bincount(pilot.round)
-    seen = pilot.by_round(relative.shrunk[pilot.sensor]) / size - zero.value
-    return seen**2 + pilot.by_round(relative.shrunk_variance[pilot.sensor]) / size**2
+def _expected(pilot: Pilot, relative: RelativeOffsets, zero: _Level, variance: float) -> ExpectedOffsets:
+    """A newcomer is one more draw from the sensors' offsets, which have this variance."""
+    mean = np.append(relative.shrunk, 0.0) - zero.value
+    return ExpectedOffsets(
+        tuple(map(str, pilot.sensors)), mean, np.append(relative.shrunk_variance, variance)
+    )
 
 
 def offset_notes(table: pd.DataFrame, against_truth: bool, added_mse: float) -> list[str]:

@@ -1,6 +1,6 @@
 """Pilot data, and what the spread within its rounds says about noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ class Pilot:
     sensor: Indices
     sensors: pd.Index
     notes: tuple[str, ...] = ()
+    row: Indices = field(kw_only=True)  # of the table
 
     @cached_property
     def size(self) -> Floats:
@@ -66,8 +67,8 @@ class Pilot:
         """The rounds in which a report of the group has another to be compared with."""
         return np.unique(self.round[(self.group == group) & (self.size > 1)])
 
-    def without(self, rows: Flags, note: str) -> "Pilot":
-        """The other reports, with rounds, groups and sensors numbered afresh, and a note that says why."""
+    def without(self, rows: Flags, *notes: str) -> "Pilot":
+        """The other reports, with rounds, groups and sensors numbered afresh, and notes that say why."""
         kept = ~rows
         groups, group = np.unique(self.group[kept], return_inverse=True)
         sensors, sensor = np.unique(self.sensor[kept], return_inverse=True)
@@ -80,7 +81,8 @@ class Pilot:
             self.groups[groups],
             sensor,
             self.sensors[sensors] if len(self.sensors) else self.sensors,
-            (*self.notes, note),
+            (*self.notes, *notes),
+            row=self.row[kept],
         )
 
     def noting(self, *notes: str) -> "Pilot":

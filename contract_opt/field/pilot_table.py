@@ -8,13 +8,24 @@ import pandas as pd
 
 from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.errors import InputError, listed, near_name
+from contract_opt.field.headings import likely_headings, recognised
 from contract_opt.field.names import merge_spellings
 from contract_opt.field.pilot import Pilot
 from contract_opt.field.reports import absence_notes, require_once_a_round
 from contract_opt.field.slips import pilot_slips, stand_apart
+from contract_opt.tables.reader import TableLike, read_table
 from contract_opt.tables.table import Table
 
 _LARGEST = 1e100
+
+
+def read_pilot_table(
+    data: TableLike, columns: dict[str, Any], decimal: str | None, encoding: str | None, *others: str
+) -> tuple[Table, dict[str, Any]]:
+    """The table, and its heading for each role in `columns`. `others` head more columns of labels."""
+    labels = [*likely_headings(columns, "round", "sensor", "by"), *others]
+    table = read_table(data, labels, likely_headings(columns, "value", "effort", "truth"), decimal, encoding)
+    return table, recognised(table, columns)
 
 
 def has_efforts(table: Table, columns: dict[str, Any]) -> bool:
@@ -57,7 +68,10 @@ def pilot_in(table: Table, columns: dict[str, Any]) -> Pilot:
         group_of, groups, merged = merge_spellings(*table.labels(at["by"]))
         notes += merged
     value, effort, truth = numbers
-    pilot = Pilot(round_of, value, effort, truth, group_of, groups, sensor_of, sensors, tuple(notes))
+    rows = np.arange(len(table))
+    pilot = Pilot(
+        round_of, value, effort, truth, group_of, groups, sensor_of, sensors, tuple(notes), row=rows
+    )
     if not pilot.squares.any():
         raise InputError(
             f"{table.source}: no round has two reports that differ, so there is no spread to fit. "
@@ -125,7 +139,6 @@ def _truth_of_rounds(table: Table, column: int, given: Floats, round_of: Indices
 
 def _without_slips(pilot: Pilot, table: Table, at: dict[str, int]) -> Pilot:
     slipped = pilot_slips(pilot.round, pilot.sensor, pilot.value, pilot.effort)
-    rows = np.flatnonzero(~slipped)  # of the table
     if slipped.any():
         place = table.place(np.flatnonzero(slipped), at["value"])
         values = listed(pilot.value[slipped], show="{:g}".format)
@@ -135,10 +148,10 @@ def _without_slips(pilot: Pilot, table: Table, at: dict[str, int]) -> Pilot:
     spread = pilot.by_round(pilot.squares)
     if np.count_nonzero(spread) >= 20 and spread.max() > spread.sum() / 2:
         complaint = "puts most of all the spread in one round, and may be a mistake. Check it"
-        pilot = pilot.noting(str(table.fault(rows[[pilot.squares.argmax()]], at["value"], complaint)))
+        pilot = pilot.noting(str(table.fault(pilot.row[[pilot.squares.argmax()]], at["value"], complaint)))
     if "truth" in at and (wrong := _far_from_truth(pilot)).any():
         pilot = replace(pilot, truth=np.where(wrong, np.nan, pilot.truth)).noting(
-            f"{table.place(rows[wrong], at['truth'])}: the truth is not used, since it is far from the "
+            f"{table.place(pilot.row[wrong], at['truth'])}: the truth is not used, since it is far from the "
             "reports of its round. Check both."
         )
     return pilot
