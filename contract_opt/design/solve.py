@@ -12,8 +12,10 @@ import numpy as np
 from contract_opt.arrays import quiet
 from contract_opt.bounds.first_best.limits import overflows
 from contract_opt.bounds.relaxations import relaxation_of
-from contract_opt.design.result import Design, judged, replay_of
-from contract_opt.errors import NotApplicableError, SolverError
+from contract_opt.design.certificate import PROVED_GAP
+from contract_opt.design.result import Design, evidence_of, judged, replay_of
+from contract_opt.design.sizes import best_size
+from contract_opt.errors import ContractOptError, NotApplicableError, SolverError
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.solvers.method import Method, Proposal
 from contract_opt.solvers.methods import METHODS, method_named
@@ -62,6 +64,8 @@ def solve(
             return solve_program(program, solve(program.problem), verbose)
     game = game_of(problem)
     method.require(game)
+    if game.with_size:
+        return best_size(problem, lambda sized: solve(sized, solver, verbose=verbose))
     relaxation_of(game).require_plausible()
     with ONE_AT_A_TIME if method.shares_state else nullcontext():
         return _accepted(problem, method, verbose)
@@ -93,9 +97,28 @@ def closed_form(problem: Problem) -> Design:
     return design
 
 
+def searched_again(design: Design) -> Design:
+    """A design that is said to have come from an exhaustive search is proved only if a new one agrees."""
+    if design.certificate.proved or not design.certificate.ok:
+        return design
+    try:
+        best = solve(design.problem)
+    except ContractOptError:
+        return design
+    goal = game_of(design.problem).goal
+    claimed, least = (goal.ordered(x.budget, replay_of(x).own_error)[0] for x in (design, best))
+    if not best.certificate.proved or claimed > least + PROVED_GAP * abs(least):
+        return design
+    evidence = replace(evidence_of(design), exhaustive=True)
+    return judged(
+        design.problem, design.contract, design.effort, design.solver, evidence, design.marginal_cost
+    )
+
+
 @quiet
 def require_feasible(problem: Problem) -> None:
-    relaxation_of(game_of(problem)).require_feasible()
+    if not (game := game_of(problem)).with_size:
+        relaxation_of(game).require_feasible()
 
 
 def _accepted(problem: Problem, method: Method, verbose: bool) -> Design:
@@ -124,5 +147,7 @@ def _judged(problem: Problem, method: Method, proposal: Proposal) -> Design:
     design = judged(problem, proposal.contract, proposal.effort, method.name, proposal.evidence)
     game, replay = game_of(problem), replay_of(design)
     size = int(np.count_nonzero(replay.hired)) if game.recruit else game.pool.n
-    marginal_cost = proposal.multiplier * game.estimator.total_per_error(replay.own_error, size)
+    marginal_cost = game.goal.stated_pay(proposal.multiplier) * game.estimator.total_per_error(
+        replay.own_error, size
+    )
     return replace(design, marginal_cost=float(marginal_cost))
