@@ -70,6 +70,16 @@ def fit(
     n: Annotated[
         int | None, typer.Option(help="For --out: sensors in each group, instead of the pilot's.")
     ] = None,
+    panel_size: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIZE",
+            help="For --out: reports in a round, optimal, or none for all. [default: as in the pilot]",
+        ),
+    ] = None,
+    offer: Annotated[
+        str | None, typer.Option(help="For --out: tailored, posted or menu. [default: tailored]")
+    ] = None,
     mse: opt.Mse = None,
     sensor_variance: opt.SensorVariance = None,
     budget: opt.Budget = None,
@@ -85,7 +95,8 @@ def fit(
     opt.check_output(out, opt.DOCUMENTS, data)
     opt.check_output(plot, opt.PICTURES)
     goal = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
-    if (out or cost or goal or n is not None) and not (out and cost and goal):
+    options = opt.given(n=n, panel_size=panel_size, offer=offer)
+    if (out or cost or goal or options) and not (out and cost and goal):
         raise co.InputError(
             "An instance needs --out, --cost, and one of --mse, --sensor-variance and --budget."
         )
@@ -119,11 +130,11 @@ def fit(
             _show_fit(one, _title(group))
         if tested:
             _show_backtest(tested)
-    _tell_notes(fits, tested)
+    _tell_notes(fits, tested, staffing=out is None)
     if plot:
         _plot_fits(fits, tested, plot)
     if out and cost:
-        write_instance(list(fits.values()), cost, n, goal, out)
+        write_instance(list(fits.values()), cost, goal, out, **options)
 
 
 def _title(group: Any) -> str:
@@ -160,14 +171,18 @@ def _show_fit(one: co.NoiseFit, title: str) -> None:
         output.show_frame(largest_first.reset_index(), {"offset": "+.4g", "standard_error": ".2g"})
 
 
-def _tell_notes(fits: Mapping[Any, co.NoiseFit], tested: co.Backtest | None) -> None:
-    """A note that every group has is told once."""
-    common = [
-        note for note in next(iter(fits.values())).notes if all(note in one.notes for one in fits.values())
-    ]
+def _tell_notes(fits: Mapping[Any, co.NoiseFit], tested: co.Backtest | None, staffing: bool) -> None:
+    """A note that every group has is told once. An instance has its own note on `staffing`."""
+    from contract_opt.field.noise_fit import STAFFING
+
+    notes = {
+        group: [note for note in one.notes if staffing or not note.startswith(STAFFING)]
+        for group, one in fits.items()
+    }
+    common = [note for note in next(iter(notes.values())) if all(note in own for own in notes.values())]
     output.tell(*common)
-    for group, one in fits.items():
-        output.tell(*(_title(group) + note for note in one.notes if note not in common))
+    for group, own in notes.items():
+        output.tell(*(_title(group) + note for note in own if note not in common))
     if tested:
         output.tell(*(note for note in tested.notes if note not in common))
 

@@ -27,6 +27,9 @@ def settle(
     round: opt.RoundColumn = "round",
     sensor: opt.SensorColumn = "sensor",
     value: opt.ValueColumn = "value",
+    choice: Annotated[
+        str, typer.Option(help="Under a menu: the column that says whose terms were chosen.")
+    ] = "choice",
     skip_unknown: Annotated[
         bool, typer.Option("--skip-unknown", help="Leave out names that a tailored design lacks.")
     ] = False,
@@ -59,7 +62,7 @@ def settle(
     _check_outputs([path for path in targets.values() if path], prolific, design, reports)
     if waive_negative and not prolific:
         raise co.InputError("--waive-negative is for --prolific. A table of payouts keeps negative totals.")
-    columns = {"round": round, "sensor": sensor, "value": value}
+    columns = {"round": round, "sensor": sensor, "value": value, "choice": choice}
     paid = co.settle(
         co.load_design(design),
         reports,
@@ -111,11 +114,14 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _show(headline: str, tables: Mapping[str, pd.DataFrame]) -> None:
-    shown = tables["totals"]
+    shown, formats = tables["totals"], {"residual_ratio": ".2f", "paid": ".8g", "expected": ".8g"}
     if "payouts" in tables:
-        shown = shown.assign(paid=tables["payouts"]["payout"]).rename(columns={"paid": "payout"})
+        amounts = tables["payouts"]["payout"]
+        shown = shown.assign(paid=amounts.astype(float)).rename(columns={"paid": "payout"})
+        places = -amounts[0].as_tuple().exponent
+        formats |= dict.fromkeys(("payout", "expected"), f".{places}f")
     output.say(headline, bold=True)
-    output.show_frame(shown, {"residual_ratio": ".2f", "paid": ".8g", "expected": ".8g"})
+    output.show_frame(shown, formats)
 
 
 def _write_together(files: Mapping[Path, pd.DataFrame | str]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from contract_opt.arrays import Floats
+from contract_opt.field.choices import chosen_roles, switching_notes
 from contract_opt.field.payees import Payees
 from contract_opt.field.reports import SKIP_REMEDY, Reports, absence_notes, require_once_a_round, skipped_note
 from contract_opt.tables.table import Table
@@ -30,6 +31,9 @@ def long_reports(table: Table, payees: Payees, columns: Mapping[str, str], skip_
     round_of, rounds = table.labels(round)
     sensor_of, role_of = match.sensor[id_of], match.role[id_of]
     require_once_a_round(table, round_of, sensor_of, sensor)
+    if payees.choose:
+        role_of, renumbered = chosen_roles(table, columns["choice"], payees.roster)
+        notes += renumbered + switching_notes(match.sensors, sensor_of, role_of)
     return Reports(rounds, match.sensors, round_of, sensor_of, role_of, values, (*notes, *match.notes))
 
 

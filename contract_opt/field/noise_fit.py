@@ -21,6 +21,8 @@ from contract_opt.sensors.sensors import Sensors
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+STAFFING = "A round of the pilot holds"  # how the note on short rounds opens
+
 
 @dataclass(frozen=True)
 class Workings:
@@ -187,8 +189,8 @@ def staffing_notes(panel_size: float, sensors: int, enough: float = 0.95) -> lis
     if panel_size >= enough * sensors:
         return []
     return [
-        f"A round of the pilot holds {panel_size:.3g} reports on average, but a design for {sensors:,} "
+        f"{STAFFING} {panel_size:.3g} reports on average, but a design for {sensors:,} "
         "sensors counts on all of them in every round. In rounds like the pilot's, their own part of the mse "
-        f"would be about {sensors / panel_size:.3g} times the design's. Fill the rounds, or set n to as many "
-        "as report."
+        f"would be about {sensors / panel_size:.3g} times the design's. Fill the rounds, or give the "
+        "problem a panel_size, as fit --out does."
     ]

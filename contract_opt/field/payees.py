@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from contract_opt.arrays import Indices
 from contract_opt.design.result import Design
@@ -27,12 +28,20 @@ class Payees:
     """A tailored contract is for the sensor that it names. Any other is for whoever reports."""
 
     def __init__(self, design: Design) -> None:
-        self._design, self._pool = design, pool_of(design.problem.sensors)
-        self.roster = Roster(self._pool.names)
-        self.anyone = interchangeable(design)
-        self.by_name = self._pool.named or not self.anyone  # whether the design says who is to report
+        self._pool, self._offer = pool_of(design.problem.sensors), design.problem.offer
+        self.roster, self._any_hired = Roster(self._pool.names), design.recruited.argmax()
+        tailored, identical = self._offer == "tailored", interchangeable(design)
+        self.anyone = identical or not tailored
+        self.choose = self._offer == "menu" and not identical
+        self.by_name = tailored and (self._pool.named or not identical)  # the design says who is to report
 
     def match(self, ids: pd.Index) -> Match:
+        """A posted offer has one role. Under a menu, the workers' choices take the place of this one."""
+        if self._offer == "tailored":
+            return self._by_name(ids)
+        return self._as_written(ids, 0, [])
+
+    def _by_name(self, ids: pd.Index) -> Match:
         """For identical sensors, one ID that the design lacks puts the table's own IDs on the payroll."""
         written = [str(label) for label in ids.tolist()]
         found = self.roster.find(written)
@@ -40,15 +49,19 @@ class Payees:
         as_designed = found.min() >= 0 and (self.by_name or not renumbered)
         if as_designed or not self.anyone:
             return Match(self._pool.index(), found, found, renumbered)
-        role, notes = np.full(len(ids), self._design.recruited.argmax()), _lookalike_notes(ids)
-        if self.by_name:
-            role = np.where(found < 0, role, found)
-            strangers = [written[position] for position in np.flatnonzero(found < 0)]
-            notes.append(
-                f"Names that the design lacks are paid like its identical sensors: {listed(strangers)}. "
-                f"Check {quoted(strangers[0])} for a misspelling. {self.roster.remedy(strangers[0])}."
-            )
-        return Match(ids.rename("sensor"), np.arange(len(ids)), role, notes)
+        if not self.by_name:
+            return self._as_written(ids, self._any_hired, [])
+        strangers = [written[position] for position in np.flatnonzero(found < 0)]
+        note = (
+            f"Names that the design lacks are paid like its identical sensors: {listed(strangers)}. "
+            f"Check {quoted(strangers[0])} for a misspelling. {self.roster.remedy(strangers[0])}."
+        )
+        return self._as_written(ids, np.where(found < 0, self._any_hired, found), [note])
+
+    @staticmethod
+    def _as_written(ids: pd.Index, role: ArrayLike, notes: list[str]) -> Match:
+        roles = np.full(len(ids), role, dtype=np.intp)
+        return Match(ids.rename("sensor"), np.arange(len(ids)), roles, [*_lookalike_notes(ids), *notes])
 
 
 def _lookalike_notes(ids: pd.Index) -> list[str]:

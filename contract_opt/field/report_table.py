@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from contract_opt.design.result import Design
+from contract_opt.errors import InputError
 from contract_opt.field.headings import likely_headings, recognised
 from contract_opt.field.long_reports import long_reports
 from contract_opt.field.payees import Payees
@@ -23,7 +24,11 @@ def read_reports(
 ) -> Reports:
     """The arguments are those of `settle`, with the headings in `columns`."""
     payees = Payees(design)
-    labels = likely_headings(columns, "round", "sensor")
+    if design.problem.offer != "menu" and columns["choice"] != "choice":
+        raise InputError(
+            f"choice is for a menu, and this design's offer is {design.problem.offer}. Leave it out."
+        )
+    labels = likely_headings(columns, "round", "sensor", "choice")
     numbers = [*likely_headings(columns, "value"), *payees.roster.names]
     table = read_table(source, labels, numbers, decimal, encoding)
     known = payees.roster.find(table.headings) >= 0

@@ -36,10 +36,12 @@ class Panels:
     @property
     def implied_mse(self) -> float:
         """The design's mean squared error, averaged over the rounds with an estimate as they were staffed."""
-        if self._full.all():
+        # Workers' choices from a menu show their efforts, which need not be the designed mix.
+        as_designed = self._full & (self._design.problem.offer != "menu")
+        if as_designed.all():
             return self._design.mse
         staffed = self.averages.own_error + self._design.problem.shared_variance
-        errors = np.where(self._full, self._design.mse, staffed)[self.averages.size > 0]
+        errors = np.where(as_designed, self._design.mse, staffed)[self.averages.size > 0]
         return float(errors.mean()) if len(errors) else np.nan
 
     def terms(self, rows: slice) -> Terms:

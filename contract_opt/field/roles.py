@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.contracts.terms import Contract, columns_of
+from contract_opt.contracts.terms import Contract, columns_of, taken
 from contract_opt.design.result import Design, replay_of
+from contract_opt.errors import InputError
 from contract_opt.sensors.sensors import pool_of
 
 _SAME = 1e-6  # the relative difference that a solver may leave between identical sensors' terms
@@ -30,20 +31,44 @@ class Roles:
 
 def roles_of(design: Design) -> Roles:
     """A role for each sensor, or under a posted offer one for all."""
-    hired, size = design.recruited, int(np.count_nonzero(design.recruited))
+    if design.problem.offer == "posted":
+        return _typical_member(design)
+    hired, size = design.recruited, design.panel_size
     weight = design.weight * (np.count_nonzero(hired) / size)  # a drawn panel shares out the pool's weight
     residual_variance = replay_of(design).residual_variance
     return Roles(design.contract, weight, design.variance, residual_variance, design.payment, hired, size)
 
 
+def _typical_member(design: Design) -> Roles:
+    """A worker's type is unknown, so each is taken to have the hired pool's mean noise and mean pay."""
+    if not _same_for_all_hired(design, *columns_of(design.contract).values()):
+        raise InputError(
+            "The offer is posted, but the contract's terms differ between sensors. Give all the same terms, "
+            'or use offer="tailored".'
+        )
+    hired, size = design.recruited, design.panel_size
+    noise = design.variance[hired]
+    variance = noise.mean(keepdims=True)
+    return Roles(
+        contract=taken(design.contract, np.flatnonzero(hired)[:1]),
+        weight=np.array([1 / size]),
+        variance=variance,
+        residual_variance=(1 - 1 / size) * variance,
+        payment=design.payment[hired].mean(keepdims=True),
+        recruited=np.array([True]),
+        panel_size=size,
+        quietest=float(noise.min() / noise.mean()),
+        noisiest=float(noise.max() / noise.mean()),
+    )
+
+
 def interchangeable(design: Design) -> bool:
     """Whether the sensors are identical, and all who are hired have the same terms and effort."""
-    [(_, curves), *other_formulas] = pool_of(design.problem.sensors).curves.groups
-    if other_formulas or not all(map(_constant, [*curves.parameters.values(), curves.max_effort])):
+    if not pool_of(design.problem.sensors).curves.identical:
         return False
-    outcomes = [*columns_of(design.contract).values(), design.variance]
-    return all(_constant(column[design.recruited], _SAME) for column in outcomes)
+    return _same_for_all_hired(design, *columns_of(design.contract).values(), design.variance)
 
 
-def _constant(column: Floats | float, tolerance: float = 0.0) -> bool:
-    return bool(np.isclose(np.min(column), np.max(column), rtol=tolerance, atol=0))
+def _same_for_all_hired(design: Design, *columns: Floats) -> bool:
+    hired = (column[design.recruited] for column in columns)
+    return all(np.isclose(column.min(), column.max(), rtol=_SAME, atol=0) for column in hired)

@@ -101,6 +101,7 @@ def settle(
     round: str = "round",
     sensor: str = "sensor",
     value: str = "value",
+    choice: str = "choice",
     skip_unknown: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -108,7 +109,7 @@ def settle(
     """Pays reports by a design's contract.
 
     A round with more or fewer reports than designed is repriced, and an absent sensor gets nothing.
-    A design for identical sensors pays any ID.
+    A posted offer, a menu and a design for identical sensors pay any ID.
 
     Parameters
     ----------
@@ -120,6 +121,9 @@ def settle(
     round, sensor, value
         The headings of the columns. By default task, worker, and label or answer are recognised too.
         A wide table needs at most `round`.
+    choice
+        Under a menu, the heading of the column that holds the name, or the position from 0, of the sensor
+        whose terms were chosen.
     skip_unknown
         Whether to leave out, with a note, a name that a tailored design lacks. Otherwise it is an error.
     decimal, encoding
@@ -132,7 +136,7 @@ def settle(
     replay_of(design)
     if not isinstance(skip_unknown, bool | np.bool_):
         raise InputError(f"skip_unknown must be true or false, not {quoted(skip_unknown)}.")
-    columns = {"round": round, "sensor": sensor, "value": value}
+    columns = {"round": round, "sensor": sensor, "value": value, "choice": choice}
     given = read_reports(reports, design, columns, skip_unknown, decimal, encoding)
     panels = Panels(design, given)
     payment, squares, kind = _paid(panels)
@@ -213,11 +217,13 @@ def _wildest(panels: Panels, ratios: Floats, blamed: Blame) -> list[str]:
 def _missed_mse(design: Design, panels: Panels) -> list[str]:
     if not panels.implied_mse > (1 + _MSE_SLACK) * design.mse:
         return []
-    present = panels.averages.size.mean()
+    present, remedy = panels.averages.size.mean(), "Fill the rounds, or design for as many as report."
+    if design.problem.offer == "menu":
+        remedy += " Check also whether workers chose from the menu in the designed shares."
     return [
         f"As the rounds were staffed, the design implies an mse of {panels.implied_mse:.4g}, not its "
         f"{design.mse:.4g}: a round held {present:.4g} of its {panels.roles.panel_size:,} sensors "
-        "on average. Fill the rounds, or design for as many as report."
+        f"on average. {remedy}"
     ]
 
 

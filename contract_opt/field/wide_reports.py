@@ -12,6 +12,11 @@ from contract_opt.tables.table import Table
 
 def wide_reports(table: Table, payees: Payees, round: str, skip_unknown: bool) -> Reports:
     """A missing value is an absence."""
+    if payees.choose:
+        raise InputError(
+            f"{table.source} has a column for each sensor, which leaves no place for their choices from the "
+            "menu. Give it a row for each report, with the columns round, sensor, value and choice."
+        )
     labelling = _round_column(table, round)
     rounds = pd.RangeIndex(len(table))
     if labelling is not None:

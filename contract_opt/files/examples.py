@@ -16,8 +16,10 @@ def examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_folder().glob("*.toml"))}
 
 
-def pilot_path() -> Path:
-    return _folder() / "pilot.csv"
+def pilot_path(name: str = "paper") -> Path:
+    """The example's own simulated pilot if it has one, and otherwise that of four phones."""
+    own = _folder() / f"{example_path(name).stem}-pilot.csv"
+    return own if own.is_file() else _folder() / "pilot.csv"
 
 
 def example_path(name: str) -> Path:
