@@ -153,7 +153,9 @@ def test_the_instance_takes_its_panel_from_the_pilot(run, flags, panel_size, off
 
 
 def test_under_a_posted_offer_those_who_stay_out_do_not_count():
-    sensors = co.Sensors("entry + a", "1 / (1 + a)", {"entry": [500, 1, 1, 1]})
+    sensors = co.Sensors(
+        "entry + a", "1 / (1 + a)", {"entry": [500, 1, 1, 1]}, max_effort=3
+    )  # two fall short
     design = co.solve(co.Problem(sensors, mse=0.1, offer="posted", recruit=True))
     paid = co.settle(design, table((1, 0, 5), (1, 1, 5), (1, 7, 5)))
     assert list(design.recruited) == [False, True, True, True]
