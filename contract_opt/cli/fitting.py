@@ -1,0 +1,204 @@
+"""`fit`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import contract_opt as co
+from contract_opt.cli import options as opt
+from contract_opt.cli import output
+from contract_opt.cli.fitted_instance import write_instance
+from contract_opt.design.display import printable
+from contract_opt.errors import listed
+
+_FIT_KEYS = (
+    "formula",
+    "parameters",
+    "standard_errors",
+    "shared_variance",
+    "shared_variance_se",
+    "rounds",
+    "reports",
+    "notes",
+    "own_variance",
+    "offset_mse",
+    "panel_size",
+)
+_BACKTEST_KEYS = ("predicted_mse", "actual_mse", "independent_mse", "notes")
+_MOST_PANELS = 12
+
+
+def fit(
+    data: Annotated[Path, typer.Argument(help="Pilot data, a row for each report: CSV, TSV or xlsx.")],
+    noise: Annotated[str, typer.Option(help="The formula whose parameters are fitted.")] = "floor + s / a",
+    round: opt.RoundColumn = "round",
+    sensor: opt.SensorColumn = "sensor",
+    value: opt.ValueColumn = "value",
+    effort: Annotated[
+        str, typer.Option(help="The column of efforts. Without one, only variances are fitted.")
+    ] = "effort",
+    truth: Annotated[str | None, typer.Option(help="The column of true values, if there is one.")] = None,
+    by: Annotated[str | None, typer.Option(help="A column whose groups get their own parameters.")] = None,
+    holdout: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHICH",
+            help="Test on rounds kept from a second fit: random, latest, COLUMN or COLUMN=A,B.",
+        ),
+    ] = None,
+    share: Annotated[float | None, typer.Option(help="For --holdout: how much. [default: 0.5]")] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="For --holdout: the seed of the draw. [default: 0]")
+    ] = None,
+    order: Annotated[
+        str | None, typer.Option(help="For --holdout latest: the column of times. [default: the round]")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(help="For --holdout: a column whose groups of rounds may share an error.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write an instance (.toml, .json). Needs --cost and a goal.")
+    ] = None,
+    cost: Annotated[
+        str | None, typer.Option(help='For --out: the cost in money, such as "2 + 0.1 * a".')
+    ] = None,
+    n: Annotated[
+        int | None, typer.Option(help="For --out: sensors in each group, instead of the pilot's.")
+    ] = None,
+    panel_size: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIZE",
+            help="For --out: reports in a round, optimal, or none for all. [default: as in the pilot]",
+        ),
+    ] = None,
+    offer: Annotated[
+        str | None, typer.Option(help="For --out: tailored, posted or menu. [default: tailored]")
+    ] = None,
+    mse: opt.Mse = None,
+    sensor_variance: opt.SensorVariance = None,
+    budget: opt.Budget = None,
+    plot: opt.Plot = None,
+    decimal: opt.Decimal = None,
+    encoding: opt.Encoding = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Fit a noise curve to pilot data.
+
+    The columns task, worker, and label or answer are recognised without flags.
+    """
+    opt.check_output(out, opt.DOCUMENTS, data)
+    opt.check_output(plot, opt.PICTURES)
+    goal = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
+    options = opt.given(n=n, panel_size=panel_size, offer=offer)
+    if (out or cost or goal or options) and not (out and cost and goal):
+        raise co.InputError(
+            "An instance needs --out, --cost, and one of --mse, --sensor-variance and --budget."
+        )
+    split = opt.given(share=share, seed=seed, order=order, cluster=cluster)
+    if split and holdout is None:
+        raise co.InputError(f"--{next(iter(split))} is for a backtest. Give --holdout too, such as random.")
+    if holdout is not None and truth is None:
+        raise co.InputError("--holdout measures errors from the truth. Name its column with --truth.")
+    reading: dict[str, Any] = {
+        "round": round,
+        "sensor": sensor,
+        "value": value,
+        "effort": effort or None,
+        "truth": truth,
+        "by": by,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the notes say the same
+        found = co.fit_noise(data, noise, **reading)
+    tested = None if holdout is None else co.backtest(found, data, **reading, holdout=holdout, **split)
+    fits = found if isinstance(found, dict) else {None: found}
+    if as_json:
+        documents = {
+            str(group): _fit_document(one) | _backtest_document(tested) for group, one in fits.items()
+        }
+        output.show_json(documents if by else documents["None"])
+    else:
+        for group, one in fits.items():
+            _show_fit(one, _title(group))
+        if tested:
+            _show_backtest(tested)
+    _tell_notes(fits, tested, staffing=out is None)
+    if plot:
+        _plot_fits(fits, tested, plot)
+    if out and cost:
+        write_instance(list(fits.values()), cost, goal, out, **options)
+
+
+def _title(group: Any) -> str:
+    return "" if group is None else f"{group}: "
+
+
+def _fit_document(one: co.NoiseFit) -> dict[str, Any]:
+    return {key: getattr(one, key) for key in _FIT_KEYS} | {
+        "offsets": output.records(one.offsets.reset_index())
+    }
+
+
+def _backtest_document(tested: co.Backtest | None) -> dict[str, Any]:
+    if tested is None:
+        return {}
+    figures = {key: getattr(tested, key) for key in _BACKTEST_KEYS}
+    return {"backtest": figures | {"by_panel_size": output.records(tested.to_frame().reset_index())}}
+
+
+def _show_backtest(tested: co.Backtest) -> None:
+    table = tested.to_frame().reset_index().rename(columns={"low": "95% from", "high": "to"})
+    output.say("")
+    output.say(tested.headline, bold=True)
+    output.show_frame(table, dict.fromkeys(table.columns, ".4g"))
+
+
+def _show_fit(one: co.NoiseFit, title: str) -> None:
+    output.say(title + one.headline, bold=True)
+    output.show_frame(one.to_frame().reset_index().rename(columns={"low": "95% from", "high": "to"}))
+    if one.offset_mse:
+        output.say(f"{title}steady offsets add {one.offset_mse:.3g} to the mse", bold=True)
+    if len(clear := one.offsets[one.offsets["clear"]]):
+        largest_first = clear.drop(columns="clear").sort_values("offset", key=abs, ascending=False)
+        output.show_frame(largest_first.reset_index(), {"offset": "+.4g", "standard_error": ".2g"})
+
+
+def _tell_notes(fits: Mapping[Any, co.NoiseFit], tested: co.Backtest | None, staffing: bool) -> None:
+    """A note that every group has is told once. An instance has its own note on `staffing`."""
+    from contract_opt.field.noise_fit import STAFFING
+
+    notes = {
+        group: [note for note in one.notes if staffing or not note.startswith(STAFFING)]
+        for group, one in fits.items()
+    }
+    common = [note for note in next(iter(notes.values())) if all(note in own for own in notes.values())]
+    output.tell(*common)
+    for group, own in notes.items():
+        output.tell(*(_title(group) + note for note in own if note not in common))
+    if tested:
+        output.tell(*(note for note in tested.notes if note not in common))
+
+
+def _plot_fits(fits: Mapping[Any, co.NoiseFit], tested: co.Backtest | None, path: Path) -> None:
+    groups = list(fits)
+    drawn, left_out = groups[:_MOST_PANELS], groups[_MOST_PANELS:]
+    panels = len(drawn) + (tested is not None)
+
+    def draw(figure: Any) -> None:
+        axes = figure.subplots(panels, squeeze=False).ravel()
+        if tested:
+            tested.plot(axes[-1])
+        for ax, group in zip(axes, drawn, strict=False):
+            fits[group].plot(ax).set_title("" if group is None else printable(str(group)), parse_math=False)
+
+    output.write_plot(draw, path, (6, 0.6 + 3.2 * panels))
+    if left_out:
+        output.tell(f"The plot has room for {_MOST_PANELS} groups, and leaves out {listed(left_out)}.")

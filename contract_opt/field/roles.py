@@ -1,0 +1,74 @@
+"""In which role a report is paid: as one of a design's sensors, or as anyone under a posted offer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contract_opt.arrays import Flags, Floats
+from contract_opt.contracts.terms import Contract, columns_of, taken
+from contract_opt.design.result import Design, replay_of
+from contract_opt.errors import InputError
+from contract_opt.sensors.sensors import pool_of
+
+_SAME = 1e-6  # the relative difference that a solver may leave between identical sensors' terms
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Arrays over roles, for a round of the designed size."""
+
+    contract: Contract
+    weight: Floats
+    variance: Floats
+    residual_variance: Floats
+    payment: Floats  # expected, for one report
+    recruited: Flags
+    panel_size: int
+    # The least and the most noise that someone in a role may have by design, over the role's `variance`.
+    quietest: float = 1.0
+    noisiest: float = 1.0
+
+
+def roles_of(design: Design) -> Roles:
+    """A role for each sensor, or under a posted offer one for all."""
+    if design.problem.offer == "posted":
+        return _typical_member(design)
+    hired, size = design.recruited, design.panel_size
+    weight = design.weight * (np.count_nonzero(hired) / size)  # a drawn panel shares out the pool's weight
+    residual_variance = replay_of(design).residual_variance
+    return Roles(design.contract, weight, design.variance, residual_variance, design.payment, hired, size)
+
+
+def _typical_member(design: Design) -> Roles:
+    """A worker's type is unknown, so each is taken to have the hired pool's mean noise and mean pay."""
+    if not _same_for_all_hired(design, *columns_of(design.contract).values()):
+        raise InputError(
+            "The offer is posted, but the contract's terms differ between sensors. Give all the same terms, "
+            'or use offer="tailored".'
+        )
+    hired, size = design.recruited, design.panel_size
+    noise = design.variance[hired]
+    variance = noise.mean(keepdims=True)
+    return Roles(
+        contract=taken(design.contract, np.flatnonzero(hired)[:1]),
+        weight=np.array([1 / size]),
+        variance=variance,
+        residual_variance=(1 - 1 / size) * variance,
+        payment=design.payment[hired].mean(keepdims=True),
+        recruited=np.array([True]),
+        panel_size=size,
+        quietest=float(noise.min() / noise.mean()),
+        noisiest=float(noise.max() / noise.mean()),
+    )
+
+
+def interchangeable(design: Design) -> bool:
+    """Whether the sensors are identical, and all who are hired have the same terms and effort."""
+    if not pool_of(design.problem.sensors).curves.identical:
+        return False
+    return _same_for_all_hired(design, *columns_of(design.contract).values(), design.variance)
+
+
+def _same_for_all_hired(design: Design, *columns: Floats) -> bool:
+    hired = (column[design.recruited] for column in columns)
+    return all(np.isclose(column.min(), column.max(), rtol=_SAME, atol=0) for column in hired)
