@@ -91,7 +91,7 @@ def example(
         titles = [{"example": key, "story": story(file)[0]} for key, file in examples().items()]
         rows = [list(title.values()) for title in titles]
         output.show_json(titles) if as_json else output.show_rows(["example", "story"], *rows, left=(0, 1))
-    for source, copy in ((path, out), (pilot_path(), pilot)):
+    for source, copy in ((path, out), (pilot_path(name), pilot)):
         if copy and copy.is_file() and copy.read_text("utf-8", "replace") != source.read_text("utf-8"):
             raise co.InputError(
                 f"{copy} exists, and may hold your own work. Remove it, or choose another name."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from contract_opt.arrays import HUGE, TINY, Column, Flags, Floats, Indices, part
-from contract_opt.curves.family import Family
+from contract_opt.curves.family import RISK, SCALE, Family, family
 from contract_opt.curves.intervals import ABOVE_ZERO, INTERVALS, Interval
 from contract_opt.curves.kernel import Bound
 from contract_opt.curves.measure import NOISE, Measure
@@ -35,6 +35,15 @@ class Curves:
         taken = Curves(self.family, parameters, part(self.max_effort, rows), n)
         taken._whole = self
         return taken
+
+    def rescaled(self, factor: Column) -> "Curves":
+        """The same sensors with their noise multiplied by a positive factor."""
+        parameters = {**self.parameters, SCALE: factor * self.parameters.get(SCALE, 1.0)}
+        return Curves(family(*self.family.formulas, True), parameters, self.max_effort, self.n)
+
+    @property
+    def risk_aversion(self) -> Column:
+        return self.parameters.get(RISK, 0.0)
 
     def split(self, size: int) -> Iterator[tuple[slice, "Curves"]]:
         for start in range(0, self.n, size):

@@ -16,18 +16,20 @@ from contract_opt.curves.kernel import Kernel, LogAbs
 from contract_opt.curves.language import EFFORT
 
 ALPHA = "(alpha)"  # no formula can spell this, so `alpha` stays free as a parameter's name
+RISK = "(risk aversion)"  # in no formula, but carried with the parameters
+SCALE = "(scale)"  # a factor on the noise
 _SMALL = 60  # operations; rearranging larger expressions can take SymPy minutes
 
 
 class Family:
-    def __init__(self, cost: Formula, noise: Formula) -> None:
-        self.formulas = cost, noise
+    def __init__(self, cost: Formula, noise: Formula, scaled: bool = False) -> None:
+        self.formulas, self.scaled = (cost, noise), scaled
         self.cost = cost.expression / sympy.Symbol(ALPHA)
-        self.noise = noise.expression
+        self.noise = noise.expression * sympy.Symbol(SCALE) if scaled else noise.expression
         self._kernels: dict[tuple[str, ...], Kernel] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return family, self.formulas
+        return family, (*self.formulas, self.scaled)
 
     def kernel(self, *names: str) -> Kernel:
         """The kernel of some of this class's expressions, by name."""
@@ -116,8 +118,8 @@ class Family:
 
 
 @lru_cache(maxsize=256)
-def family(cost: Formula, noise: Formula) -> Family:
-    return Family(cost, noise)
+def family(cost: Formula, noise: Formula, scaled: bool = False) -> Family:
+    return Family(cost, noise, scaled)
 
 
 def _slope(expression: sympy.Expr) -> sympy.Expr:

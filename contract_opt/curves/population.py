@@ -76,6 +76,9 @@ class Population:
                 groups.append((places, curves.take(np.searchsorted(held, sensors[places]))))
         return Population(groups)
 
+    def rescaled(self, factors: Floats) -> "Population":
+        return Population([(rows, curves.rescaled(factors[rows])) for rows, curves in self.groups])
+
     def one(self, row: int) -> Curves:
         """A single sensor's curves."""
         return self.take(np.array([row])).groups[0][1]

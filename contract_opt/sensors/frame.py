@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # The columns that a table may have beside the formulas' parameters, each with what an empty cell in it
 # means. None makes an empty cell an error.
-OPTIONAL_COLUMNS: dict[str, float | None] = {"alpha": None, "max_effort": np.inf}
+OPTIONAL_COLUMNS: dict[str, float | None] = {"alpha": None, "max_effort": np.inf, "risk_aversion": 0.0}
 KEYWORDS = ("cost", "noise", "parameters", "n", "names", *OPTIONAL_COLUMNS)
 NAME_COLUMNS = ("name", "names", "sensor")
 _INDEX = "(row label)"

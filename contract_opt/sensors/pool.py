@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from contract_opt.arrays import Column, Floats
+from contract_opt.arrays import Column, Floats, Indices
 from contract_opt.curves.convexity import convex_pieces
 from contract_opt.curves.curves import Curves, Rows
 from contract_opt.curves.envelope import Envelope, lower_envelope
-from contract_opt.curves.family import ALPHA, Family, family
+from contract_opt.curves.family import ALPHA, RISK, Family, family
 from contract_opt.curves.formula import CONSTANTS, Formula
 from contract_opt.curves.measure import NOISE, Measure
 from contract_opt.curves.population import Population
@@ -35,12 +35,13 @@ class Group:
     max_effort: Column
     n: int
     names: Names | None
+    risk_aversion: Column = 0.0
 
     @cached_property
     def curves(self) -> Curves:
         used = {*self.cost.parameters, *self.noise.parameters}
         constants = {name: np.float64(value) for name, value in CONSTANTS.items() if name in used}
-        numbers = {**constants, **self.parameters, ALPHA: self.alpha}
+        numbers = {**constants, **self.parameters, ALPHA: self.alpha, RISK: self.risk_aversion}
         return Curves(family(self.cost, self.noise), numbers, self.max_effort, self.n)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -66,6 +67,10 @@ class Pool:
         for group in self.groups:
             names += group.names or map(str, range(len(names), len(names) + group.n))
         return tuple(names)
+
+    @cached_property
+    def dislikes_risk(self) -> bool:
+        return any(np.any(curves.risk_aversion) for _, curves in self.curves.groups)
 
     def column(self, name: str) -> Floats:
         """One of the groups' own columns, as it was given."""
@@ -113,6 +118,18 @@ class Pool:
         import pandas as pd
 
         return pd.Index(self.names, name="sensor") if self.named else pd.RangeIndex(self.n, name="sensor")
+
+
+class DerivedPool(Pool):
+    """Some of a pool's sensors, or the same ones with their noise rescaled, for a method to work on."""
+
+    def __init__(self, pool: Pool, curves: Population, rows: Indices | None = None) -> None:
+        super().__init__(())
+        self._pool, self._rows = pool, rows
+        self.curves, self.n = curves, curves.n
+
+    def label(self, row: int) -> str:
+        return self._pool.label(row if self._rows is None else int(self._rows[row]))
 
 
 def _without_useless_effort(curves: Curves) -> Curves:

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 class Sensors:
     """An immutable population of sensors, held as columns.
 
-    Each parameter, `alpha` and `max_effort` is one number for all, or a list, array or Series with one
-    for each sensor. Labelled inputs align by label.
+    Each parameter, `alpha`, `max_effort` and `risk_aversion` is one number for all, or a list, array or
+    Series with one for each sensor. Labelled inputs align by label.
 
     Parameters
     ----------
@@ -34,7 +34,7 @@ class Sensors:
     noise : str or SymPy expression
         The variance η(a) of its report. It must not rise.
     parameters : dict or DataFrame, optional
-        The values of the formulas' other names. A DataFrame may also hold names, alpha and max_effort.
+        The values of the formulas' other names. A DataFrame may also hold names and the three columns below.
     alpha : float or array_like, default 1
         What a unit of money is worth to the sensor, so that its cost in money is f/alpha.
     n : int, optional
@@ -43,6 +43,8 @@ class Sensors:
         A name for each sensor.
     max_effort : float or array_like, optional
         A limit on effort.
+    risk_aversion : float or array_like, default 0
+        r, per unit of money: the sensor values pay at its mean less r/2 times its variance.
     """
 
     _pool: Pool
@@ -58,6 +60,7 @@ class Sensors:
         n: int | None = None,
         names: Sequence[Any] | None = None,
         max_effort: Any = None,
+        risk_aversion: Any = None,
         **mistaken: Any,
     ) -> None:
         formulas = formula(cost, "cost"), formula(noise, "noise")
@@ -67,25 +70,30 @@ class Sensors:
                 raise InputError(f"{keyword} is a parameter. Give it as parameters={{{keyword!r}: ...}}.")
             raise unknown("keyword of Sensors", keyword, KEYWORDS)
         given, extras = _parameters(parameters, used)
-        for field, value in (("alpha", alpha), ("max_effort", max_effort)):
+        for field, value in (("alpha", alpha), ("max_effort", max_effort), ("risk_aversion", risk_aversion)):
             if value is not None and field in extras:
                 raise InputError(f"{field} is given both as a keyword and as a column. Drop one.")
             if value is not None:
                 extras[field] = value
         fields = {f"parameter {name!r}": value for name, value in given.items()}
         fields |= {"alpha": extras.get("alpha", 1.0), "max_effort": extras.get("max_effort", np.inf)}
+        fields |= {"risk_aversion": extras.get("risk_aversion", 0.0)}
         columns, n, names = line_up(
             fields,
             None if n is None else whole_number(n, "n", 1, MAX_SENSORS),
             None if names is None else as_names(names),
         )
-        alpha, max_effort = columns.pop("alpha"), columns.pop("max_effort")
-        group = Group(*formulas, dict(zip(given, columns.values(), strict=True)), alpha, max_effort, n, names)
+        alpha, max_effort, risk = (columns.pop(name) for name in ("alpha", "max_effort", "risk_aversion"))
+        values = dict(zip(given, columns.values(), strict=True))
+        group = Group(*formulas, values, alpha, max_effort, n, names, risk)
         self.__dict__["_pool"] = pool = Pool((group,))
         for field, column in columns.items():
             require(np.isfinite(column), column, field, "a finite number", pool.label)
         require((alpha > 0) & (alpha < np.inf), alpha, "alpha", "a finite number above zero", pool.label)
         require(max_effort >= 0, max_effort, "max_effort", "zero or more (inf for no limit)", pool.label)
+        require(
+            (risk >= 0) & (risk < np.inf), risk, "risk_aversion", "a finite number, zero or more", pool.label
+        )
         check_curves(group.curves, pool.label)
 
     @classmethod
@@ -120,6 +128,11 @@ class Sensors:
         """Each sensor's limit on effort."""
         return frozen(self._pool.column("max_effort"))
 
+    @property
+    def risk_aversion(self) -> Floats:
+        """How much each sensor dislikes the variance of its pay."""
+        return frozen(self._pool.column("risk_aversion"))
+
     @quiet
     def cost_at(self, effort: ArrayLike) -> Floats:
         """Each sensor's cost in money, f(a) / alpha. The last axis of `effort` runs over sensors."""
@@ -138,6 +151,8 @@ class Sensors:
         for group in self._pool.groups:
             own = {"cost": group.cost.text, "noise": group.noise.text}
             own |= {"alpha": group.alpha, "max_effort": group.max_effort}  # type: ignore[dict-item]
+            if self._pool.dislikes_risk:
+                own["risk_aversion"] = group.risk_aversion  # type: ignore[assignment]
             parameters = {f"parameter {k}" if k in own else k: v for k, v in group.parameters.items()}
             frames.append(pd.DataFrame({**own, **parameters}, index=range(group.n)))
         return pd.concat(frames).set_axis(self._pool.index())

@@ -18,6 +18,12 @@ def alike(names, **keywords):
     return co.solve(co.Problem(sensors, sensor_variance=0.25, **keywords))
 
 
+def unlike(names):
+    """A tailored design, which pays only those whom it names."""
+    sensors = co.Sensors("exp(a)", "s / (1 + a)", {"s": np.linspace(1, 2, len(names))}, names=list(names))
+    return co.solve(co.Problem(sensors, sensor_variance=0.25))
+
+
 def honest(names, rounds):
     return pd.DataFrame(np.random.default_rng(0).normal(50, 0.5, (rounds, len(names))), columns=list(names))
 
@@ -57,7 +63,7 @@ def test_what_may_be_reports_is_not_taken_for_remarks(columns, message):
 
 def test_case_and_leading_zeros_matter_only_where_they_tell_names_apart():
     def paid(names, written):
-        return co.settle(alike(names), pd.DataFrame({"round": 1, "sensor": written, "value": 1.0}))
+        return co.settle(unlike(names), pd.DataFrame({"round": 1, "sensor": written, "value": 1.0}))
 
     assert list(paid(["Al", "al", "bo"], ["al", "BO", "Al"]).payments["sensor"]) == ["al", "bo", "Al"]
     assert list(paid(["007", "7"], [7, "007"]).payments["sensor"]) == ["7", "007"]
@@ -69,7 +75,7 @@ def test_case_and_leading_zeros_matter_only_where_they_tell_names_apart():
 
 def test_an_unknown_sensors_message_counts_the_names_left_out():
     with pytest.raises(co.InputError, match="'f' and 4 more"):
-        co.settle(alike("abcdefghij"), pd.DataFrame({"round": [1], "sensor": "zz", "value": 1}))
+        co.settle(unlike("abcdefghij"), pd.DataFrame({"round": [1], "sensor": "zz", "value": 1}))
 
 
 def test_the_implied_mse_follows_the_staffing(run):

@@ -151,7 +151,9 @@ class Branching:
             return region
         least_pay = np.maximum(game.pool.curves.cost(region.low), game.contract.least_payment)
         others = sum_of_others(np.where(region.must, least_pay, np.minimum(least_pay, 0)))
-        return replace(region, high=np.minimum(region.high, game.pool.curves.map(affordable, budget - others)))
+        return replace(
+            region, high=np.minimum(region.high, game.pool.curves.map(affordable, budget - others))
+        )
 
     def _relax(self, overview: Overview, node: Node, limit: Limit) -> Relaxed:
         """While a region is wide its bound is loose anyway, and a rough value will do."""

@@ -72,7 +72,9 @@ class Schedule:
         size = max(_CELLS // len(effort), 1)
         return Table(effort, *self.game.pool.curves.map(self._rows, effort, self.least_peers, size=size))
 
-    def _rows(self, curves: Curves, effort: Floats, least_peers: Floats | None) -> tuple[Floats, Floats, Floats]:
+    def _rows(
+        self, curves: Curves, effort: Floats, least_peers: Floats | None
+    ) -> tuple[Floats, Floats, Floats]:
         estimator, kind = self.game.estimator, self.game.contract
 
         def peers(noise: Floats) -> Floats:
