@@ -7,7 +7,7 @@ import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.problem.problem import KEYWORDS as PROBLEM_KEYWORDS
-from contract_opt.problem.problem import Problem, keywords_of, mistaken_keyword
+from contract_opt.problem.problem import Problem, mistaken_keyword, plain_keywords
 from contract_opt.sensors.frame import KEYWORDS
 from contract_opt.sensors.pool import Group
 from contract_opt.sensors.sensors import Sensors, pool_of
@@ -48,6 +48,10 @@ def problem_from(document: Any, folder: Path) -> Problem:
             populations.append(_sensors_from(group, folder))
         except InputError as error:
             raise InputError(f"[[sensors]] table {number}: {error}") from None
+    if "regression" in keywords:
+        from contract_opt.files.features import with_columns
+
+        keywords["regression"] = with_columns(keywords["regression"], groups, populations, folder)
     return Problem(Sensors.concat(populations), **keywords)
 
 
@@ -71,7 +75,7 @@ def _sensors_from(group: dict[str, Any], folder: Path) -> Sensors:
 
 def document_of(problem: Problem) -> dict[str, Any]:
     return {
-        **keywords_of(problem),
+        **plain_keywords(problem),
         "sensors": [_group_document(group) for group in pool_of(problem.sensors).groups],
     }
 
@@ -84,6 +88,8 @@ def _group_document(group: Group) -> dict[str, Any]:
         document["alpha"] = np.asarray(group.alpha).tolist()
     if np.isfinite(group.max_effort).any():
         document["max_effort"] = np.asarray(group.max_effort).tolist()
+    if np.any(group.risk_aversion):
+        document["risk_aversion"] = np.asarray(group.risk_aversion).tolist()
     if group.parameters:
         document["parameters"] = {
             name: np.asarray(column).tolist() for name, column in group.parameters.items()

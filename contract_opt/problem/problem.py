@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal
@@ -9,10 +10,12 @@ from typing import Any, Literal
 import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
+from contract_opt.estimators.regression.features import Features, read_regression
 from contract_opt.problem.game import Game
 from contract_opt.problem.keywords import ESTIMATORS, OFFERS, game_from
 from contract_opt.problem.requirements.goals import GOALS
 from contract_opt.problem.typeset import program_latex
+from contract_opt.problem.uncertainty import read_uncertainty
 from contract_opt.sensors.columns import number, whole_number
 from contract_opt.sensors.sensors import Sensors, pool_of
 
@@ -51,6 +54,11 @@ class Problem:
         A contract for each sensor, one for all, or several among which each picks its own.
     panel_size : int or "optimal", optional
         Each round draws this many of the sensors. `budget` and `mse` are for one round.
+    regression : dict, optional
+        `{"features": X, "at": Z}`, as arrays or DataFrames: the planner fits a linear model to the reports,
+        with a row of X for each sensor. The error is that of its predictions at Z, by default X.
+    uncertainty : dict, optional
+        `{parameter: relative half-width}`. The design then holds for every value in those ranges.
     """
 
     sensors: Sensors
@@ -64,6 +72,8 @@ class Problem:
     min_payment: float | None
     offer: Literal["tailored", "posted", "menu"]
     panel_size: int | Literal["optimal"] | None
+    regression: Mapping[str, Any] | None
+    uncertainty: Mapping[str, float] | None
 
     def __init__(
         self,
@@ -79,6 +89,8 @@ class Problem:
         min_payment: float | None = None,
         offer: Literal["tailored", "posted", "menu"] = "tailored",
         panel_size: int | Literal["optimal"] | None = None,
+        regression: Mapping[str, Any] | None = None,
+        uncertainty: Mapping[str, float] | None = None,
         **mistaken: Any,
     ) -> None:
         for keyword in mistaken:
@@ -118,6 +130,8 @@ class Problem:
             weights=weights,
             recruit=bool(recruit),
             offer=offer,
+            regression=read_regression(regression, pool_of(sensors)),
+            uncertainty=read_uncertainty(uncertainty, pool_of(sensors)),
             panel_size=_panel_size(panel_size, sensors.n),
             min_payment=None if min_payment is None else _signed(min_payment, "min_payment"),
         )
@@ -155,7 +169,13 @@ _DEFAULTS = Problem.__init__.__kwdefaults__ or {}
 def keywords_of(problem: Problem) -> dict[str, Any]:
     """The goal, and the options that are not at their defaults."""
     settings = {name: getattr(problem, name) for name in KEYWORDS}
-    return {name: value for name, value in settings.items() if value is not None and value != _DEFAULTS[name]}
+    return {name: value for name, value in settings.items() if value is not None and _DEFAULTS[name] != value}
+
+
+def plain_keywords(problem: Problem) -> dict[str, Any]:
+    """The same in lists and numbers, as a file holds them."""
+    given = keywords_of(problem)
+    return {name: value.as_lists() if isinstance(value, Features) else value for name, value in given.items()}
 
 
 def game_of(problem: Problem) -> Game:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
-from contract_opt.problem.problem import Problem, game_of, keywords_of
+from contract_opt.problem.problem import Problem, game_of, plain_keywords
 from contract_opt.sensors.columns import as_list
 from contract_opt.studies.journal import BUILT, GIVEN, STEM_LENGTH
 from contract_opt.studies.scenarios import SCENARIOS, scenario
@@ -121,9 +121,14 @@ def _built_and_changed(function: Callable[..., Problem], left_over: list[str], /
 
 
 def _fingerprint(problem: Problem) -> str:
-    digest = hashlib.sha256(repr(keywords_of(problem)).encode())
+    digest = hashlib.sha256(repr(plain_keywords(problem)).encode())
     for group in game_of(problem).pool.groups:
         digest.update(repr((group.cost.text, group.noise.text, group.n, sorted(group.parameters))).encode())
-        for column in (group.alpha, group.max_effort, *(c for _, c in sorted(group.parameters.items()))):
+        for column in (
+            group.alpha,
+            group.max_effort,
+            group.risk_aversion,
+            *(c for _, c in sorted(group.parameters.items())),
+        ):
             digest.update(repr(np.shape(column)).encode() + np.asarray(column).tobytes())
     return digest.hexdigest()
