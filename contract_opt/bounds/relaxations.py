@@ -4,6 +4,7 @@ from contract_opt.bounds.coupled.bound import Coupled
 from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.menu import Menu
 from contract_opt.bounds.posted import Posted
+from contract_opt.bounds.regression import RegressionBound
 from contract_opt.bounds.relaxation import Relaxation
 from contract_opt.problem.game import Game
 
@@ -11,4 +12,6 @@ _BY_OFFER: dict[str, type[Relaxation]] = {"tailored": FirstBest, "posted": Poste
 
 
 def relaxation_of(game: Game) -> Relaxation:
+    if not game.estimator.is_sum:
+        return RegressionBound(game)
     return _BY_OFFER[game.offer](game) if game.contract.pays_cost else Coupled(game)

@@ -50,6 +50,7 @@ class Accounts:
     residual_variance: Floats
     cost: Floats  # zero for a sensor that is not hired
     payment: Floats
+    premium: Column = 0.0  # what the risk in that pay takes from its worth
 
     @cached_property
     def scale(self) -> Floats:
@@ -70,7 +71,7 @@ class Accounts:
 
     @property
     def shortfall(self) -> Floats:
-        return (self.cost - self.payment) / self.scale
+        return (self.cost + self.premium - self.payment) / self.scale
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ class ContractKind(ABC, Generic[Terms]):
     name: ClassVar[str]
     terms: type[Terms]
     pays_cost: bool  # whether an effort can be induced for its cost alone, whatever the others do
+    is_smooth = False  # whether `least_pay` has no kinks
     least_payment: float = -np.inf
     most_payment: float = np.inf
 
@@ -113,6 +115,10 @@ class ContractKind(ABC, Generic[Terms]):
 
     @abstractmethod
     def pay_range(self, contract: Terms) -> tuple[Floats, Floats]: ...
+
+    def premium(self, risk_aversion: Column, contract: Terms, variance: Floats) -> Column:
+        """What the risk in the pay takes from its worth."""
+        return 0.0
 
     def rounding(self, contract: Terms) -> Column:
         """A sum of money whose relative rounding errors also reach the mean."""
@@ -160,6 +166,16 @@ class ContractKind(ABC, Generic[Terms]):
         `most_payment` means that no contract will do, and says how nearly. Kinds that pay cost need none.
         """
         return curves.values(effort)
+
+    def pay_for(self, population: Population, effort: Floats, peer_variance: Floats) -> Floats:
+        """`least_pay` for any efforts, and infinite where no contract will do."""
+
+        def pay(curves: Curves, effort: Floats, peers: Floats) -> Floats:
+            asked = self.least_pay(curves, effort, lambda _: peers)[0]
+            asked = np.where(effort > 0, asked, self.idle_pay(curves))
+            return np.where(asked <= self.most_payment, asked, np.inf)
+
+        return population.map(pay, effort, peer_variance)
 
     @abstractmethod
     def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[Terms, float]:

@@ -13,7 +13,8 @@ _TOKEN = 1e-3  # of a sensor's cost: the mean fine that keeps it at work when ef
 
 def inducing_slopes(estimator: Estimator, allocation: Allocation, noise: Floats) -> tuple[Column, float]:
     """The slopes, as alike as they can be, and the multiplier at the margin."""
-    pool, effort, per_noise = estimator.pool, allocation.effort, estimator.measure.per_noise(noise)
+    pool, effort = estimator.pool, allocation.effort
+    per_noise = estimator.measure.per_noise(noise) * estimator.error_per_imprecision(noise, allocation.hired)
     if allocation.at_multiplier:
         return allocation.multiplier * per_noise, allocation.multiplier
     price = pool.curves.price(effort)

@@ -1,10 +1,13 @@
 """Judging a contract that came from anywhere."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from contract_opt.arrays import HUGE, Floats, quiet
 from contract_opt.bounds.relaxation import Evidence
+from contract_opt.contracts.kind import ContractKind
 from contract_opt.contracts.kinds import kind_of
 from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.contracts.terms import Contract, aligned
@@ -16,7 +19,7 @@ from contract_opt.problem.game import Game
 from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import line_up
 from contract_opt.sensors.sensors import Sensors, pool_of
-from contract_opt.solvers.dual.first_best import good_multipliers
+from contract_opt.solvers.dual.method import good_multipliers
 
 
 @quiet
@@ -34,7 +37,7 @@ def best_response(sensors: Sensors, gamma: ArrayLike, weight: ArrayLike | None =
     if not isinstance(sensors, Sensors):
         raise InputError(f"sensors must be a Sensors, not {quoted(sensors)}.")
     pool = pool_of(sensors)
-    return chosen_efforts(Average(pool), aligned(QuadraticContract(gamma, 0.0, weight), pool))
+    return chosen_efforts(Average(pool), None, aligned(QuadraticContract(gamma, 0.0, weight), pool))
 
 
 @quiet
@@ -56,7 +59,7 @@ def evaluate(problem: Problem, contract: Contract, effort: ArrayLike | None = No
         raise InputError(f"contract must be a QuadraticContract or a BonusContract, not {quoted(contract)}.")
     pool, contract = game.pool, aligned(contract, game.pool)
     if effort is None:
-        efforts = chosen_efforts(game.estimator, contract)
+        efforts = chosen_efforts(game.estimator, game.contract, contract)
     else:
         names = pool.names if hasattr(effort, "keys") else None
         efforts = np.full(pool.n, line_up({"effort": effort}, pool.n, names)[0]["effort"])
@@ -65,14 +68,21 @@ def evaluate(problem: Problem, contract: Contract, effort: ArrayLike | None = No
 
 def hints_for(game: Game) -> Evidence:
     """What the bound needs, for a design that came without."""
-    return Evidence(good_multipliers(game) if game.contract.pays_cost else ())
+    return Evidence(good_multipliers(game))
 
 
-def chosen_efforts(estimator: Estimator, contract: Contract, believed: Floats | None = None) -> Floats:
+def chosen_efforts(
+    estimator: Estimator,
+    designed: ContractKind[Any] | None,
+    contract: Contract,
+    believed: Floats | None = None,
+) -> Floats:
     """By default the sensors first believe that the others do their utmost."""
     pool = estimator.pool
     believed = pool.curves.least_noise if believed is None else believed
-    effort = kind_of(contract).equilibrium(pool, contract, estimator.given(contract.weight), believed)
+    effort = kind_of(contract, pool, designed).equilibrium(
+        pool, contract, estimator.given(contract.weight), believed
+    )
     if effort.max() >= HUGE:
         raise InputError(
             f"Sensor {pool.label(int(effort.argmax()))} has no best effort: more is always better. "

@@ -52,7 +52,7 @@ def _objective(design: Design) -> float:
 def _judged(program: Program) -> Design:
     game, model = game_of(program.problem), program.model
     contract, claimed = solution(game, program)
-    chosen = chosen_efforts(game.estimator, contract, game.pool.curves.noise(claimed))
+    chosen = chosen_efforts(game.estimator, game.contract, contract, game.pool.curves.noise(claimed))
     # Where the two agree, the model's own efforts keep its constraints to the last digit.
     effort = np.where(np.abs(chosen - claimed) <= 1e-6 * program.effort_unit, claimed, chosen)
     evidence = hints_for(game)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from contract_opt.arrays import Flags, Floats
+from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.curves.measure import Measure
 from contract_opt.errors import InputError
 from contract_opt.estimators.estimate import Estimate
@@ -29,6 +29,11 @@ class Estimator(ABC):
     counts_heads: bool  # whether the error also depends on how many are hired
     panel_size: int | None = None  # of a round, if it is drawn from the pool
     attendance: float = 1.0  # the chance that a hired sensor reports in a round
+    is_sum = True  # whether a sensor's imprecision counts the same, whatever the others do
+    # For an average that stands in for a regression: each sensor's peer variance, and a slope and an offset
+    # in its noise that are added to its pay.
+    fixed_peers: Floats | None = None
+    charge: tuple[Floats, Floats] | None = None
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
@@ -45,9 +50,9 @@ class Estimator(ABC):
     def total_per_error(self, own_error: float, size: int) -> float:
         """The slope of `total_for`."""
 
-    @abstractmethod
     def peer_variance(self, noise: Floats, own_error: float, sizes: tuple[int, int]) -> Floats:
         """The least variance of the estimate without a sensor, at this error and any size in the range."""
+        return np.zeros_like(noise)
 
     @abstractmethod
     def chosen(self, noise: Floats, hired: Flags | None = None) -> Estimate:
@@ -60,6 +65,18 @@ class Estimator(ABC):
     @abstractmethod
     def latex(self, over: str, size: str) -> str:
         """The rule for the weights."""
+
+    def error_latex(self) -> tuple[str, str]:
+        """The factor on a sensor's noise in the error, and the variance of its residual."""
+        return "w_i^2", r"s_i^2(a) = (1 - w_i)^2\, \eta_i(a) + \sum_{j \ne i} w_j^2\, \eta_j(a_j)"
+
+    def error_per_imprecision(self, noise: Floats, hired: Flags | None = None) -> Column:
+        """What a unit of each sensor's imprecision adds to the total."""
+        return 1.0
+
+    def error_with(self, noise: Floats, recruit: bool = False) -> float:
+        """The least own error that this noise allows. Only an estimator that is no sum needs it."""
+        raise NotImplementedError
 
     def least_peer_variance(self, least_noise: Floats) -> Floats | None:
         """Another floor on that variance, from what the others can do, where one sensor can outweigh them."""
@@ -88,7 +105,8 @@ class Estimator(ABC):
 
     def total_unit(self, effort: Floats) -> float:
         """What a typical sensor's effort does to the total."""
-        return float(np.nanmean(np.abs(self.pool.curves.value(self.measure.slope, effort)) * effort))
+        slope = np.abs(self.pool.curves.value(self.measure.slope, effort))
+        return float(np.nanmean(slope * effort * self.error_per_imprecision(self.pool.curves.noise(effort))))
 
     def place(self, program: Program, start: Start) -> None:
         unit = self.total_unit(start.effort)

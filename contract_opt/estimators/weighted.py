@@ -46,17 +46,21 @@ class WeightedAverage(Estimator):
         return Estimate(weight)
 
     def pose(self, program: Program) -> None:
-        """With precision q = 1/η, a residual's variance is (1 − w)/q."""
         [precision] = program.curves("precision")
         counted = program.each(lambda i: program.hired[i] * precision[i])
         total = program.number("total", "the sum of the sensors' precision")
         program.row("pooling", program.total(counted.values()) == total)
         weight = program.expression("weight", lambda i: counted[i] / total)
         program.own_error = 1 / total
-        program.own_share = program.each(lambda i: own_share(weight[i]))
-        program.residual_variance = program.each(lambda i: (1 - weight[i]) * program.model.noise[i])
-        program.variance = program.each(lambda i: (1 - weight[i]) * precision[i])
-        program.factor = program.each(lambda i: precision[i] ** 2)
+        pose_by_leverage(program, weight, precision)
 
     def latex(self, over: str, size: str) -> str:
         return rf"w_i \ge 0, \quad {over} w_i = 1"
+
+
+def pose_by_leverage(program: Program, leverage: Any, precision: Any) -> None:
+    """Under optimal weights, a sensor with precision q and leverage h has a residual of variance (1 − h)/q."""
+    program.own_share = program.each(lambda i: own_share(leverage[i]))
+    program.residual_variance = program.each(lambda i: (1 - leverage[i]) * program.model.noise[i])
+    program.variance = program.each(lambda i: (1 - leverage[i]) * precision[i])
+    program.factor = program.each(lambda i: precision[i] ** 2)

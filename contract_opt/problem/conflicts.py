@@ -15,9 +15,11 @@ POSTED, MENU, BEST_PANEL, VARIANCE = (
     "sensor_variance",
 )
 
+REGRESSION, RISK = "regression", "risk_aversion"
+
 _USE_MSE = "the sensors no longer count alike. Use mse, the error of the average"
 _UNKNOWN = "a planner who cannot tell sensors apart cannot weigh them apart"
-CONFLICTS = {
+CONFLICTS: dict[tuple[str, ...], str] = {
     (VARIANCE, WEIGHTS): _USE_MSE,
     (VARIANCE, RECRUIT): _USE_MSE,
     (VARIANCE, BEST_PANEL): "it does not fall with the panel's size. Use mse, the error of the average",
@@ -27,21 +29,28 @@ CONFLICTS = {
     (MENU, CAP): 'types can be ranked by one slope, but not by a bonus and a tolerance. Use offer="posted"',
     (PANEL, WEIGHTS): "the best weights, and so each sensor's incentive, would depend on who is drawn",
     (PANEL, RECRUIT): "each decides who reports, one by lot and the other by choice",
+    (VARIANCE, REGRESSION): "the sensors no longer count alike. Use mse, the error of the fit",
+    (REGRESSION, PANEL): "the fit, and so each sensor's incentive, would depend on who is drawn",
+    (REGRESSION, MENU): "what terms are worth depends on a sensor's leverage, so each site would be a type",
+    (RISK, MENU): 'types that differ in both cost and risk have no order to screen by. Use offer="posted"',
+    (REGRESSION, POSTED, RECRUIT): "each site that joined or left would change every other's leverage",
+    (REGRESSION, POSTED, CAP): "one tolerance would be a different test at each leverage",
 }
 
 
 def check_combination(pool: Pool, given: Mapping[str, Any]) -> None:
     written = set(given) | {_written(name, value) for name, value in given.items()}
-    for (first, second), reason in CONFLICTS.items():
-        if first in written and second in written:
-            remedy = "" if ". " in reason else " Drop one of the two."
-            raise InputError(f"{first} cannot be combined with {second}: {reason}.{remedy}")
+    for (first, *others), reason in CONFLICTS.items():
+        if written >= {first, *others}:
+            remedy = "" if ". " in reason else " Drop one of the two." if len(others) == 1 else " Drop one."
+            raise InputError(f"{first} cannot be combined with {' and '.join(others)}: {reason}.{remedy}")
     _check_pay_range(given)
-    if PANEL in given and CAP in given and given[PANEL] != pool.n and not pool.curves.identical:
-        raise InputError(
-            "panel_size cannot be combined with max_payment for unlike sensors: the chance of a bonus would "
-            "depend on who is drawn. Describe the pool by one curve, or drop one of the two."
-        )
+    for option, what in ((CAP, "the chance of a bonus"), (RISK, "the risk in the pay")):
+        if option in given and given.get(PANEL, pool.n) != pool.n and not pool.curves.identical:
+            raise InputError(
+                f"panel_size cannot be combined with {option} for unlike sensors: {what} would depend on who "
+                "is drawn. Describe the pool by one curve, or drop one of the two."
+            )
     if MENU in written:
         _check_menu(pool)
 

@@ -50,7 +50,7 @@ class Game:
         )
 
     def replay(self, contract: Contract, effort: Floats) -> Replay:
-        kind, hired = kind_of(contract, self.contract), None
+        kind, hired = kind_of(contract, self.pool, self.contract), None
         if self.recruit and contract.weight is not None:
             # A posted offer is also made to those who stay out. Any other is made only to those hired.
             hired = (contract.weight > 0) | ((kind.pay_range(contract)[1] != 0) & (self.offer != "posted"))

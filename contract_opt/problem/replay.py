@@ -46,24 +46,20 @@ class Replay:
     def accounts(self) -> Iterator[Accounts]:
         """A block at a time, so that a large crowd is checked within the cache."""
         for rows, curves in self.pool.curves.blocks:
-            contract, effort, variance = (
-                taken(self.paying, rows),
-                self.effort[rows],
-                self.residual_variance[rows],
-            )
-            cost = curves.value("cost", effort)
+            contract, effort = taken(self.paying, rows), self.effort[rows]
+            variance, cost = self.residual_variance[rows], curves.value("cost", effort)
             if self._hired is not None:
                 cost = np.where(self.hired[rows], cost, 0.0)
-            own_share, payment = part(self.estimate.own_share, rows), self.kind.mean(contract, variance)
             yield Accounts(
-                rows,
-                curves,
-                self.kind,
-                contract,
-                own_share,
-                effort,
-                self.noise[rows],
-                variance,
-                cost,
-                payment,
+                rows=rows,
+                curves=curves,
+                kind=self.kind,
+                contract=contract,
+                own_share=part(self.estimate.own_share, rows),
+                effort=effort,
+                noise=self.noise[rows],
+                residual_variance=variance,
+                cost=cost,
+                payment=self.kind.mean(contract, variance),
+                premium=self.kind.premium(curves.risk_aversion, contract, variance),
             )

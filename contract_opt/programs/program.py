@@ -69,6 +69,7 @@ class Program:
         self.expression("cost", cost.get)
         self.expression("noise", noise.get)
         self.hired: Any = dict.fromkeys(self.keys, 1)
+        self.premium: Any = dict.fromkeys(self.keys, 0)
         self.size: Any = pool.n
         if recruit:
             self.hired = model.hired = pyo.Var(model.sensors, within=pyo.Binary, initialize=1)
@@ -93,11 +94,11 @@ class Program:
         self.uses_erf = True
         return UnaryFunctionExpression((argument,), "erf", math.erf)
 
-    def variable(self, name: str, least: float | None = None) -> Any:
-        """One for each sensor."""
+    def variable(self, name: str, least: float | None = None, index: Any = None) -> Any:
+        """One for each sensor, or for each member of `index`."""
         if least == 0:
-            return self._add(name, pyo.Var(self.model.sensors, within=pyo.NonNegativeReals))
-        return self._add(name, pyo.Var(self.model.sensors, bounds=(least, None)))
+            return self._add(name, pyo.Var(index or self.model.sensors, within=pyo.NonNegativeReals))
+        return self._add(name, pyo.Var(index or self.model.sensors, bounds=(least, None)))
 
     def number(self, name: str, doc: str, least: float | None = 0) -> Any:
         return self._add(name, pyo.Var(bounds=(least, None), doc=doc))
@@ -126,6 +127,9 @@ class Program:
 
     def each(self, rule: Rule) -> BySensor:
         return {i: rule(i) for i in self.keys}
+
+    def by_sensor(self, column: Column) -> BySensor:
+        return dict(zip(self.keys, np.broadcast_to(column, self.pool.n).tolist(), strict=True))
 
     def place(self, component: Any, unit: Column, value: Column | None = None) -> None:
         """Gives a component's members their unit and, if they are variables, their value."""

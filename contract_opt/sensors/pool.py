@@ -72,6 +72,10 @@ class Pool:
     def dislikes_risk(self) -> bool:
         return any(np.any(curves.risk_aversion) for _, curves in self.curves.groups)
 
+    @cached_property
+    def risk_aversion(self) -> Floats:
+        return self.curves.map(lambda curves: np.full(curves.n, curves.risk_aversion))
+
     def column(self, name: str) -> Floats:
         """One of the groups' own columns, as it was given."""
         return np.concatenate([np.full(group.n, getattr(group, name)) for group in self.groups])

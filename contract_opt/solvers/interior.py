@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import Flags, Floats
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.goals import ROUNDING
@@ -31,16 +31,26 @@ def corner(game: Game) -> Allocation | None:
     return None
 
 
-def _overshoot(game: Game, effort: Floats) -> float:
-    return game.goal.overshoot(game.pool.curves.cost(effort).sum(), game.estimator.total(effort), game.pool.n)
+def _overshoot(game: Game, effort: Floats, hired: Flags | None = None) -> float:
+    cost, noise = game.pool.curves.values(effort)
+    if hired is None:
+        return game.goal.overshoot(cost.sum(), game.estimator.total(effort), game.pool.n)
+    return game.goal.overshoot(
+        cost[hired].sum(),
+        game.estimator.error_with(np.where(hired, noise, np.inf), recruit=True),
+        game.pool.n,
+    )
 
 
-def finished(game: Game, effort: Floats, multiplier: float, scale: Floats) -> Allocation:
+def finished(
+    game: Game, effort: Floats, multiplier: float, scale: Floats, hired: Flags | None = None
+) -> Allocation:
     """A solver's efforts, set on the bounds that they press against and stretched to just meet the goal."""
     curves, measure = game.pool.curves, game.estimator.measure
     effort = np.clip(effort, 0, curves.top)
-    idle = (effort <= _NEAR * scale) & (curves.price(0 * effort, measure) >= multiplier)
-    capped = (curves.top - effort <= _NEAR * scale) & (curves.price(curves.top, measure) <= multiplier)
+    worth = multiplier * game.estimator.error_per_imprecision(curves.noise(effort), hired)
+    idle = (effort <= _NEAR * scale) & (curves.price(0 * effort, measure) >= worth)
+    capped = (curves.top - effort <= _NEAR * scale) & (curves.price(curves.top, measure) <= worth)
     effort = np.where(idle, 0.0, np.where(capped, curves.top, effort))
     movable = np.where(idle | capped, 0.0, effort)
 
@@ -48,9 +58,9 @@ def finished(game: Game, effort: Floats, multiplier: float, scale: Floats) -> Al
         return np.minimum(effort + amount * movable, curves.top)
 
     def overshoot(amount: float) -> float:
-        return _overshoot(game, stretched(amount))
+        return _overshoot(game, stretched(amount), hired)
 
     amount, slope = 0.0, (overshoot(1e-6) - overshoot(-1e-6)) / 2e-6
     for _ in range(4):
         amount -= overshoot(amount) / slope
-    return Allocation(stretched(amount if abs(amount) < _NEAR else 0.0), multiplier)
+    return Allocation(stretched(amount if abs(amount) < _NEAR else 0.0), multiplier, hired)

@@ -8,7 +8,7 @@ import contract_opt as co
 from contract_opt.curves.curves import Curves
 from contract_opt.curves.family import ALPHA, family
 from contract_opt.curves.formula import formula
-from contract_opt.solvers.conic.curves import convex_sum
+from contract_opt.solvers.conic.curves import convex_terms
 
 TEMPLATES = [
     "c * (a - k)**p",
@@ -34,7 +34,7 @@ def curves_of(text, parameters, limits):
 def in_the_solver(curves, at, typical=None, name="cost"):
     """The value of the conic program with the efforts held, in which a hidden domain shows."""
     effort = cp.Variable(curves.n, nonneg=True)
-    program = cp.Problem(cp.Minimize(convex_sum(curves, name, effort, typical)), [effort == at])
+    program = cp.Problem(cp.Minimize(cp.sum(convex_terms(curves, name, effort, typical))), [effort == at])
     program.solve(cp.CLARABEL)
     return program.solution.opt_val
 
@@ -58,7 +58,7 @@ def test_random_sensors_are_translated_exactly_or_refused(text):
         if not (np.abs(values) < 1e3).all():
             continue
         try:
-            convex_sum(curves_of(text, own, [limit]), "cost", cp.Variable(1, nonneg=True), None)
+            convex_terms(curves_of(text, own, [limit]), "cost", cp.Variable(1, nonneg=True), None)
         except co.NotApplicableError:
             continue
         assert np.diff(values, 2).min() > -1e-9  # what is accepted is convex
@@ -98,7 +98,7 @@ def test_a_base_that_changes_sign_is_refused_by_name(text):
 @pytest.mark.parametrize("power", [1.0004, 300.25])
 def test_an_exponent_is_not_rounded(power):
     effort = cp.Variable(1, nonneg=True)
-    total = convex_sum(curves_of(f"a**{power}", {}, [np.inf]), "cost", effort, None)
+    total = cp.sum(convex_terms(curves_of(f"a**{power}", {}, [np.inf]), "cost", effort, None))
     assert in_the_solver(curves_of(f"a**{power}", {}, [9]), [1.01]) == pytest.approx(1.01**power, rel=1e-6)
     effort.value = [1.01]
     assert total.value == pytest.approx(1.01**power, rel=1e-12)

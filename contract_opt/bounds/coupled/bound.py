@@ -25,6 +25,8 @@ class Coupled(Relaxation):
 
     def least_error(self, ceiling: float = np.inf, accuracy: float = 1e-10) -> float:
         """The least fixed point of the utmost efforts, from below. It stops on passing the `ceiling`."""
+        if self.game.contract.most_payment == np.inf:
+            return float(limits.least_errors(self.game).min())
         branching = Branching(self.game, ceiling * (1 + 1e-6), budget=np.inf)
         for stall in branching.stalls(10_000):
             if stall.node.rise <= accuracy:
@@ -39,7 +41,7 @@ class Coupled(Relaxation):
         try:
             limits.require_reachable(game)
         except InfeasibleError as error:
-            if game.goal.spends:
+            if game.goal.spends or cap == np.inf:
                 raise
             best, limit = self._limit()
             raise InfeasibleError(
@@ -50,8 +52,8 @@ class Coupled(Relaxation):
 
     def require_feasible(self) -> None:
         self.require_plausible()
-        goal = self.game.goal
-        if not goal.spends and self.least_error(goal.limit, 1e-8) > goal.limit:
+        goal, is_capped = self.game.goal, self.game.contract.most_payment < np.inf
+        if is_capped and not goal.spends and self.least_error(goal.limit, 1e-8) > goal.limit:
             raise self._beyond_the_cap()
 
     def _fees(self) -> list[float]:

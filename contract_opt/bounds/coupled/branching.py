@@ -66,6 +66,8 @@ class Branching:
         self._spends = game.goal.spends or budget is not None
         self._limit = game.goal.limit if budget is None else budget
         region = Region.whole(game.pool.curves.top, game.sizes)
+        if game.estimator.fixed_peers is not None and not self._spends:  # pay does not depend on the error
+            floor = self._limit
         self._open = [Node(-np.inf, region, floor, np.inf if self._spends else self._limit)]
         self._set_aside, self._fine_splits = np.inf, 0
         self._known: Floats | None = None

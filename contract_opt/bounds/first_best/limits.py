@@ -24,6 +24,8 @@ def least_totals(game: Game, column: Floats) -> Floats:
 def errors_with(game: Game, noise: Callable[[Curves], Floats]) -> Floats:
     """For each panel size, the least own error if the sensors have this noise."""
     estimator = game.estimator
+    if not estimator.is_sum:
+        return np.array([estimator.error_with(game.pool.curves.map(noise), game.recruit)])
     totals = _least_totals_of(game, lambda curves: estimator.measure.imprecision(noise(curves)))
     return estimator.own_error(totals, panel_sizes(game))
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contract_opt.arrays import Column, Flags, Floats, part
+from contract_opt.contracts import replies
 from contract_opt.contracts.bonus import program as posing
-from contract_opt.contracts.bonus.posted import posted_reply
 from contract_opt.contracts.bonus.response import best_reply, exact_reply, hit_chance
 from contract_opt.contracts.bonus.threshold import Threshold, first_order_suffices, most_effort
 from contract_opt.contracts.gaussian import steepness
@@ -189,7 +189,18 @@ class Bonus(ContractKind[BonusContract]):
         )
 
     def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
-        return posted_reply(curves, facing, start, self.most_effort)
+        return replies.best_reply(self, curves, facing, start)
+
+    def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        paid = facing.strength * hit_chance(facing.shape, variance)
+        return paid, paid
+
+    def log_incentive(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        exponent = facing.shape**2 / 2 / variance
+        return np.log(exponent / (np.pi * variance**2)) / 2 - exponent, (exponent - 1.5) / variance
+
+    def first_order_suffices(self, curves: Curves) -> bool:
+        return first_order_suffices(curves)
 
     def posted_terms(self, base: float, strength: float, shape: float, own_share: float) -> dict[str, float]:
         tolerance = shape * np.sqrt(own_share) if strength else 0.0

@@ -25,7 +25,7 @@ def pose(program: Program, floor: float) -> None:
     variance = program.expression("residual_variance", program.residual_variance.get)
     tolerance = program.expression("tolerance", lambda i: t[i] * program.sqrt(variance[i]))
     program.terms = {"base": base, "bonus": bonus, "tolerance": tolerance}
-    program.expression("payment", lambda i: program.hired[i] * (base[i] + bonus[i] * _chance(program, t[i])))
+    program.expression("payment", lambda i: program.hired[i] * (base[i] + bonus[i] * chance(program, t[i])))
     # The first-order condition: B·t·φ(t) is the mean fine that a quadratic contract would need.
     program.offered = program.each(lambda i: bonus[i] * _steepness(program, t[i]))
     program.per_price = program.each(lambda i: program.variance[i] / program.own_share[i])
@@ -42,12 +42,12 @@ def deter(program: Program, rows: Any, deviation: Floats) -> None:
     for row in rows:
         i = program.keys[row]
         t, variance, own_share = model.threshold[i], model.residual_variance[i], program.own_share[i]
-        ratio, chance = 0.0, 0.0
+        ratio, hit = 0.0, 0.0
         if np.isfinite(noise[row]):
             ratio = program.sqrt(variance / (variance + own_share * (float(noise[row]) - model.noise[i])))
-            chance = _chance(program, t * ratio)
+            hit = chance(program, t * ratio)
         margin = TIE_MARGIN * model.pull[i] * (1 - ratio) ** 2
-        elsewhere = model.base[i] + model.bonus[i] * chance - float(cost[row])
+        elsewhere = model.base[i] + model.bonus[i] * hit - float(cost[row])
         model.no_deviation.add(
             program.hired[i] * (model.payment[i] - model.cost[i] - elsewhere - margin) >= 0
         )
@@ -68,7 +68,7 @@ def place(program: Program, start: Start, base: Floats, bonus: Floats, t: Floats
     program.incentive_unit = np.where(working, np.maximum(fine, 0.01 * unit), unit)
 
 
-def _chance(program: Program, t: Any) -> Any:
+def chance(program: Program, t: Any) -> Any:
     """2Φ(t) − 1."""
     return program.erf(t / math.sqrt(2))
 

@@ -79,7 +79,7 @@ class Goal(Requirement, ABC):
 
     def _error_latex(self, over: str) -> str:
         shared = f"{latex_number(self.shared_variance)} + " if self.shared_variance else ""
-        return rf"{shared}{over} w_i^2\, \eta_i(a_i)"
+        return rf"{shared}{over} {self.estimator.error_latex()[0]}\, \eta_i(a_i)"
 
 
 class MseGoal(Goal):

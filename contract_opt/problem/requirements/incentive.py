@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 class Incentive(Requirement):
     name, complaint = "incentive", "sensor {} would choose another effort"
 
-    def __init__(self, measure: Measure) -> None:
+    def __init__(self, measure: Measure, with_premium: bool) -> None:
         self.measure = measure
+        self._premium = r" - \tfrac{r_i}{2} \mathrm{Var}\, p_i" if with_premium else ""
 
     def violations(self, accounts: Accounts) -> Floats:
         return accounts.gain / accounts.scale
@@ -58,4 +59,4 @@ class Incentive(Requirement):
         program.place(program.model.incentive, np.array([unit[i] for i in program.model.incentive]))
 
     def latex(self, over: str) -> list[tuple[str, str]]:
-        return [(self.name, r"a_i \in \arg\max_a \; p_i(a) - f_i(a) / \alpha_i")]
+        return [(self.name, rf"a_i \in \arg\max_a \; p_i(a){self._premium} - f_i(a) / \alpha_i")]

@@ -16,15 +16,19 @@ if TYPE_CHECKING:
 class Participation(Requirement):
     name, complaint = "participation", "sensor {} would opt out"
 
+    def __init__(self, with_premium: bool) -> None:
+        self._premium = r" - \tfrac{r_i}{2} \mathrm{Var}\, p_i" if with_premium else ""
+
     def violations(self, accounts: Accounts) -> Floats:
         return accounts.shortfall
 
     def pose(self, program: Program) -> None:
         model = program.model
-        program.rows("participation", lambda i: model.payment[i] - program.hired[i] * model.cost[i] >= 0)
+        burden = program.each(lambda i: program.hired[i] * (model.cost[i] + program.premium[i]))
+        program.rows("participation", lambda i: model.payment[i] - burden[i] >= 0)
 
     def place(self, program: Program, start: Start) -> None:
         program.place(program.model.participation, start.money)
 
     def latex(self, over: str) -> list[tuple[str, str]]:
-        return [(self.name, r"p_i(a_i) \ge f_i(a_i) / \alpha_i")]
+        return [(self.name, rf"p_i(a_i){self._premium} \ge f_i(a_i) / \alpha_i")]

@@ -21,9 +21,8 @@ class Weights(Requirement):
 
     def latex(self, over: str) -> list[tuple[str, str]]:
         n = self.estimator.pool.n
-        residual = r"s_i^2(a) = (1 - w_i)^2\, \eta_i(a) + \sum_{j \ne i} w_j^2\, \eta_j(a_j)"
         lines = [
-            ("residual", residual),
+            ("residual", self.estimator.error_latex()[1]),
             (self.name, self.estimator.latex(over, "|H|" if self.recruit else str(n))),
         ]
         if self.recruit:

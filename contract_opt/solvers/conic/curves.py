@@ -15,8 +15,8 @@ from contract_opt.solvers.conic.forms import forms
 
 
 @quiet
-def convex_sum(curves: Curves, name: str, effort: cp.Expression, typical: Floats | None) -> cp.Expression:
-    """Σ cost, Σ noise or −Σ precision over a group.
+def convex_terms(curves: Curves, name: str, effort: cp.Expression, typical: Floats | None) -> cp.Expression:
+    """The cost, the noise or minus the precision of each sensor of a group.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ def convex_sum(curves: Curves, name: str, effort: cp.Expression, typical: Floats
     Returns
     -------
     cvxpy.Expression
-        A convex expression that equals the sum at every effort allowed.
+        A convex expression that equals the formula at every effort allowed.
 
     Raises
     ------
@@ -41,7 +41,7 @@ def convex_sum(curves: Curves, name: str, effort: cp.Expression, typical: Floats
     """
     expression = getattr(curves.family, name)
     try:
-        parts = list(_sums(-expression if name == "precision" else expression, curves, effort, typical))
+        parts = list(_parts(-expression if name == "precision" else expression, curves, effort, typical))
     except NotDCP:
         role, formula = ("cost", 0) if name == "cost" else ("noise", 1)
         needed = "1/noise is concave" if name == "precision" else f"{role} is convex"
@@ -49,32 +49,41 @@ def convex_sum(curves: Curves, name: str, effort: cp.Expression, typical: Floats
             f"cvxpy cannot show by its DCP rules that {needed}, for {role} = "
             f'{quoted(curves.family.formulas[formula].text)}. Use solver="dual".'
         ) from None
-    return cp.sum(cp.hstack(parts))
+    return in_order(parts)
 
 
-def _sums(
+def in_order(parts: list[tuple[Indices, cp.Expression]]) -> cp.Expression:
+    """One vector, from parts that each hold some of its rows."""
+    if len(parts) == 1:
+        return parts[0][1]
+    rows, vectors = zip(*parts, strict=True)
+    return cp.hstack(vectors)[np.argsort(np.concatenate(rows))]
+
+
+def _parts(
     expression: sympy.Expr, curves: Curves, effort: cp.Expression, typical: Floats | None
-) -> Iterator[cp.Expression]:
-    """A sum for each set of sensors that can share atoms: their exponents and their signs are alike."""
+) -> Iterator[tuple[Indices, cp.Expression]]:
+    """One for each set of sensors that can share atoms: their exponents and their signs are alike."""
     try:
-        yield _sum_of_alike(expression, curves, effort, typical)
+        yield np.arange(curves.n), _of_alike(expression, curves, effort, typical)
     except Unlike as unlike:
         for rows in _rows_by_kind(unlike.kinds):
             scale = None if typical is None else typical[rows]
-            yield from _sums(expression, curves.take(rows), effort[rows], scale)
+            for within, vector in _parts(expression, curves.take(rows), effort[rows], scale):
+                yield rows[within], vector
 
 
-def _sum_of_alike(
+def _of_alike(
     expression: sympy.Expr, curves: Curves, effort: cp.Expression, typical: Floats | None
 ) -> cp.Expression:
     translated = Translator(curves, effort, typical)
     for form in forms(_without_zeros(expression, curves)):
         try:
-            total = cp.sum(translated(form))
+            vector = cp.Constant(np.zeros(curves.n)) + translated(form)
         except NotDCP:
             continue
-        if total.is_convex():
-            return total
+        if vector.is_convex():
+            return vector
     raise NotDCP
 
 

@@ -13,7 +13,8 @@ class Cvxpy(Method):
 
     def refusal(self, game: Game) -> str | None:
         if not game.contract.pays_cost:
-            return 'cvxpy cannot design for max_payment, which is not convex. Use solver="dual".'
+            option = "max_payment" if "max_payment" in game.options else "risk_aversion"
+            return f'cvxpy cannot design for {option}, which is not convex. Use solver="dual".'
         if game.offer != "tailored":
             return f'cvxpy cannot design for offer="{game.offer}", whose rents are not convex. Use solver="dual".'
         if game.pool.envelope is not None:

@@ -6,13 +6,17 @@ convex any effort can be induced, so the incentive constraint drops out.
 
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from contract_opt.arrays import Floats
+from contract_opt.curves.measure import NOISE
+from contract_opt.estimators.regression.features import Features
+from contract_opt.estimators.regression.least_squares import Regression
 from contract_opt.problem.game import Game
-from contract_opt.solvers.conic.curves import convex_sum
+from contract_opt.solvers.conic.curves import convex_terms, in_order
 from contract_opt.solvers.interior import corner, finished
 from contract_opt.solvers.method import Proposal, priced
 from contract_opt.solvers.start import restart, rough_start
@@ -23,9 +27,10 @@ _TOLERANCES = (1e-12, 1e-12, 1e-10, 1e-8)
 def reduced_program(game: Game) -> cp.Problem:
     """In the user's units: its value is the budget or, for a budget goal, the mse."""
     n, effort = game.pool.n, cp.Variable(game.pool.n, name="effort", nonneg=True)
-    budget, total = _totals(game, effort, None)
-    own_error = game.estimator.own_error(total, n) if game.estimator.counts_heads else cp.inv_pos(-total)
-    limits = _limits(effort, game.pool.curves.max_effort)
+    budget, total, rows = _totals(game, effort, None)
+    is_precision = game.estimator.is_sum and game.estimator.measure is not NOISE
+    own_error = cp.inv_pos(-total) if is_precision else game.estimator.own_error(total, n)
+    limits = rows + _limits(effort, game.pool.curves.max_effort)
     objective = game.goal.ordered(game.goal.stated_pay(budget), game.goal.stated(own_error))[0]
     limited = game.goal.ordered(budget, own_error)[1]
     return cp.Problem(cp.Minimize(objective), [limited <= game.goal.limit, *limits])
@@ -37,7 +42,7 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
     for tolerance in _TOLERANCES:
         unit = np.where(start.effort > 0, start.effort, 1.0)
         relative = cp.Variable(curves.n, nonneg=True)
-        budget, total = _totals(game, cp.multiply(unit, relative), unit)
+        budget, total, rows = _totals(game, cp.multiply(unit, relative), unit)
         if allocation := corner(game):
             yield priced(game, allocation)
             return
@@ -49,7 +54,9 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
             objective, limited = added, spent <= (goal.limit - cost_there) / start.money
         else:
             objective, limited = spent, added <= (goal.allowed_total(curves.n) - total_there) / total_unit
-        program = cp.Problem(cp.Minimize(objective), [limited, *_limits(relative, curves.max_effort / unit)])
+        program = cp.Problem(
+            cp.Minimize(objective), [limited, *rows, *_limits(relative, curves.max_effort / unit)]
+        )
         if _solved(program, tolerance, verbose):
             effort, dual = unit * relative.value, np.float64(np.ravel(limited.dual_value)[0])
             multiplier = (1 / dual if goal.spends else dual) * start.money / total_unit
@@ -57,19 +64,42 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
             start = restart(game, start, effort)
 
 
-def _totals(game: Game, effort: cp.Expression, typical: Floats | None) -> list[cp.Expression]:
-    """Total cost and total imprecision."""
-    return [
-        cp.sum(
-            cp.hstack(
-                [
-                    convex_sum(curves, name, effort[rows], None if typical is None else typical[rows])
-                    for rows, curves in game.pool.curves.groups
-                ]
+def _totals(
+    game: Game, effort: cp.Expression, typical: Floats | None
+) -> tuple[Any, Any, list[cp.Constraint]]:
+    """Total cost, total imprecision, and any rows that define it."""
+    estimator, everyone = game.estimator, np.arange(game.pool.n)
+
+    def each(name: str) -> cp.Expression:
+        parts = [
+            (
+                everyone[rows],
+                convex_terms(curves, name, effort[rows], None if typical is None else typical[rows]),
             )
-        )
-        for name in ("cost", game.estimator.measure.name)
-    ]
+            for rows, curves in game.pool.curves.groups
+        ]
+        return in_order(parts)
+
+    cost, imprecision = cp.sum(each("cost")), each(estimator.measure.name)
+    if not isinstance(estimator, Regression):
+        return cost, cp.sum(imprecision), []
+    if estimator.measure is NOISE:
+        return cost, estimator.equal.shares @ imprecision, []
+    unit = np.ones(game.pool.n) if typical is None else 1 / game.pool.curves.noise(typical)
+    precision = cp.Variable(game.pool.n, name="precision", nonneg=True)
+    error = _error_of_the_fit(estimator.features, precision, unit)
+    return cost, error, [precision + imprecision / unit <= 0]
+
+
+def _error_of_the_fit(features: Features, precision: cp.Expression, unit: Floats) -> cp.Expression:
+    """The basis is chosen so that the information matrix is the identity at one `unit` of precision each."""
+    whitening = np.linalg.inv(np.linalg.cholesky((features.basis.T * unit) @ features.basis))
+    rows, target = features.basis @ whitening.T * np.sqrt(unit)[:, None], whitening @ features.target
+    width, size = rows.shape[1], np.linalg.norm(target)
+    products = np.einsum("ik,im->kmi", rows, rows).reshape(width**2, -1)
+    return size**2 * cp.matrix_frac(
+        target / size, cp.reshape(products @ precision, (width, width), order="C")
+    )
 
 
 def _limits(effort: cp.Variable, most: Floats) -> list[cp.Constraint]:

@@ -14,21 +14,25 @@ from contract_opt.solvers.method import Proposal, priced
 
 
 def attempts(game: Game) -> Iterator[Proposal]:
+    if found := best_allocation(game):
+        yield priced(game, *found)
+
+
+def best_allocation(game: Game) -> tuple[Allocation, float] | None:
+    """Also the multiplier before what the error adds to everyone's pay is taken off, which a bound needs."""
     search, regions = _Search(game), regions_allowed(game)
-    if (
-        not game.goal.spends
-    ):  # the error is most likely at its limit, and a first design there prunes the rest
+    # The error is most likely at its limit, and a first design there prunes the rest.
+    if not game.goal.spends:
         search.visit(Branching(game, np.inf, floor=game.goal.limit), regions, first_only=game.pool.n < CROWD)
     if search.best is None or game.pool.n < CROWD:
         search.visit(Branching(game, search.objective), regions)
-    if search.best:
-        descent, point = search.best
-        slack = point.reached < point.error * (1 - 1e-9) or point.error < game.goal.limit * (
-            not game.goal.spends
-        )
-        multiplier = 0.0 if slack else max(descent.net_multiplier(point), 0.0)
-        allocation = Allocation(point.effort, multiplier, descent.hired if game.recruit else None)
-        yield priced(game, allocation, point.multiplier)
+    if not search.best:
+        return None
+    descent, point = search.best
+    beats_target = not game.goal.spends and point.error < game.goal.limit
+    slack = beats_target or point.reached < point.error * (1 - 1e-9)
+    multiplier = 0.0 if slack else max(descent.net_multiplier(point), 0.0)
+    return Allocation(point.effort, multiplier, descent.hired if game.recruit else None), point.multiplier
 
 
 class _Search:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual import coupled, first_best, menu, posted
+from contract_opt.solvers.dual.regression import method as regression
 from contract_opt.solvers.method import Method, Proposal
 
 
@@ -11,6 +12,15 @@ class Dual(Method):
     name, summary = "dual", "a search in the one common multiplier"
 
     def attempts(self, game: Game, verbose: bool) -> Iterator[Proposal]:
+        if not game.estimator.is_sum:
+            return regression.attempts(game)
         if game.offer != "tailored":
             return (posted if game.offer == "posted" else menu).attempts(game)
         return (first_best if game.contract.pays_cost else coupled).attempts(game)
+
+
+def good_multipliers(game: Game) -> tuple[float, ...]:
+    """Those at which the bound is near its best, for judging a design that came without."""
+    if not game.contract.pays_cost:
+        return ()
+    return (first_best if game.estimator.is_sum else regression).good_multipliers(game)

@@ -1,7 +1,6 @@
-"""IPOPT on each promising choice of who idles under a bonus."""
+"""IPOPT on each promising choice of who idles, where pay jumps at zero effort."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,7 +8,7 @@ import pyomo.environ as pyo
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.bound import Coupled
-from contract_opt.bounds.coupled.table import Schedule
+from contract_opt.bounds.regression import plain_least_squares
 from contract_opt.contracts.bonus.program import LARGEST_BONUS
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
@@ -49,6 +48,7 @@ def likely_start(game: Game) -> Start | None:
 
 def _rankings(game: Game) -> Iterator[Ranking]:
     """The noise that a lax target allows may blunt every incentive, so tighter ones are tried after it."""
+    game = game if game.estimator.is_sum else plain_least_squares(game)
     yield Ranking(game)
     if not game.goal.spends and (least := Coupled(game).least_error(game.goal.limit, 1e-6)) < game.goal.limit:
         yield from (
@@ -65,17 +65,18 @@ def _solved(game: Game, effort: Floats, verbose: bool) -> tuple[float, Allocatio
     allocation = Allocation(effort, 0.0)
     if effort.any():
         program = posed(game, _start(game, effort))
-        prepare(program, np.full(game.pool.n, game.contract.most_payment))
+        most_cost = game.pool.curves.cost(game.pool.curves.map(game.contract.most_effort))
+        prepare(program, np.minimum(1.01 * most_cost, game.contract.most_payment))
         _rest(program, effort == 0)
         if not solved_with_cuts(game, program, lambda: _converges(program, verbose)):
             return None
         per_error = game.estimator.total_per_error(pyo.value(program.own_error), game.pool.n)
         allocation = Allocation(solution(game, program)[1], marginal_cost(program, game) / per_error)
     n, total = game.pool.n, game.estimator.total(allocation.effort)
-    lenient = replace(game, contract=game.contract.capped_at(game.contract.most_payment * (1 + _SLACK)))
-    pay = (
-        Schedule(lenient, game.estimator.own_error(total, n), (n, n)).table(allocation.effort[None]).pay.sum()
-    )
+    lenient = game.contract.capped_at(game.contract.most_payment * (1 + _SLACK))
+    noise = game.pool.curves.noise(allocation.effort)
+    peers = game.estimator.chosen(noise).peer_variance(noise)
+    pay = lenient.pay_for(game.pool.curves, allocation.effort, peers).sum()
     if pay < np.inf and game.goal.violation(pay, total, n) <= _SLACK:
         return game.goal.objective(pay, total, n), allocation
     return None
@@ -84,19 +85,34 @@ def _solved(game: Game, effort: Floats, verbose: bool) -> tuple[float, Allocatio
 def _rest(program: Program, idle: Floats) -> None:
     """An idle sensor is paid flat, and has nothing to decide. A worker's bonus stays of a sensible size."""
     model = program.model
+    variables = [
+        model.effort,
+        *(
+            term
+            for term in (*program.terms.values(), model.component("threshold"))
+            if isinstance(term, pyo.Var)
+        ),
+    ]
+    rows = [model.incentive, model.participation, model.component("payment_cap")]
     for i, rests, unit in zip(program.keys, idle.tolist(), program.incentive_unit.tolist(), strict=True):
         if rests:
-            for variable in (model.effort, model.base, model.bonus, model.threshold):
+            for variable in variables:
                 variable[i].fix()
-            for rows in (model.incentive, model.participation, model.payment_cap):
-                rows[i].deactivate()
-        elif (most := 10 * LARGEST_BONUS * (unit + program.start.money)) < model.payment_cap[i].ub:
+            for row in filter(None, rows):
+                row[i].deactivate()
+        elif (
+            rows[-1] and (most := 10 * LARGEST_BONUS * (unit + program.start.money)) < model.payment_cap[i].ub
+        ):
             model.bonus[i].setub(max(most, 2 * model.bonus[i].value))
 
 
 def _converges(program: Program, verbose: bool) -> bool:
     """A wide threshold has no slope to lead IPOPT back, so each is fenced until it presses."""
     model = program.model
+    if model.component("threshold") is None:
+        return any(
+            run_ipopt(model, OPTIONS | strategy, verbose).status in CONVERGED for _, strategy in _STRATEGIES
+        )
     variables = list(model.component_data_objects(pyo.Var))
     start, first = [variable.value for variable in variables], program.values(model.threshold)
     for room, strategy in _STRATEGIES:

@@ -1,0 +1,76 @@
+"""Bounds for a regression, through an average of rescaled noise.
+
+Least squares is such an average. For any weights and any choice of sites, take d_i, the fall in the
+design's error t for a unit of sensor i's precision. By Cauchy and Schwarz, precisions q give an error of at
+least t²/Σ d_i·q_i, which is the error of a weighted average.
+"""
+
+import numpy as np
+
+from contract_opt.arrays import Floats
+from contract_opt.bounds.coupled.bound import Coupled
+from contract_opt.bounds.first_best.bound import FirstBest
+from contract_opt.bounds.relaxation import Evidence, Outcome
+from contract_opt.estimators.average import Average
+from contract_opt.estimators.regression.least_squares import (
+    LeastSquares,
+    Regression,
+    error_per_precision,
+    weighted_fit,
+)
+from contract_opt.estimators.weighted import WeightedAverage
+from contract_opt.problem.game import Game
+from contract_opt.problem.replay import Replay
+from contract_opt.problem.rescaled import rescaled_game
+
+_AROUND = np.geomspace(1 / 3, 3, 9)  # multiples of a multiplier, where sites are chosen
+
+
+def factors_of(shares: Floats) -> Floats:
+    """For a plain average with the same error. A sensor that adds nothing to it is given next to nothing."""
+    return len(shares) ** 2 * np.maximum(shares, 1e-30 * shares.max())
+
+
+class RegressionBound(FirstBest):
+    def bound(self, replay: Replay, outcome: Outcome, evidence: Evidence) -> float:
+        game = self.game
+        plain, per_error = self._plain(replay)
+        multipliers = [k * per_error for k in evidence.multipliers]
+        if game.recruit or game.offer != "tailored":
+            multipliers += [k * x for k in multipliers[:1] for x in _AROUND]
+        hints = Evidence(tuple(multipliers))
+        return (FirstBest if game.contract.pays_cost else Coupled)(plain).bound(replay, outcome, hints)
+
+    def require_feasible(self) -> None:
+        """Only least squares has shares that do not depend on the design, and so a complete test."""
+        self.require_plausible()
+        game, estimator = self.game, self.game.estimator
+        if game.contract.most_payment < np.inf and isinstance(estimator, LeastSquares) and not game.recruit:
+            Coupled(plain_least_squares(game)).require_feasible()
+
+    def _plain(self, replay: Replay) -> tuple[Game, float]:
+        """Also its multiplier, for one of a unit of money per unit of error."""
+        game, estimator = self.game, self.game.estimator
+        assert isinstance(estimator, Regression)
+        if isinstance(estimator, LeastSquares) and not game.recruit:
+            return plain_least_squares(game), game.pool.n**-2.0
+        hired = np.asarray(replay.estimate.weight) > 0 if replay.contract.weight is not None else None
+        error = weighted_fit(estimator.features, replay.noise, hired).own_error(replay.noise)
+        fall = error_per_precision(estimator.features, replay.noise, hired)
+        if not np.isfinite(fall.sum() + error):
+            ones = np.ones(game.pool.n)
+            error, fall = estimator.equal.own_error(ones), error_per_precision(estimator.features, ones)
+        factors = error**2 / np.maximum(fall, 1e-30 * fall.max())
+        plain = rescaled_game(game, WeightedAverage, factors, recruit=game.recruit)
+        plain.estimator.fixed_peers = np.zeros(game.pool.n)
+        return plain, error**2
+
+
+def plain_least_squares(game: Game) -> Game:
+    """The average with the error of ordinary least squares, whose sensors face the least noisy peers."""
+    assert isinstance(game.estimator, Regression)
+    fit = game.estimator.equal
+    plain = rescaled_game(game, Average, factors := factors_of(fit.shares))
+    if not game.contract.pays_cost:
+        plain.estimator.fixed_peers = factors * fit.peer_variance(game.pool.curves.least_noise)
+    return plain

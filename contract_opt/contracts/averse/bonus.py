@@ -1,0 +1,124 @@
+"""The bonus under risk aversion r. A bonus B won with chance H has the premium r·B²·H·(1 − H)/2.
+
+A narrow threshold is cheap to pay but risky to receive, so the threshold is a choice, and found by a search.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contract_opt.arrays import Column, Flags, Floats, first_where
+from contract_opt.contracts.averse.response import Averse
+from contract_opt.contracts.bonus import program as posing
+from contract_opt.contracts.bonus.kind import Bonus, BonusContract
+from contract_opt.contracts.bonus.response import hit_chance
+from contract_opt.contracts.gaussian import chance_within, steepness
+from contract_opt.contracts.kind import Facing
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.search import SEARCH_BLOCK, affordable
+from contract_opt.sensors.pool import Pool
+
+if TYPE_CHECKING:
+    from contract_opt.programs.program import Program
+
+_THRESHOLDS = 1e-9, 7.0
+
+
+class AverseBonus(Averse[BonusContract], Bonus):
+    def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        chance = hit_chance(facing.shape, variance)
+        paid = facing.strength * chance
+        return paid * (1 - risk_aversion / 2 * facing.strength * (1 - chance)), paid
+
+    def log_incentive(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        neutral, slope = Bonus.log_incentive(self, facing, risk_aversion, variance)
+        t, stake = facing.shape / np.sqrt(variance), risk_aversion * facing.strength
+        factor = np.maximum(1 - stake * (0.5 - chance_within(t)), 1e-300)
+        return neutral + np.log(factor), slope - stake * steepness(t) / variance / factor
+
+    def first_order_suffices(self, curves: Curves) -> bool:
+        return False
+
+    def strength_and_shape(self, contract: BonusContract, own_share: Column) -> tuple[Floats, Floats]:
+        return contract.bonus, contract.tolerance / np.sqrt(own_share)
+
+    def most_effort(self, curves: Curves) -> Floats:
+        """A fear of losing the bonus can add to its incentive, by at most this factor."""
+        room = self.most_payment - self.least_payment
+        wider = Bonus(0.0, room * (1 + float(np.max(curves.risk_aversion)) * room / 2))
+        return np.minimum(wider.most_effort(curves), affordable(curves, self.most_payment, 16))
+
+    def fewest_points(self, pool: Pool) -> int:
+        return 8
+
+    def least_pay(self, curves: Curves, effort: Floats, peer_variance: Any) -> tuple[Floats, Floats]:
+        search = _Thresholds(self, curves, effort, peer_variance, thorough=False)
+        t = search.best()
+        return np.where(search.is_valid(t), search.at(t)[1], np.inf), search.noise
+
+    def thresholds(self, pool: Pool, effort: Floats, peer_variance: Floats) -> tuple[Floats, Floats, Floats]:
+        def terms(curves: Curves, effort: Floats, peers: Floats) -> tuple[Floats, ...]:
+            search = _Thresholds(self, curves, effort, lambda _: peers, thorough=True)
+            bonus, pay, chance = search.at(t := search.best())
+            bonus = np.fmin(bonus, self.most_payment - self.least_payment)
+            base = np.clip(pay - bonus * chance, self.least_payment, self.most_payment - bonus)
+            columns = zip((base, bonus, t), (self.idle_pay(curves), 0.0, 0.0), strict=True)
+            return tuple(np.where(effort > 0, working, idle) for working, idle in columns)
+
+        return pool.curves.map(terms, effort, peer_variance, size=SEARCH_BLOCK)
+
+    def pose(self, program: Program) -> None:
+        super().pose(program)
+        model, risk = program.model, program.by_sensor(program.pool.risk_aversion)
+        chance = program.each(lambda i: posing.chance(program, model.threshold[i]))
+        stake = program.each(lambda i: risk[i] * model.bonus[i])
+        program.premium = program.expression(
+            "risk_premium", lambda i: stake[i] / 2 * model.bonus[i] * chance[i] * (1 - chance[i])
+        )
+        program.offered = program.each(lambda i: program.offered[i] * (1 - stake[i] * (0.5 - chance[i])))
+
+    def worth_in_program(self, program: Program, i: Any, ratio: Any) -> Any:
+        model, risk = program.model, float(program.pool.risk_aversion[program.keys.index(i)])
+        chance = posing.chance(program, model.threshold[i] / ratio**0.5)
+        return model.base[i] + model.bonus[i] * chance * (1 - risk / 2 * model.bonus[i] * (1 - chance))
+
+
+class _Thresholds:
+    """For given efforts, the bonus and the pay at each threshold t."""
+
+    def __init__(self, kind: AverseBonus, curves: Curves, effort: Floats, peers: Any, thorough: bool) -> None:
+        self.kind, self.risk = kind, curves.risk_aversion
+        self.cost, self.noise, price = curves.function("cost", "noise", "price")(effort)
+        self.peers = peers(self.noise)
+        self.variance = self.noise + self.peers
+        self.fine = np.maximum(price * self.variance, 1e-12 * kind.strongest)
+        self.others = kind.other_efforts(curves, effort, thorough)
+
+    def at(self, t: Floats) -> tuple[Floats, Floats, Floats]:
+        """The least bonus that meets the first-order condition, the expected pay, and the chance."""
+        chance, neutral = chance_within(t), self.fine / steepness(t)
+        bonus = np.fmin(neutral / (0.5 + np.sqrt(0.25 - self.risk * neutral * (0.5 - chance))), np.inf)
+        premium = self.risk / 2 * bonus**2 * chance * (1 - chance)
+        return (
+            bonus,
+            np.fmin(np.maximum(self.kind.least_payment + bonus * chance, self.cost + premium), np.inf),
+            chance,
+        )
+
+    def is_valid(self, t: Floats) -> Flags:
+        bonus, pay, chance = self.at(t)
+        facing = Facing(bonus, t * np.sqrt(self.variance), self.peers, 0.0)
+        deterred = self.kind.deters(facing, self.risk, (self.cost, self.noise, self.fine), self.others)
+        return deterred & (pay + bonus * (1 - chance) <= self.kind.most_payment * (1 + 1e-12))
+
+    def best(self) -> Floats:
+        """The least valid t from which a wider one costs more, or else where the bonus outgrows the cap."""
+
+        def is_enough(t: Floats) -> Flags:
+            (bonus, pay, _), (next_bonus, next_pay, _) = self.at(t), self.at(t * (1 + 1e-7))
+            outgrows = (next_bonus > self.kind.strongest) & (next_bonus > bonus)
+            return outgrows | (self.is_valid(t) & ((next_pay > pay) | ((next_pay == pay) & (t >= 1))))
+
+        return first_where(is_enough, *(np.full(self.cost.shape, end) for end in _THRESHOLDS), 44)

@@ -1,0 +1,130 @@
+"""The quadratic contract under risk aversion r. A mean fine u has variance 2u², so the premium is r·u²."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contract_opt.arrays import Column, Floats
+from contract_opt.contracts.averse.response import Averse
+from contract_opt.contracts.kind import Accounts, Allocation, Facing
+from contract_opt.contracts.quadratic import Quadratic, QuadraticContract, expected_fine
+from contract_opt.contracts.terms import assembled
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.response import regret
+from contract_opt.curves.search import affordable
+from contract_opt.estimators.estimator import Estimator
+from contract_opt.sensors.pool import Pool
+
+if TYPE_CHECKING:
+    from contract_opt.programs.program import Program
+    from contract_opt.programs.start import Start
+
+
+def mean_fine(neutral_fine: Floats, risk_aversion: Column) -> Floats:
+    """The root u of u + 2r·u² = D, where D is the mean fine that a risk-neutral sensor would need."""
+    return neutral_fine / (0.5 + np.sqrt(0.25 + 2 * risk_aversion * neutral_fine))
+
+
+class AverseQuadratic(Averse[QuadraticContract], Quadratic):
+    is_smooth = True
+
+    def __init__(self, ample_pay: Callable[[], float] | None = None) -> None:
+        """`ample_pay` gives a sum that no one sensor of a good design is paid, which bounds the search."""
+        self._find_ample_pay = ample_pay
+
+    @cached_property
+    def _ample_pay(self) -> float:
+        return self._find_ample_pay() if self._find_ample_pay else 1e100
+
+    def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        fine = expected_fine(facing.strength, variance)
+        return -fine * (1 + np.where(risk_aversion > 0, risk_aversion * fine, 0.0)), -fine
+
+    def log_incentive(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        rate = 2 * risk_aversion * facing.strength
+        return np.log1p(rate * variance), rate / (1 + rate * variance)
+
+    def first_order_suffices(self, curves: Curves) -> bool:
+        """The premium is convex in the noise, so it keeps a convex problem convex."""
+        return curves.price_rises()
+
+    def strength_and_shape(self, contract: QuadraticContract, own_share: Column) -> tuple[Floats, Floats]:
+        return contract.gamma * own_share, np.ones_like(contract.gamma)
+
+    def regret(self, accounts: Accounts) -> Floats:
+        """Utility is concave in the noise, so its tangent overstates any gain."""
+        curves, effort, gamma = accounts.curves, accounts.effort, accounts.contract.gamma
+        if not curves.price_rises():
+            return super().regret(accounts)
+        steeper = 1 + 2 * curves.risk_aversion * expected_fine(gamma, accounts.residual_variance)
+        slope, can_move = gamma * accounts.own_share * steeper, (effort > 0, effort < curves.max_effort)
+        return regret(accounts.cost, accounts.noise, curves.price(effort), slope, *can_move)
+
+    def most_effort(self, curves: Curves) -> Floats:
+        pay, most = curves.remembered.get("ample effort", (None, None))
+        if pay != self._ample_pay:
+            curves.remembered["ample effort"] = pay, most = (
+                self._ample_pay,
+                affordable(curves, self._ample_pay, 14),
+            )
+        return most
+
+    def fewest_points(self, pool: Pool) -> int:
+        return 4 if pool.curves.price_rises() else 16
+
+    def least_pay(self, curves: Curves, effort: Floats, peer_variance: Any) -> tuple[Floats, Floats]:
+        cost, noise, price = curves.function("cost", "noise", "price")(effort)
+        risk, peers = curves.risk_aversion, peer_variance(noise)
+        variance = noise + peers
+        fine = mean_fine(price * variance, risk)
+        pay = cost + risk * fine * fine
+        if not curves.price_rises():
+            facing, others = (
+                Facing(fine / variance, fine, peers, 0.0),
+                self.other_efforts(curves, effort, True),
+            )
+            pay = np.where(self.deters(facing, risk, (cost, noise, fine), others), pay, np.nan)
+        return np.fmin(pay, np.inf), noise
+
+    def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[QuadraticContract, float]:
+        pool, effort, hired = estimator.pool, allocation.effort, allocation.hired
+        cost, noise = pool.curves.values(effort)
+        estimate = estimator.chosen(noise, hired)
+        variance = estimate.residual_variance(noise)
+        price = np.maximum(
+            pool.curves.price(effort), 1e-12 * np.fmax(cost, 1e-100) / noise
+        )  # also if effort is free
+        fine = np.where(effort > 0, mean_fine(price * variance / estimate.own_share, pool.risk_aversion), 0.0)
+        delta = np.where(True if hired is None else hired, cost + fine + pool.risk_aversion * fine**2, 0.0)
+        terms = {"gamma": np.where(effort > 0, fine / variance, 0.0), "delta": delta}
+        return assembled(self.terms, **terms, weight=estimate.stated_weight), allocation.multiplier
+
+    def pose(self, program: Program) -> None:
+        super().pose(program)
+        risk, gamma = program.by_sensor(program.pool.risk_aversion), program.terms["gamma"]
+        fine = program.each(lambda i: gamma[i] * program.variance[i])
+        program.premium = program.expression("risk_premium", lambda i: risk[i] * fine[i] ** 2)
+        program.offered = program.each(lambda i: program.offered[i] * (1 + 2 * risk[i] * fine[i]))
+
+    def place(self, program: Program, start: Start, estimator: Estimator) -> None:
+        super().place(program, start, estimator)
+        contract, noise = (
+            self.inducing(estimator, Allocation(start.effort, 0.0))[0],
+            estimator.pool.curves.noise(start.effort),
+        )
+        relative = np.nan_to_num(contract.gamma / estimator.measure.per_noise(noise))
+        program.place(program.terms["gamma"], np.where(relative > 0, relative, relative.max()), relative)
+        program.assign(program.model.delta, contract.delta + 0.1 * start.money * (start.effort > 0))
+
+    def worth_in_program(self, program: Program, i: Any, ratio: Any) -> Any:
+        fine = program.terms["gamma"][i] * program.variance[i] * ratio
+        return (
+            program.model.delta[i] - fine - float(program.pool.risk_aversion[program.keys.index(i)]) * fine**2
+        )
+
+    def note(self, negative_chance: Floats) -> str:
+        return " ".join(filter(None, [super().note(negative_chance), Quadratic.note(self, negative_chance)]))

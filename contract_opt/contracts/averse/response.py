@@ -1,0 +1,143 @@
+"""How a sensor who dislikes risk responds to any kind of contract. Effort also lowers the risk that it bears."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contract_opt.arrays import TINY, Column, Flags, Floats, part
+from contract_opt.contracts.kind import Accounts, ContractKind, Facing
+from contract_opt.contracts.replies import best_reply
+from contract_opt.contracts.terms import Terms, taken
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.population import Population
+from contract_opt.curves.search import SEARCH_BLOCK, affordable, least_loss
+from contract_opt.estimators.estimate import Estimate
+from contract_opt.sensors.pool import Pool
+
+if TYPE_CHECKING:
+    from contract_opt.programs.program import Program
+
+MARGIN = 1e-5  # of the mean fine: by this much a distant effort must lose
+
+_MOST_ROUNDS = 300
+_LESS, _MORE = np.linspace(0, 0.98, 60), np.geomspace(1.02, 300, 60)
+_FEW_SHARES = np.array([0, 0.3, 0.6, 0.85, 0.98, 1.02, 1.3, 2, 5])
+
+
+class Averse(ContractKind[Terms]):
+    pays_cost = False
+
+    @abstractmethod
+    def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def log_incentive(
+        self, facing: Facing, risk_aversion: Column, variance: Floats
+    ) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def first_order_suffices(self, curves: Curves) -> bool: ...
+
+    @abstractmethod
+    def strength_and_shape(self, contract: Terms, own_share: Column) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def worth_in_program(self, program: Program, i: Any, ratio: Any) -> Any:
+        """The pay less the premium, if the residual's variance were `ratio` times what it is."""
+
+    def premium(self, risk_aversion: Column, contract: Terms, variance: Floats) -> Floats:
+        return np.where(risk_aversion > 0, risk_aversion / 2 * self.std(contract, variance) ** 2, 0.0)
+
+    def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
+        return best_reply(self, curves, facing, start)
+
+    def equilibrium(self, pool: Pool, contract: Terms, estimate: Estimate, believed: Floats) -> Floats:
+        strength, shape = self.strength_and_shape(contract, estimate.own_share)
+        effort = np.ones(pool.n)
+
+        def reply(curves: Curves, strength: Floats, shape: Floats, peers: Floats, start: Floats) -> Floats:
+            return best_reply(self, curves, Facing(strength, shape, peers, 0.0), start)[0]
+
+        for count in range(_MOST_ROUNDS):
+            effort = pool.curves.map(reply, strength, shape, estimate.peer_variance(believed), effort)
+            noise = pool.curves.noise(effort)
+            if np.allclose(noise, believed, rtol=1e-12, atol=0):
+                break
+            # Noisier peers can make a sensor work harder, so undamped replies may cycle.
+            believed = (noise + believed) / 2 if count >= 5 and np.isfinite(believed).all() else noise
+        return effort
+
+    def regret(self, accounts: Accounts) -> Floats:
+        strength = self.strength_and_shape(accounts.contract, accounts.own_share)[0]
+        return np.where((strength == 0) & (accounts.effort == 0), 0.0, np.inf)
+
+    def best_deviation(self, accounts: Accounts, rows: Any) -> tuple[Floats, Floats]:
+        own_share, curves = part(accounts.own_share, rows), accounts.curves.take(rows)
+        others = np.fmax(accounts.residual_variance[rows] - own_share * accounts.noise[rows], 0)
+        effort, utility = self._searched(curves, taken(accounts.contract, rows), own_share, others)
+        promised = (accounts.payment - accounts.premium)[rows] - curves.value("cost", accounts.effort[rows])
+        return effort, np.maximum(utility - promised, 0)
+
+    def best_utility(self, curves: Population, contract: Terms, own_share: Column, others: Floats) -> Floats:
+        def utility(block: Curves, rows: Any) -> Floats:
+            return self._searched(block, taken(contract, rows), part(own_share, rows), others[rows])[1]
+
+        return curves.map(utility, np.arange(curves.n), size=SEARCH_BLOCK)
+
+    def ties(self, pool: Pool, contract: Terms, estimate: Estimate, effort: Floats) -> Flags | None:
+        return None
+
+    def other_efforts(self, curves: Curves, effort: Floats, thorough: bool) -> tuple[Floats, Floats]:
+        """The cost and noise of some deviations, along a new first axis."""
+        shares = np.r_[_LESS, _MORE] if thorough else _FEW_SHARES
+        others = np.minimum(np.multiply.outer(shares, effort), curves.top)
+        cost, noise = curves.function("cost", "noise")(np.maximum(others, TINY))
+        return cost, noise
+
+    def deters(
+        self, facing: Facing, risk: Column, own: tuple[Floats, Floats, Floats], others: tuple[Floats, Floats]
+    ) -> Flags:
+        """Whether no deviation pays. `own` is the sensor's cost, noise and mean fine."""
+        (cost, noise, fine), peers = own, facing.peers
+        gain = self.worth(facing, risk, others[1] + peers)[0] - self.worth(facing, risk, noise + peers)[0]
+        margin = MARGIN * fine * np.fmin((1 - (noise + peers) / (others[1] + peers)) ** 2, 1)
+        return ~(gain + cost - others[0] + margin > 1e-12 * (cost + fine)).any(axis=0)
+
+    def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
+        model, (cost, noise) = program.model, program.pool.curves.values(deviation)
+        cuts = model.component("no_deviation")
+        cuts = program.row_list("no_deviation") if cuts is None else cuts
+        for row in rows:
+            i = program.keys[row]
+            ratio = (
+                1
+                + program.own_share[i]
+                * (min(float(noise[row]), 1e30) - model.noise[i])
+                / program.residual_variance[i]
+            )
+            elsewhere = self.worth_in_program(program, i, ratio) - float(cost[row])
+            margin = MARGIN * program.start.money * (1 - 1 / ratio) ** 2
+            cuts.add(
+                program.hired[i] * (self.worth_in_program(program, i, 1) - model.cost[i] - elsewhere - margin)
+                >= 0
+            )
+
+    def note(self, negative_chance: Floats) -> str:
+        return "The efforts are a Nash equilibrium, and the risk premium rests on Gaussian errors."
+
+    def _searched(
+        self, curves: Curves, contract: Terms, own_share: Column, others: Floats
+    ) -> tuple[Floats, Floats]:
+        def loss(effort: Floats) -> Floats:
+            cost, noise = curves.values(effort)
+            variance = own_share * noise + others
+            return (
+                cost + self.premium(curves.risk_aversion, contract, variance) - self.mean(contract, variance)
+            )
+
+        known = np.fmin(loss(np.zeros(curves.n)), loss(np.minimum(curves.top, 1.0)))
+        effort, least = least_loss(loss, affordable(curves, known + self.mean(contract, others)))
+        return effort, -least

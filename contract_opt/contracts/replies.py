@@ -1,0 +1,84 @@
+"""A sensor's best reply to terms whose worth is not linear in the variance of its residual."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from contract_opt.arrays import Column, Floats, part
+from contract_opt.contracts.kind import Facing
+from contract_opt.curves.curves import Curves, Rows
+from contract_opt.curves.response import respond
+from contract_opt.curves.search import best_local
+
+_MARGIN = 1e-9  # of the pay: by this much work must beat idling
+
+
+class Curved(Protocol):
+    """`variance` is that of the sensor's distance from the estimate that leaves it out."""
+
+    def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        """What the terms are worth to the sensor, and their expected pay, both without the base."""
+
+    def log_incentive(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        """The log of how fast that worth falls with the variance, for each unit of strength; and its slope."""
+
+    def first_order_suffices(self, curves: Curves) -> bool: ...
+
+    def most_effort(self, curves: Curves) -> Floats: ...
+
+
+class _Strength:
+    """The strength at which an effort is stationary. `respond` takes it in place of the price of accuracy."""
+
+    def __init__(self, kind: Curved, curves: Curves, facing: Facing) -> None:
+        self.kind, self.curves, self.facing, self.n = kind, curves, facing, curves.n
+
+    def take(self, rows: Rows) -> "_Strength":
+        facing = self.facing
+        strength, shape, peers = (
+            part(column, rows) for column in (facing.strength, facing.shape, facing.peers)
+        )
+        return _Strength(self.kind, self.curves.take(rows), Facing(strength, shape, peers, facing.overlap))
+
+    def function(self, *names: str) -> Callable[[Floats], list[Floats]]:
+        parts, facing = self.curves.function("log_price", "growth", "noise", "noise_fall"), self.facing
+
+        def evaluate(effort: Floats) -> list[Floats]:
+            log_price, growth, noise, fall = parts(effort)
+            variance = noise + facing.peer_variance(noise)
+            incentive, slope = self.kind.log_incentive(facing, self.curves.risk_aversion, variance)
+            return [log_price - incentive, growth + slope * fall * (1 - facing.overlap)]
+
+        return evaluate
+
+
+def best_reply(kind: Curved, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
+    """Effort, noise, and utility and pay without the base."""
+    strength = _Strength(kind, curves, facing)
+    if kind.first_order_suffices(curves):
+        effort = respond(strength, np.log(facing.strength), start, np.zeros(curves.n), curves.top)
+    else:
+        effort = _among_peaks(strength, start)
+    cost, noise = curves.values(effort)
+    worth, paid = kind.worth(facing, curves.risk_aversion, noise + facing.peer_variance(noise))
+    return effort, noise, worth - cost, paid
+
+
+def _among_peaks(strength: _Strength, start: Floats) -> Floats:
+    """A sensor who deviates does not move the others' noise, so peaks are compared at one peer variance."""
+    kind, curves, facing = strength.kind, strength.curves, strength.facing
+    most = kind.most_effort(curves)
+
+    def loss(effort: Floats) -> Floats:
+        cost, noise = curves.values(effort)
+        return cost - kind.worth(facing, curves.risk_aversion, noise + peers)[0]
+
+    effort = np.where(start > 0, np.minimum(start, most), most / 2)
+    for _ in range(2 if facing.overlap else 1):
+        peers = facing.peer_variance(curves.value("noise", effort))
+        low, high = best_local(loss, most)
+        effort = respond(strength, np.log(facing.strength), (low + high) / 2, low, high)
+    peers = facing.peer_variance(curves.value("noise", effort))
+    margin = _MARGIN * curves.value("cost", effort) * (effort > 1e-3 * most)
+    return np.where(loss(effort) + margin < loss(0 * effort), effort, 0.0)

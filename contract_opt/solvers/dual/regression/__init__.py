@@ -1,0 +1,1 @@
+"""`dual` for a regression."""

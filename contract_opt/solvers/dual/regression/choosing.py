@@ -1,0 +1,161 @@
+"""Which sites to keep. A few are settled by trying every panel that its bound leaves, and more by exchanges."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from contract_opt.arrays import Flags, Floats
+from contract_opt.curves.envelope import best_efforts
+from contract_opt.curves.measure import PRECISION
+from contract_opt.curves.response import respond
+from contract_opt.estimators.regression.fit import ALONE, SINGULAR
+from contract_opt.estimators.regression.least_squares import Regression, error_per_precision
+from contract_opt.problem.game import Game
+from contract_opt.solvers.dual.regression.sites import Sites, Solution
+
+EXACT_UP_TO = 12
+
+_MULTIPLES = np.geomspace(0.1, 10, 9)
+
+
+def best_sites(game: Game) -> Solution | None:
+    search = _Search(game)
+    search.visit(np.full(game.pool.n, True))
+    search.exchange()
+    closed = game.pool.n <= EXACT_UP_TO and search.exhaust()
+    return search.best and replace(search.best, exact=closed)
+
+
+class _Search:
+    def __init__(self, game: Game) -> None:
+        assert isinstance(game.estimator, Regression)
+        self.game, self.features, self.curves = game, game.estimator.features, game.pool.curves
+        self.best: Solution | None = None
+        self._tried: set[bytes] = set()
+        self._exact = True
+        n = game.pool.n
+        self._allowed = (
+            (4100 if n <= EXACT_UP_TO else max(12_000 // n, 12)) if game.contract.pays_cost else 12
+        )
+
+    def visit(self, hired: Flags) -> bool:
+        """True if the panel is the best so far."""
+        if hired.tobytes() in self._tried or len(self._tried) >= self._allowed:
+            return False
+        self._tried.add(hired.tobytes())
+        found = Sites(self.game, hired).best()
+        self._exact &= found is None or found.exact
+        better = found is not None and (
+            self.best is None or found.objective < self.best.objective - 1e-12 * abs(self.best.objective)
+        )
+        self.best = found if better else self.best
+        return better
+
+    def exchange(self) -> None:
+        """Sites leave and join by their Lagrangian value, many at a time while that helps."""
+        while any(self.visit(hired) for hired in self._changes()):
+            pass
+
+    def exhaust(self) -> bool:
+        """True if every panel was solved exactly or ruled out."""
+        panels = np.array(list(product((False, True), repeat=self.game.pool.n)))
+        panels = panels[self._can_be_judged(panels)]
+        bounds = self._bounds(panels)
+        for row in np.argsort(bounds):
+            if self.best and bounds[row] >= self.best.objective * (1 - 1e-9):
+                break
+            if len(self._tried) >= self._allowed:
+                return False
+            self.visit(panels[row])
+        return self._exact
+
+    def _changes(self) -> Iterator[Flags]:
+        n = self.game.pool.n
+        hired = self.best.allocation.hired if self.best else np.full(n, True)
+        assert hired is not None
+        worth = self._worth(hired)
+        members, outsiders = (
+            np.flatnonzero(flags)[np.argsort(sign * worth[flags])]
+            for flags, sign in ((hired, 1), (~hired, -1))
+        )
+        counts = [len(members) // 2**power for power in range(1, len(members).bit_length())]
+        moves = (
+            [(count, 0) for count in counts]
+            + [(count, count) for count in counts]
+            + [(0, count) for count in counts]
+        )
+        for leaving, joining in sorted(moves, key=lambda move: -max(move)):
+            yield hired ^ np.isin(np.arange(n), np.r_[members[:leaving], outsiders[:joining]])
+        for leaving, joining in product([None, *members[:5]], [None, *outsiders[:4]]):
+            yield hired ^ np.isin(np.arange(n), [row for row in (leaving, joining) if row is not None])
+
+    def _worth(self, hired: Flags) -> Floats:
+        """What each site's precision would save, less its cost; under the cheapest panel's multiplier."""
+        if self.best is None or not 0 < (multiplier := self.best.allocation.multiplier) < np.inf:
+            return -self.curves.idle_cost * (self.curves.idle_noise if self.best else 1.0)
+        fall = multiplier * error_per_precision(
+            self.features, self.curves.noise(self.best.allocation.effort), hired
+        )
+        effort = best_efforts(self.curves, self.game.pool.envelope, fall / self._typical_noise(hired) ** 2)
+        cost, noise = self.curves.values(np.where(hired, self.best.allocation.effort, effort))
+        leverage = np.clip(self.game.estimator.chosen(noise, hired).leverage, 0, ALONE)  # type: ignore[attr-defined]
+        return np.nan_to_num(fall / noise / (1 - leverage) - cost)
+
+    def _typical_noise(self, hired: Flags) -> float:
+        assert self.best is not None
+        return float(np.median(self.curves.noise(self.best.allocation.effort)[hired]))
+
+    def _can_be_judged(self, panels: Flags) -> Flags:
+        """The panel keeps its rank when any one member is dropped."""
+        basis = self.features.basis
+        normal = np.einsum("pi,ik,im->pkm", 1.0 * panels, basis, basis)
+        ranked = np.linalg.eigvalsh(normal)[:, 0] > SINGULAR
+        leverage = np.einsum("ik,pkm,im->pi", basis, np.linalg.inv(normal[ranked]), basis) * panels[ranked]
+        ranked[ranked] = leverage.max(axis=1) < ALONE
+        return ranked
+
+    def _bounds(self, panels: Flags) -> Floats:
+        """Each panel's Lagrangian, with every effort had for its cost."""
+        game, curves, (count, n) = self.game, self.curves, panels.shape
+        bounds = panels @ curves.map(game.contract.idle_pay)
+        bounds = np.where(bounds > game.goal.limit, np.inf, 0.0) if game.goal.spends else bounds
+        weighted = game.estimator.measure is PRECISION
+        if game.pool.convex_pieces(game.estimator.measure).shape[1] > 1:
+            return bounds
+        tiled, effort = curves.take(np.tile(np.arange(n), count)), np.ones(count * n)
+        centre = self.best.allocation.multiplier if self.best else np.nan
+        centre = (
+            centre
+            if 0 < centre < np.inf
+            else curves.cost(np.minimum(curves.top, 1.0)).sum()
+            / game.estimator.total(np.minimum(curves.top, 1.0))
+        )
+        typical = 1 / curves.noise(
+            np.minimum(curves.top, self.best.allocation.effort.max() or 1.0 if self.best else 1.0)
+        )
+        weight = panels * (typical if weighted else 1.0)
+        for multiplier in centre * np.r_[[1.0] * (2 * weighted), _MULTIPLES]:
+            solved = np.linalg.solve(
+                np.einsum("pi,ik,im->pkm", weight, *[self.features.basis] * 2), self.features.target
+            )
+            shares = ((self.features.basis @ solved) ** 2).sum(axis=2)
+            slope = np.log(multiplier * shares.ravel())
+            effort = tiled.map(
+                respond, slope, np.maximum(effort, 1e-9), 0 * effort, tiled.top, game.estimator.measure
+            )
+            cost, noise = (x.reshape(count, n) for x in tiled.values(effort))
+            value = np.where(
+                panels, cost + multiplier * shares * game.estimator.measure.imprecision(noise), 0.0
+            ).sum(axis=1)
+            if weighted:  # the error is at least its tangent at these weights
+                value += 2 * multiplier * np.einsum("km,pkm->p", self.features.target, solved)
+                weight = panels * np.sqrt(weight * np.clip(1 / noise, 0.05 * weight, 20 * weight))
+            found = (
+                (value - game.goal.limit) / multiplier
+                if game.goal.spends
+                else value - multiplier * game.goal.limit
+            )
+            bounds = np.fmax(bounds, found)
+        return bounds

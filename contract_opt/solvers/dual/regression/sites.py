@@ -1,0 +1,165 @@
+"""The best efforts at given sites.
+
+With its weights and everyone's peer variance held fixed, a regression is an average of rescaled noise. So
+that is solved, and what was held is brought up to date, until nothing changes.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contract_opt.arrays import Flags, Floats
+from contract_opt.bounds.first_best.limits import require_reachable
+from contract_opt.bounds.regression import factors_of
+from contract_opt.contracts.kind import Allocation
+from contract_opt.curves.measure import PRECISION
+from contract_opt.errors import InfeasibleError
+from contract_opt.estimators.average import Average
+from contract_opt.estimators.regression.fit import ALONE, LinearFit
+from contract_opt.estimators.regression.least_squares import Regression
+from contract_opt.problem.game import Game
+from contract_opt.problem.rescaled import rescaled_game
+from contract_opt.solvers.dual import coupled, first_best
+from contract_opt.solvers.dual.regression.precision import best_efforts
+from contract_opt.solvers.interior import corner, finished
+
+_MOST_ROUNDS = 60
+
+
+@dataclass(frozen=True)
+class Solution:
+    allocation: Allocation
+    objective: float
+    witnesses: tuple[float, ...] = ()
+    exact: bool = False  # no other efforts at these sites do better
+
+
+class Sites:
+    def __init__(self, game: Game, hired: Flags | None) -> None:
+        assert isinstance(game.estimator, Regression)
+        self.game, self.estimator, self.hired = game, game.estimator, hired
+        self.rows = None if hired is None else np.flatnonzero(hired)
+        self.members = slice(None) if self.rows is None else self.rows
+
+    def best(self) -> Solution | None:
+        game, curves, weighted = self.game, self.game.pool.curves, self.estimator.measure is PRECISION
+        fit = (
+            self.estimator.equal
+            if self.hired is None
+            else LinearFit(self.hired / self.hired.sum(), self.estimator.features)
+        )
+        if not fit.leverage.max() < ALONE:
+            return None
+        found = self._step(fit, None)
+        if not weighted and game.contract.pays_cost:
+            return found
+        if (
+            weighted
+            and game.contract.pays_cost
+            and game.pool.envelope is None
+            and (smooth := self._smooth(found))
+        ):
+            return smooth
+        if found is None and weighted:  # the target may be within reach only with good weights
+            found = self._step(self.estimator.fit(curves.least_noise, self.hired), None)
+        return found and self._settled(found)
+
+    def _smooth(self, start: Solution | None) -> Solution | None:
+        game, features, population = self.game, self.estimator.features, self.game.pool.curves
+        if self.hired is None and (allocation := corner(game)):
+            return self._judged(allocation, exact=True)
+        curves = population if self.rows is None else population.take(self.rows)
+        first = (
+            start.allocation.effort[self.members]
+            if start
+            else np.where(curves.max_effort < np.inf, curves.top, 1.0)
+        )
+        if not first.any():
+            return start if start and not game.goal.spends else None
+        if (
+            found := best_efforts(curves, features.basis[self.members], features.target, game.goal, first)
+        ) is None:
+            return None
+        effort = np.zeros(game.pool.n)
+        effort[self.members] = found[0]
+        allocation = finished(game, effort, found[1], np.full(len(effort), found[0].max()), self.hired)
+        return self._judged(allocation, exact=game.pool.convex_pieces(PRECISION).shape[1] == 1)
+
+    def _settled(self, found: Solution) -> Solution | None:
+        best, curves, before = None, self.game.pool.curves, np.inf
+        for _ in range(_MOST_ROUNDS if self.game.pool.n < 1000 else 6):
+            judged = self._judged(found.allocation)
+            if judged and (best is None or judged.objective < best.objective):
+                best = replace(judged, witnesses=found.witnesses)
+            if judged and abs(found.objective - before) < 1e-9 * abs(before):
+                break
+            effort, before = found.allocation.effort, found.objective
+            if (
+                following := self._step(self.estimator.fit(curves.noise(effort), self.hired), effort)
+            ) is None:
+                break
+            found = following
+        return best
+
+    def _step(self, fit: LinearFit, effort: Floats | None) -> Solution | None:
+        """`effort` is the last round's, from which peer variances are taken."""
+        game, size = self.game, len(fit.weight[self.members])
+        if not np.isfinite(factors := factors_of(fit.shares[self.members])).all():
+            return None
+        plain = rescaled_game(game, Average, factors, self.rows)
+        try:
+            require_reachable(plain)
+        except InfeasibleError:
+            return None
+        if game.contract.pays_cost:
+            proposal = next(first_best.attempts(plain), None)
+            found = proposal and (
+                proposal.effort,
+                proposal.evidence.multipliers,
+                proposal.evidence.exhaustive or plain.convex,
+            )
+        else:
+            self._hold_peers(plain, fit, factors, effort)
+            best = coupled.best_allocation(plain)
+            found = best and (best[0].effort, (best[0].multiplier, best[1]), False)
+        if not found:
+            return None
+        efforts, (multiplier, *witnesses) = np.zeros(game.pool.n), (k * size**2 for k in found[1])
+        efforts[self.members] = found[0]
+        cost, noise = plain.pool.curves.values(found[0])
+        objective = plain.goal.objective(cost.sum(), noise.sum(), size)
+        return Solution(Allocation(efforts, multiplier, self.hired), objective, tuple(witnesses), found[2])
+
+    def _hold_peers(self, plain: Game, fit: LinearFit, factors: Floats, effort: Floats | None) -> None:
+        """Each sensor is also charged for what its noise adds to the others' pay."""
+        curves, members = self.game.pool.curves, self.members
+        noise = curves.least_noise if effort is None else curves.noise(effort)
+        peers = fit.peer_variance(noise)
+        plain.estimator.fixed_peers = factors * peers[members]
+        if plain.goal.spends:  # room for what the next round still changes
+            plain.goal.limit = plain.goal.limit * (1 - 2e-8)
+        if effort is None:
+            return
+        step = 1e-6 * (noise + peers)
+        slope = (self._pay(effort, peers) - self._pay(effort, np.maximum(peers - step, 0))) / step
+        slope = np.where(np.isfinite(slope) & (fit.weight > 0), slope, 0.0)
+        charge = (fit.weight**2 * fit.through_the_fit(slope / fit.own_share))[members]
+        plain.estimator.charge = charge / factors, np.where(charge > 0, charge * noise[members], 0.0)
+
+    def _pay(self, effort: Floats, peers: Floats) -> Floats:
+        return self.game.contract.pay_for(self.game.pool.curves, effort, peers)
+
+    def _judged(self, allocation: Allocation, exact: bool = False) -> Solution | None:
+        """With what it would really cost, if it meets the goal."""
+        game, noise = self.game, self.game.pool.curves.noise(allocation.effort)
+        fit = self.estimator.fit(noise, self.hired)
+        if self.hired is not None and not fit.leverage.max() < ALONE:
+            return None
+        pays = (
+            game.pool.curves.cost(allocation.effort)
+            if game.contract.pays_cost
+            else self._pay(allocation.effort, fit.peer_variance(noise))
+        )
+        totals = pays[self.members].sum(), fit.own_error(noise), game.pool.n
+        valid = totals[0] < np.inf and game.goal.violation(*totals) <= 2e-9
+        return Solution(allocation, game.goal.objective(*totals), exact=exact) if valid else None
