@@ -12,39 +12,67 @@ def curves(problem):
     """For each sensor: its cost in money, its noise, and its effort limit."""
     found = []
     for _, row in problem.sensors.to_frame().iterrows():
-        numbers = {
-            name: float(x) for name, x in row.drop(["cost", "noise", "alpha", "max_effort"]).dropna().items()
-        }
+        numbers = {name: float(x) for name, x in row.drop(["cost", "noise"]).dropna().items()}
         cost, noise = (sympy.sympify(row[role], locals=numbers) for role in ("cost", "noise"))
         a = sympy.Symbol("a")
         found.append((sympy.lambdify(a, cost / row["alpha"]), sympy.lambdify(a, noise), row["max_effort"]))
     return found
 
 
+def linear_maps(design):
+    """From the hired sensors' reports: to the fitted value at each of them, and to what is estimated."""
+    hired, regression = np.flatnonzero(design.weight), design.problem.regression
+    weight = design.weight[hired]
+    if regression is None:
+        return np.tile(weight, (len(hired), 1)), weight[None]
+    features = regression["features"][hired]
+    to_coefficients = np.linalg.solve((features.T * weight) @ features, features.T * weight)
+    return features @ to_coefficients, regression.get("at", regression["features"]) @ to_coefficients
+
+
+def worth(contract, row, variance, risk_aversion):
+    """Expected pay on one sensor's terms, and that less the risk premium."""
+    if hasattr(contract, "gamma"):
+        fine = contract.gamma[row] * variance if contract.gamma[row] else np.zeros_like(variance)
+        pay, spread = contract.delta[row] - fine, 2 * fine**2
+    else:
+        chance = 1 - 2 * norm.sf(contract.tolerance[row] / variance**0.5)
+        pay = contract.base[row] + contract.bonus[row] * chance
+        spread = contract.bonus[row] ** 2 * chance * (1 - chance)
+    return pay, pay - risk_aversion / 2 * spread if risk_aversion else pay
+
+
 @np.errstate(all="ignore")
 def assert_equilibrium(design):
-    """On a dense grid nobody gains by another effort or by leaving, and the stated figures are true."""
-    problem, contract, weight, effort = design.problem, design.contract, design.weight, design.effort
-    sensors, hired = curves(problem), np.flatnonzero(weight)
-    shares = {i: weight[i] ** 2 * sensors[i][1](effort[i]) for i in hired}
-    paid = 0.0
-    for i in hired:
+    """On a dense grid nobody gains by another effort, other terms or leaving, and the figures are true."""
+    problem, contract, effort = design.problem, design.contract, design.effort
+    sensors, hired = curves(problem), np.flatnonzero(design.weight)
+    risk = problem.sensors.to_frame().get("risk_aversion", 0 * effort)
+    noises = np.array([sensors[i][1](effort[i]) for i in hired], dtype=float)
+    fitted, estimated = linear_maps(design)
+    shares, error = (np.eye(len(hired)) - fitted) ** 2, (estimated**2 @ noises).mean()
+    size, drawn = design.panel_size, 1.0
+    if problem.panel_size:
+        shares = np.where(np.eye(len(hired)), (1 - 1 / size) ** 2, (size - 1) / size**2 / (len(hired) - 1))
+        error, drawn = noises.mean() / size, size / len(hired)
+    paid, slack = 0.0, 1e-7 * design.budget
+    for row, i in enumerate(hired):
         cost, noise, limit = sensors[i]
         trials = np.r_[effort[i], 0, (effort.max() or 1) * np.geomspace(1e-5, 30, 30_000)].clip(max=limit)
-        variance = (1 - weight[i]) ** 2 * noise(trials) + sum(shares[j] for j in hired if j != i)
-        if hasattr(contract, "gamma"):
-            pay = contract.delta[i] - contract.gamma[i] * variance
-        else:
-            pay = contract.base[i] + contract.bonus[i] * (
-                1 - 2 * norm.sf(contract.tolerance[i] / variance**0.5)
-            )
-        utility, slack = pay - cost(trials), 1e-7 * design.budget
-        assert utility[0] >= -slack, f"sensor {i} would opt out"
-        assert np.nanmax(utility) <= utility[0] + slack, f"sensor {i} would deviate"
-        paid += pay[0]
+        variance = shares[row, row] * noise(trials) + np.delete(shares[row] * noises, row).sum() + 0 * trials
+        pay, own = worth(contract, i, variance, np.asarray(risk)[i])
+        utility = (own - cost(trials))[0]
+        assert utility >= -slack, f"sensor {i} would opt out"
+        for terms in hired if problem.offer == "menu" else [i]:
+            elsewhere = worth(contract, terms, variance, np.asarray(risk)[i])[1] - cost(trials)
+            assert np.nanmax(elsewhere) <= utility + slack, f"sensor {i} would deviate"
+        paid += drawn * pay[0]
     assert np.isclose(design.budget, paid, rtol=1e-7, atol=0)
-    assert np.isclose(design.mse, problem.shared_variance + sum(shares.values()), rtol=1e-9, atol=0)
+    assert np.isclose(design.mse, problem.shared_variance + error, rtol=1e-9, atol=0)
     assert getattr(design, problem.goal) <= problem.target * (1 + 1e-8)
+    if problem.max_payment:
+        assert contract.base[hired].min() >= (problem.min_payment or 0) - slack
+        assert (contract.base + contract.bonus).max() <= problem.max_payment * (1 + 1e-8)
 
 
 def cheapest_panel(problem):

@@ -2,9 +2,9 @@
 
 Type i, with rent u_i and slope k_i, prefers its own terms to type j's if
     u_i − u_j ≥ V_j(k_j) − V_i(k_j) + β·k_j·(η_i − η_j),
-where V is the least C + k·η, and β the others' share of a residual over the sensor's own. Multipliers on these
-are *flows* from chooser to chosen. If no type sends out more than its count and what it receives, the rents
-drop out of the Lagrangian, and what is left is a sum over slopes.
+where V is the least C + k·η, and β the others' share of a residual over the sensor's own.
+Multipliers on these are *flows* from chooser to chosen. If no type sends out more than its count and what it
+receives, the rents drop out of the Lagrangian, and what is left is a sum over slopes.
 """
 
 import numpy as np

@@ -63,11 +63,12 @@ class SlopeSearch:
     def __init__(self, game: Game, guess: float, least_pay: bool = False) -> None:
         """With `least_pay` the goal is set aside, and the cheapest offer of any accuracy is sought."""
         self.game, self._least_pay, pool = game, least_pay, game.pool
-        self._curves, self._members, self._counts = pool.curves, np.arange(pool.n), np.ones(pool.n)
+        self._curves, self._members = pool.curves, np.arange(pool.n)
+        self._counts: Floats = np.ones(pool.n)
         self.panels = self._counts[None]
         if game.recruit:
             kinds = pool.curves.distinct
-            self._curves, self._counts = kinds.curves, kinds.count
+            self._curves, self._counts = kinds.curves, kinds.count.astype(float)
             self._members = np.unique(kinds.of, return_index=True)[1]
             panels = np.array(list(product(*map(range, kinds.count + 1))), dtype=float)
             self.panels = panels[panels.sum(axis=1) >= 2]
@@ -75,7 +76,8 @@ class SlopeSearch:
         own, others = game.estimator.shares(self._sizes)
         self._own, self._others = own + 0 * self._sizes, others / own
         self._start = np.ones(self._curves.n)
-        self.objective, self.best, self.bound = np.inf, None, np.inf
+        self.objective = self.bound = np.inf
+        self.best: _Points | None = None
         self._run(guess if 0 < guess < np.inf else 1.0)
 
     def multiplier(self) -> float:
@@ -100,7 +102,7 @@ class SlopeSearch:
         low, high = middle, self._beyond(middle)
         if not met:
             low, high = (
-                _Points.joined(self._visit(everyone, 0.0 * everyone), low),
+                _Points.joined(self._visit(everyone, np.zeros(len(everyone))), low),
                 _Points.joined(middle, high),
             )
         cells = 0
@@ -257,8 +259,8 @@ class Posted(FirstBest):
         if goal.spends and goal.limit < (least := self.least_budget()):
             least = goal.stated_pay(least)
             raise InfeasibleError(
-                f"budget = {goal.target:.10g} does not cover the participation cost: one offer must satisfy the "
-                f'dearest sensor, which takes {least:.10g}. Raise the budget, or use offer="tailored".',
+                f"budget = {goal.target:.10g} does not cover the participation cost: one offer must satisfy "
+                f'the dearest sensor, which takes {least:.10g}. Raise the budget, or use offer="tailored".',
                 least,
                 "participation cost",
             )

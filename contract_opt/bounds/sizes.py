@@ -45,7 +45,7 @@ def bound_over_sizes(game: Game, chosen: Game, replay: Replay, outcome: Outcome,
 
     bounds, objective = size_bounds(game, evidence.multipliers), of_a_round(chosen, outcome.objective)
     doubtful = np.flatnonzero(bounds < objective * (1 - 1e-7))
-    size = chosen.estimator.panel_size
+    size = chosen.estimator.panel_size or chosen.pool.n
     for place in doubtful if len(doubtful) <= _MOST_SEARCHED else [size - 2]:
         sized = chosen if place + 2 == size else game.with_size(int(place) + 2)
         to_beat = replace(outcome, objective=objective / of_a_round(sized, 1.0))

@@ -185,7 +185,7 @@ class ContractKind(ABC, Generic[Terms]):
     def repriced(
         self, contract: Terms, variance: Floats, new_variance: Floats, steeper: Floats
     ) -> tuple[dict[str, Floats], Flags]:
-        """New terms with the same expected pay and a `steeper` slope on the variance, and where that fails."""
+        """Terms with the same expected pay and a `steeper` slope on the variance, and where that fails."""
 
     # A posted offer: a base, a strength and perhaps a shape
 

@@ -122,7 +122,8 @@ class Quadratic(ContractKind[QuadraticContract]):
     def ties(
         self, pool: Pool, contract: QuadraticContract, estimate: Estimate, effort: Floats
     ) -> Flags | None:
-        return pool.envelope and pool.envelope.tied(effort, contract.gamma * estimate.own_share)
+        slope = contract.gamma * estimate.own_share
+        return None if pool.envelope is None else pool.envelope.tied(effort, slope)
 
     def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[QuadraticContract, float]:
         curves, effort, hired = estimator.pool.curves, allocation.effort, allocation.hired
@@ -220,7 +221,8 @@ def _best_effort(curves: Curves, slope: Floats, start: Floats) -> Floats:
     if "envelope" not in curves.remembered:
         population = Population([(slice(0, curves.n), curves)])
         curves.remembered["envelope"] = population, lower_envelope(population)
-    return best_efforts(*curves.remembered["envelope"], slope, start)
+    population, envelope = curves.remembered["envelope"]
+    return best_efforts(population, envelope, slope, start)
 
 
 def _loss(curves: Curves, effort: Floats, slope: Floats) -> Floats:

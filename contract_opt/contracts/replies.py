@@ -21,7 +21,7 @@ class Curved(Protocol):
         """What the terms are worth to the sensor, and their expected pay, both without the base."""
 
     def log_incentive(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
-        """The log of how fast that worth falls with the variance, for each unit of strength; and its slope."""
+        """The log of how fast that worth falls with the variance, per unit of strength; and its slope."""
 
     def first_order_suffices(self, curves: Curves) -> bool: ...
 

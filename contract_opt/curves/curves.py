@@ -26,7 +26,7 @@ class Curves:
         self.family, self.parameters, self.max_effort, self.n = family, parameters, max_effort, n
         self._whole: Curves | None = None  # the group that these were taken from, whose proofs hold here
         self._bound: dict[tuple[str, ...], Bound] = {}
-        self.remembered: dict[str, Any] = {}  # for what others work out from these curves
+        self.remembered: dict[Any, Any] = {}  # for what others work out from these curves
         self._spans: dict[tuple[str, float | None], Interval] = {}
 
     def take(self, rows: Rows) -> "Curves":

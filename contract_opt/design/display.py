@@ -8,7 +8,12 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.sensors.pool import Pool
 
-_HEADINGS = {"payment": "mean pay", "payment_std": "sd of pay", "negative_chance": "P(pay<0)"}
+_HEADINGS = {
+    "payment": "mean pay",
+    "risk_premium": "premium",
+    "payment_std": "sd of pay",
+    "negative_chance": "P(pay<0)",
+}
 _FORMATS = {"negative_chance": ".1%"}
 
 
@@ -42,10 +47,9 @@ class Summary:
         heading, *rows = self.table()
         head = "".join(f"<th>{_html(cell)}</th>" for cell in heading)
         body = "".join(f"<tr>{''.join(f'<td>{_html(cell)}</td>' for cell in row)}</tr>" for row in rows)
-        return (
-            f"<div><p><b>{_html(self.headline)}</b></p><table class='dataframe'><thead><tr>{head}</tr></thead>"
-            f"<tbody>{body}</tbody></table><p>{'<br>'.join(map(_html, self.notes))}</p></div>"
-        )
+        table = f"<table class='dataframe'><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        notes = "<br>".join(map(_html, self.notes))
+        return f"<div><p><b>{_html(self.headline)}</b></p>{table}<p>{notes}</p></div>"
 
     def _row(self, first: int, last: int) -> list[str]:
         label = printable(self.pool.names[first]) if self.pool.named else str(first)

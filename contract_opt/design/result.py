@@ -90,10 +90,17 @@ class Design:
         """Each sensor's utility above staying out, in money, for a report."""
         rent = np.empty(len(self.effort))
         for accounts in self._replay.accounts():
-            rent[accounts.rows] = np.where(
-                np.abs(accounts.shortfall) > TOLERANCE, accounts.payment - accounts.cost, 0
-            )
+            surplus = accounts.payment - accounts.cost - accounts.premium
+            rent[accounts.rows] = np.where(np.abs(accounts.shortfall) > TOLERANCE, surplus, 0)
         return frozen(rent)
+
+    @cached_property
+    @quiet
+    def risk_premium(self) -> Floats:
+        """What the risk in each sensor's pay takes from its worth: risk_aversion / 2 times its variance."""
+        replay = self._replay
+        premium = replay.kind.premium(replay.pool.risk_aversion, replay.paying, replay.residual_variance)
+        return frozen(premium + np.zeros(replay.pool.n))
 
     @property
     def panel_size(self) -> int:
@@ -121,7 +128,7 @@ class Design:
     @cached_property
     @quiet
     def opts_out(self) -> Flags:
-        """Whose expected pay does not cover their cost."""
+        """Whose expected pay does not cover their cost and risk premium."""
         leaves = np.empty(len(self.effort), dtype=bool)
         for accounts in self._replay.accounts():
             leaves[accounts.rows] = ~(accounts.shortfall <= TOLERANCE)
@@ -222,6 +229,7 @@ def summary_of(design: Design) -> Summary:
 def _columns(design: Design) -> dict[str, Any]:
     terms = {name: column for name, column in columns_of(design.contract).items() if name != "weight"}
     rent = ["rent"] * (design.problem.offer != "tailored")
-    outcomes = ("payment", *rent, "payment_std", "negative_chance", "recruited", "opts_out")
+    premium = ["risk_premium"] * design._replay.pool.dislikes_risk
+    outcomes = ("payment", *premium, *rent, "payment_std", "negative_chance", "recruited", "opts_out")
     choices = {"effort": design.effort, "variance": design.variance, "weight": design.weight}
     return choices | terms | {name: getattr(design, name) for name in outcomes}

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DrawnEstimate(Estimate):
-    """Means over who is drawn. `weight` is a sensor's mean weight, and a residual is one of a round it is in."""
+    """Means over who is drawn. `weight` is a sensor's mean weight; residuals are of rounds that it is in."""
 
     size: int
 
@@ -49,6 +49,8 @@ class DrawnEstimate(Estimate):
 
 class DrawnPanel(Average):
     """All of the pool are hired, so the `size` that the methods take is the pool's."""
+
+    panel_size: int
 
     def __init__(self, pool: Pool, panel_size: int) -> None:
         super().__init__(pool)
@@ -80,4 +82,5 @@ class DrawnPanel(Average):
         return DrawnEstimate(1 / self.pool.n, self.panel_size)
 
     def latex(self, over: str, size: str) -> str:
-        return rf"w_i = 1 / {self.panel_size} \text{{ for those drawn, each with chance }} {self.panel_size} / {size}"
+        m = self.panel_size
+        return rf"w_i = 1 / {m} \text{{ for those drawn, each with chance }} {m} / {size}"

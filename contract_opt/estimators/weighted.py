@@ -39,9 +39,9 @@ class WeightedAverage(Estimator):
         weight = precision / precision.sum()
         if not weight.max() < 1 - 1e-9:
             raise NotApplicableError(
-                f"The best weights rest wholly on sensor {self.pool.label(int(precision.argmax()))}, whose report "
-                "then has nothing to be judged against. Give it a lower max_effort or a noise floor, or use "
-                'weights="equal".'
+                f"The best weights rest wholly on sensor {self.pool.label(int(precision.argmax()))}, whose "
+                "report then has nothing to be judged against. Give it a lower max_effort or a noise floor, "
+                'or use weights="equal".'
             )
         return Estimate(weight)
 
@@ -59,7 +59,7 @@ class WeightedAverage(Estimator):
 
 
 def pose_by_leverage(program: Program, leverage: Any, precision: Any) -> None:
-    """Under optimal weights, a sensor with precision q and leverage h has a residual of variance (1 − h)/q."""
+    """Under optimal weights, a sensor of precision q and leverage h has the residual variance (1 − h)/q."""
     program.own_share = program.each(lambda i: own_share(leverage[i]))
     program.residual_variance = program.each(lambda i: (1 - leverage[i]) * program.model.noise[i])
     program.variance = program.each(lambda i: (1 - leverage[i]) * precision[i])

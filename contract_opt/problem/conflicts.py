@@ -77,11 +77,11 @@ def _check_pay_range(given: Mapping[str, Any]) -> None:
 def _check_menu(pool: Pool) -> None:
     if (types := pool.curves.distinct.curves.n) > MAX_TYPES:
         raise InputError(
-            f'offer="menu" takes at most {MAX_TYPES:,} types, since any pair may bind, and these sensors are of '
-            f'{types:,}. Round their parameters into fewer types, or use offer="posted".'
+            f'offer="menu" takes at most {MAX_TYPES:,} types, since any pair may bind, and these sensors are '
+            f'of {types:,}. Round their parameters into fewer types, or use offer="posted".'
         )
     if pool.envelope is not None:
         raise InputError(
-            'offer="menu" needs convex curves: with these, effort jumps as the slope rises, so no first-order '
-            'condition says what a type would do on another\'s terms. Use offer="posted".'
+            'offer="menu" needs convex curves: with these, effort jumps as the slope rises, so no '
+            'first-order condition says what a type would do on another\'s terms. Use offer="posted".'
         )

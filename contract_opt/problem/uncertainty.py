@@ -16,7 +16,8 @@ def read_uncertainty(given: Any, pool: Pool) -> dict[str, float] | None:
         return None
     if not isinstance(given, Mapping):
         raise InputError(
-            f'uncertainty must map parameters to relative half-widths, as in {{"theta": 0.1}}, not {quoted(given)}.'
+            f'uncertainty must map parameters to relative half-widths, as in {{"theta": 0.1}}, not '
+            f"{quoted(given)}."
         )
     known = sorted({"alpha", *(name for group in pool.groups for name in group.parameters)})
     widths = {}

@@ -26,7 +26,8 @@ class ContractModel(pyo.ConcreteModel):  # type: ignore[misc]
         if self.contract_program.uses_erf:
             raise NotApplicableError(
                 "A bonus model cannot be written to a file: the chance of a bonus is the error function erf, "
-                "which .nl and Pyomo's other formats lack. Solve it in process, with contract_opt.solve(model)."
+                "which .nl and Pyomo's other formats lack. Solve it in process, with "
+                "contract_opt.solve(model)."
             )
         return super().write(*arguments, **keywords)
 

@@ -19,8 +19,10 @@ import contract_opt as co
         ({"mse": 1, "recruit": "yes"}, "true or false"),
         ({"sensor_variance": 1, "recruit": True}, "Use mse"),
         ({"sensor_variance": 1, "weights": "optimal"}, "Use mse"),
-        ({"mse": 1, "max_payment": 5, "recruit": True}, "max_payment cannot be combined with recruit"),
-        ({"mse": 1, "max_payment": 5, "weights": "optimal"}, "max_payment cannot be combined with weights"),
+        ({"mse": 1, "min_payment": 5}, "min_payment needs max_payment"),
+        ({"mse": 1, "min_payment": 5, "max_payment": 5}, "must be below max_payment"),
+        ({"mse": 1, "offer": "posted", "weights": "optimal"}, "cannot weigh them apart"),
+        ({"mse": 1, "panel_size": 11}, "panel_size"),
         ({"mse": 1, "n": 1}, "at least two sensors"),
     ],
 )

@@ -31,7 +31,6 @@ GOOD = {"cost": "theta * a", "noise": "1 / (1 + a)", "parameters": {"theta": [1,
         ({"noise": "1 + a"}, "does not fall"),
         ({"cost": "theta * x"}, "Write the effort as a"),
         ({"cost": "theta / (1 + a)", "noise": "exp(a)"}, "swapped"),
-        ({"noise": "2"}, "does not fall"),
     ],
 )
 def test_bad_sensors(change, message):

@@ -103,7 +103,7 @@ def test_the_threshold_widens_when_the_first_order_condition_is_not_enough():
 
     design = co.solve(problem)
     assert design.contract.tolerance == pytest.approx(0.3 * brentq(gain_from_shirking, 0.5, 3), rel=1e-5)
-    assert not design.certificate.proved
+    assert design.certificate.proved
     assert_equilibrium(design)
 
 

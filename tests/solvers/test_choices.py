@@ -81,7 +81,7 @@ def test_a_crowd_has_a_small_gap(name, options):
     assert 0 <= design.certificate.gap < 1e-3
 
 
-def test_the_bound_lies_below_a_search_that_was_not_exhaustive():
+def test_the_best_number_of_identical_sensors_is_recruited():
     problem = paper(40, mse=0.0723, recruit=True)
     best = min(n * np.exp(max(1 / (n * 0.0723) - 1, 0)) for n in range(2, 41))
     design = co.solve(problem)

@@ -5,6 +5,7 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
+from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.branching import Branching, regions_allowed
 from contract_opt.bounds.first_best import limits
 from contract_opt.bounds.relaxation import Evidence, Outcome, Relaxation
@@ -56,7 +57,7 @@ class Coupled(Relaxation):
         if is_capped and not goal.spends and self.least_error(goal.limit, 1e-8) > goal.limit:
             raise self._beyond_the_cap()
 
-    def _fees(self) -> list[float]:
+    def _fees(self) -> Floats:
         """The costs of the last that must be hired, and of those before it."""
         fees = self.game.pool.curves.idle_cost
         return np.partition(fees, self.game.sizes[0] - 1)

@@ -54,7 +54,8 @@ def regions_allowed(game: Game) -> int:
     """The gap that the first few regions leave shrinks like 1/n, so a large crowd needs few."""
     n = game.pool.n
     halvings = 8 * n.bit_length() * (game.recruit and game.estimator.counts_heads)
-    return _MOST_REGIONS if n <= EXACT_UP_TO else max(3000 // n, 2) + halvings
+    can_close = game.offer == "tailored" and game.estimator.fixed_peers is None
+    return (_MOST_REGIONS if can_close else 40) if n <= EXACT_UP_TO else max(3000 // n, 2) + halvings
 
 
 class Branching:

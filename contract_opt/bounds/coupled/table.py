@@ -136,7 +136,8 @@ class Table:
         moving = np.flatnonzero(lax.choice != keen.choice)
         if 4 * len(moving) > len(lax.choice) - 1000 or not region.must.all():
             return self.plan(multiplier, region)
-        effort, pay, imprecision, row = (x.copy() for x in (lax.effort, lax.pay, lax.imprecision, lax.choice))
+        effort, pay, imprecision = lax.effort.copy(), lax.pay.copy(), lax.imprecision.copy()
+        row = lax.choice.copy()
         row[moving] = self._best_rows(multiplier, moving)
         for column, source in ((effort, self.effort), (pay, self.pay), (imprecision, self.imprecision)):
             column[moving] = source[row[moving], moving]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import Flags, Floats
 from contract_opt.bounds.coupled.table import Table, lowest_row
 
 WIDEST = 3.0  # a window's reach on either side, in the log of effort
@@ -75,7 +75,7 @@ class Windows:
             self, centre=np.where(holds, effort, self.centre), width=np.where(holds, width, self.width)
         )
 
-    def moved(self, centre: Floats, at_edge: Floats) -> "Windows":
+    def moved(self, centre: Floats, at_edge: Flags | bool) -> "Windows":
         """A window whose best point is at its edge grows. Any other shrinks to that point's neighbours."""
         width = self.width * np.where(at_edge, 2.0, 2 / (self.points - 1))
         return Windows(centre, np.clip(width, _NARROWEST, WIDEST), self.low, self.high)

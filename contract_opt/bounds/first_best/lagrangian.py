@@ -69,7 +69,7 @@ class Lagrangian:
 
     def holds_a_design(self, region: Region) -> bool:
         low, high = self._allowed(region)
-        return region.can_staff((low <= high).any(axis=0))
+        return region.can_staff(np.asarray((low <= high).any(axis=0)))
 
     def can_induce(self, sensor: int, effort: float) -> bool:
         low, high = self._inducible[..., sensor]

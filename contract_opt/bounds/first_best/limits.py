@@ -71,7 +71,10 @@ def _require_affordable(game: Game) -> None:
         if game.recruit:
             who, remedy = "the two cheapest sensors", "Raise the budget"
         floor = ", with min_payment" if "min_payment" in game.options else ""
-        reason = f"does not cover the participation cost: {who} need {least:.10g} even at no effort{floor}. {remedy}"
+        reason = (
+            f"does not cover the participation cost: {who} need {least:.10g} "
+            f"even at no effort{floor}. {remedy}"
+        )
     elif budget <= least and np.isinf(idle_error(game)) and not game.pool.curves.free_effort.any():
         reason = (
             "covers only the participation cost, and the noise is infinite at no effort. Raise the budget"

@@ -48,7 +48,12 @@ class AverseBonus(Averse[BonusContract], Bonus):
         """A fear of losing the bonus can add to its incentive, by at most this factor."""
         room = self.most_payment - self.least_payment
         wider = Bonus(0.0, room * (1 + float(np.max(curves.risk_aversion)) * room / 2))
-        return np.minimum(wider.most_effort(curves), affordable(curves, self.most_payment, 16))
+        key = "most averse effort", self.least_payment, self.most_payment
+        if key not in curves.remembered:
+            curves.remembered[key] = np.minimum(
+                wider.most_effort(curves), affordable(curves, self.most_payment, 16)
+            )
+        return curves.remembered[key]
 
     def fewest_points(self, pool: Pool) -> int:
         return 8
@@ -64,8 +69,12 @@ class AverseBonus(Averse[BonusContract], Bonus):
             bonus, pay, chance = search.at(t := search.best())
             bonus = np.fmin(bonus, self.most_payment - self.least_payment)
             base = np.clip(pay - bonus * chance, self.least_payment, self.most_payment - bonus)
-            columns = zip((base, bonus, t), (self.idle_pay(curves), 0.0, 0.0), strict=True)
-            return tuple(np.where(effort > 0, working, idle) for working, idle in columns)
+            works = effort > 0
+            return (
+                np.where(works, base, self.idle_pay(curves)),
+                np.where(works, bonus, 0),
+                np.where(works, t, 0),
+            )
 
         return pool.curves.map(terms, effort, peer_variance, size=SEARCH_BLOCK)
 
@@ -121,4 +130,5 @@ class _Thresholds:
             outgrows = (next_bonus > self.kind.strongest) & (next_bonus > bonus)
             return outgrows | (self.is_valid(t) & ((next_pay > pay) | ((next_pay == pay) & (t >= 1))))
 
-        return first_where(is_enough, *(np.full(self.cost.shape, end) for end in _THRESHOLDS), 44)
+        low, high = (np.full(self.cost.shape, end) for end in _THRESHOLDS)
+        return first_where(is_enough, low, high, 44)

@@ -1,4 +1,4 @@
-"""How a sensor who dislikes risk responds to any kind of contract. Effort also lowers the risk that it bears."""
+"""How a sensor who dislikes risk responds to any contract. Effort also lowers the risk that it bears."""
 
 from __future__ import annotations
 
@@ -104,7 +104,8 @@ class Averse(ContractKind[Terms]):
         (cost, noise, fine), peers = own, facing.peers
         gain = self.worth(facing, risk, others[1] + peers)[0] - self.worth(facing, risk, noise + peers)[0]
         margin = MARGIN * fine * np.fmin((1 - (noise + peers) / (others[1] + peers)) ** 2, 1)
-        return ~(gain + cost - others[0] + margin > 1e-12 * (cost + fine)).any(axis=0)
+        tempts = gain + cost - others[0] + margin > 1e-12 * (cost + fine)
+        return np.asarray(~tempts.any(axis=0))
 
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
         model, (cost, noise) = program.model, program.pool.curves.values(deviation)

@@ -31,7 +31,7 @@ class Features(Mapping[str, Any]):
         if at is None:
             self.target = np.eye(len(self.columns)) / np.sqrt(len(features))
         else:  # the error is the sum of squares of the fit along `target`'s columns
-            self.target = np.linalg.qr((at @ shift) @ to_basis / np.sqrt(len(at)), mode="r").T
+            self.target = _triangle((at @ shift) @ to_basis / np.sqrt(len(at))).T
 
     def __getitem__(self, key: str) -> Any:
         return self._given()[key]
@@ -62,8 +62,9 @@ class Features(Mapping[str, Any]):
             )
         if self.at is not None and np.abs(self.at @ (self.to_basis @ constant) - 1).max() > 1e-6:
             raise InputError(
-                "shared_variance needs rows of `at` that are predictions, with the constant feature as the sensors "
-                "have it; on others the shared error does not add in full. Change `at`, or drop shared_variance."
+                "shared_variance needs rows of `at` that are predictions, with the constant feature as the "
+                "sensors have it; on others the shared error does not add in full. Change `at`, or drop "
+                "shared_variance."
             )
 
     def _given(self) -> dict[str, Any]:
@@ -179,14 +180,18 @@ def _orthonormal(features: Floats, columns: tuple[str, ...]) -> tuple[Floats, Fl
     size[size == 0] = 1.0
     gram = gram / size / size[:, None]
     if np.linalg.eigvalsh(gram)[0] > 1e-9:
-        triangle = np.linalg.cholesky(gram).T
+        triangle: Floats = np.linalg.cholesky(gram).T.astype(float)
     else:
-        triangle = np.linalg.qr(features / size, mode="r")
+        triangle = _triangle(features / size)
         _require_independent(triangle, columns)
     to_basis = np.linalg.inv(triangle) / size[:, None]
     basis = features @ to_basis
     again = np.linalg.inv(np.linalg.cholesky(basis.T @ basis).T)
     return basis @ again, to_basis @ again
+
+
+def _triangle(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _require_independent(triangle: Floats, columns: tuple[str, ...]) -> None:
@@ -202,6 +207,6 @@ def _require_independent(triangle: Floats, columns: tuple[str, ...]) -> None:
             f"is a combination of {listed(others)}" if others else "is constant or zero, and adds nothing"
         )
         raise InputError(
-            f"The features are collinear: column {quoted(columns[last])} {reason}, to nine digits. Drop one, or "
-            "centre the columns before taking their powers."
+            f"The features are collinear: column {quoted(columns[last])} {reason}, to nine digits. Drop one, "
+            "or centre the columns before taking their powers."
         )

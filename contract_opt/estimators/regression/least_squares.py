@@ -32,9 +32,9 @@ class Regression(Estimator):
         self.equal = LinearFit(np.full(pool.n, 1 / pool.n), features, is_equal=True)
         if len(alone := np.flatnonzero(self.equal.leverage > ALONE)):
             raise InputError(
-                f"The fit always passes through the report of sensor {listed(alone.tolist(), show=pool.label)}, "
-                "so it has no residual and can be given no incentive. Add a sensor with like features, or "
-                "drop the feature that only it informs."
+                "The fit always passes through the report of sensor "
+                f"{listed(alone.tolist(), show=pool.label)}, so it has no residual and can be given no "
+                "incentive. Add a sensor with like features, or drop the feature that only it informs."
             )
         width = features.basis.shape[1]
         self._pairs = [(k, m) for k in range(width) for m in range(k, width)]
@@ -65,8 +65,8 @@ class Regression(Estimator):
         if not fit.leverage.max() < ALONE:
             sensor = self.pool.label(int(np.nan_to_num(fit.leverage).argmax()))
             raise NotApplicableError(
-                f"The best weights fit the report of sensor {sensor} exactly, so that it has nothing to be judged "
-                'against. Give it a lower max_effort, a noise floor or a twin, or use weights="equal".'
+                f"The best weights fit the report of sensor {sensor} exactly, so that it has nothing to be "
+                'judged against. Give it a lower max_effort, a noise floor or a twin, or use weights="equal".'
             )
         return fit
 
@@ -96,8 +96,8 @@ class Regression(Estimator):
         """Variables for Σ amounts_i·u_i·u_iᵀ / n, through which the sensors interact."""
         if program.size is not self.pool.n:
             raise NotApplicableError(
-                "regression with recruit=True has no smooth program: the fit changes with the choice of sites. "
-                "Use solve(problem), or drop one of the two."
+                "regression with recruit=True has no smooth program: the fit changes with the choice of "
+                "sites. Use solve(problem), or drop one of the two."
             )
         rows, moments = self.equal.rows, program.variable(name, index=self._pairs)
 
@@ -179,7 +179,7 @@ class WeightedLeastSquares(Regression):
         return error_per_precision(self.features, noise, hired)
 
     def pose(self, program: Program) -> None:
-        """`covariance` is the inverse of `information`, and a sensor's leverage takes the place of its weight."""
+        """`covariance` is the inverse of `information`, and leverage takes the place of weight."""
         [precision] = program.curves("precision")
         information = self._moments(program, "information", precision)
         covariance, width = (
@@ -213,7 +213,7 @@ class WeightedLeastSquares(Regression):
             (self.equal.rows.T / self.pool.curves.noise(start.effort)) @ self.equal.rows / self.pool.n
         )
         self._place_matrix(program, "information", information)
-        self._place_matrix(program, "covariance", covariance := np.linalg.inv(information))
+        self._place_matrix(program, "covariance", covariance := np.linalg.inv(information).astype(float))
         self._place_forms(program, covariance)
 
     @cached_property

@@ -62,7 +62,8 @@ class SelfSelection(Requirement):
         terms = [column[first] for name, column in columns_of(replay.contract).items() if name != "weight"]
         _, item, takers = np.unique(np.column_stack(terms), axis=0, return_inverse=True, return_counts=True)
         bunches = [np.sort(first[item.ravel() == shared]).tolist() for shared in np.flatnonzero(takers > 1)]
-        menu = f"The menu has {len(takers):,} contract{'s' * (len(takers) > 1)} for {len(first):,} type{'s' * (len(first) > 1)}"
+        contracts = f"{len(takers):,} contract{'s' * (len(takers) > 1)}"
+        menu = f"The menu has {contracts} for {len(first):,} type{'s' * (len(first) > 1)}"
         if not bunches:
             return [f"{menu}."]
         named = listed(bunches, 3, lambda bunch: listed(bunch, 4, replay.pool.label), "; ")

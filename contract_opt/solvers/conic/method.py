@@ -16,7 +16,7 @@ class Cvxpy(Method):
             option = "max_payment" if "max_payment" in game.options else "risk_aversion"
             return f'cvxpy cannot design for {option}, which is not convex. Use solver="dual".'
         if game.offer != "tailored":
-            return f'cvxpy cannot design for offer="{game.offer}", whose rents are not convex. Use solver="dual".'
+            return f'cvxpy cannot design for offer="{game.offer}": rents are not convex. Use solver="dual".'
         if game.pool.envelope is not None:
             return 'cvxpy needs DCP formulas, and these curves are not convex. Use solver="dual".'
         return why_not_smooth(game, self.name)

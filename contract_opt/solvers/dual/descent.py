@@ -124,7 +124,7 @@ class Descent:
             following, least, doubt = windows.around_best(table, multiplier)
             # A sensor part-way between two points is where it should be, whatever the shape of its curve.
             effort, between = _mixture(balance, balance.share), balance.lax.effort != balance.keen.effort
-            narrower = windows.moved(effort[None], np.False_).width
+            narrower = windows.moved(effort[None], False).width
             windows = replace(
                 following, centre=effort[None], width=np.where(between, narrower, following.width)
             )

@@ -23,32 +23,30 @@ def attempts(game: Game) -> Iterator[Proposal]:
     types, hints = Types(game), good_multipliers(game)
     posted = SlopeSearch(game, next(iter(hints), 1.0))
     common = float(posted.best.slope[0]) if posted.best else next(iter(hints), 0.0)
-    found = (
-        [(posted.objective, np.full(types.n, common), Evidence(hints), posted.multiplier())]
-        if posted.best
-        else []
-    )
-    scale = max(common, *hints, 0.0) if common == 0 else common
-    rng = np.random.default_rng(0)
-    for start in range(int(np.clip(60 // types.n, 1, 8)) if types.n > 1 and 0 < scale < np.inf else 0):
-        slope = scale * rng.lognormal(0, 0.8 if start else 0.0, types.n)
+    found = []
+    if posted.best:
+        found.append((posted.objective, np.full(types.n, common), Evidence(hints), posted.multiplier()))
+    for slope in _starts(types.n, common or max(hints, default=0.0)):
         if result := _Descent(game, types, slope).run():
             point, step = result
-            flows = tuple(
-                (int(types.first[i]), int(types.first[j]), float(step.flow[i, j]))
-                for i, j in np.argwhere(step.flow > 1e-9)
-            )
-            evidence = Evidence((step.multiplier, *hints), flows=flows)
-            found.append(
-                (
-                    game.goal.objective(point.pay, point.total, game.pool.n) * (1 - 1e-9),
-                    point.slope,
-                    evidence,
-                    step.multiplier,
-                )
-            )
+            objective = game.goal.objective(point.pay, point.total, game.pool.n)
+            evidence = Evidence((step.multiplier, *hints), flows=_flows(types, step))
+            found.append((objective * (1 - 1e-9), point.slope, evidence, step.multiplier))
     for _, slope, evidence, multiplier in sorted(found, key=lambda candidate: candidate[0]):
         yield Proposal(*types.contract(slope), evidence, multiplier)
+
+
+def _starts(types: int, common: float) -> Iterator[Floats]:
+    if types > 1 and 0 < common < np.inf:
+        yield np.full(types, common)
+        yield from common * np.random.default_rng(0).lognormal(
+            0, 0.8, (np.clip(60 // types, 1, 8) - 1, types)
+        )
+
+
+def _flows(types: Types, step: Step) -> tuple[tuple[int, int, float], ...]:
+    first = types.first.tolist()
+    return tuple((first[i], first[j], float(step.flow[i, j])) for i, j in np.argwhere(step.flow > 1e-9))
 
 
 class _Descent:
@@ -61,17 +59,14 @@ class _Descent:
         order = np.argsort(self.point.noise[:, 0])
         self.pairs = np.zeros((types.n, types.n), dtype=bool)
         self.pairs[order[:-1], order[1:]] = self.pairs[order[1:], order[:-1]] = True
-        self.upward = np.full(types.n, True)
+        self.upward: Flags = np.full(types.n, True)
+        self._turned: Flags = ~self.upward
 
     def run(self) -> tuple[Point, Step] | None:
         reach, penalty, step = 0.3, 10.0, None
         for _ in range(_MOST_STEPS):
             before = step
-            if (
-                step := step_from(
-                    self.game, self.types, self.point, self.pairs, self.upward, reach, penalty, before
-                )
-            ) is None:
+            if (step := self._step(self.point, reach, penalty, before)) is None:
                 step, reach = before, reach / 2
                 continue
             trial = self._at(step.slope, step.rent)
@@ -84,11 +79,7 @@ class _Descent:
             moved = np.abs(step.slope - self.point.slope) / np.maximum(self.point.slope, 1e-3 * self.scale)
             gain = self._merit(self.point, penalty) - self._merit(trial, penalty)
             # A step that leaves curved constraints a little is judged with the next, which returns to them.
-            if gain <= 0 and (
-                further := step_from(
-                    self.game, self.types, trial, self.pairs, self.upward, moved.max() / 4, penalty, step
-                )
-            ):
+            if gain <= 0 and (further := self._step(trial, moved.max() / 4, penalty, step)):
                 trial = self._at(further.slope, further.rent)
                 gain = self._merit(self.point, penalty) - self._merit(trial, penalty)
             if gain > 0:
@@ -99,6 +90,9 @@ class _Descent:
             if settled or reach < 1e-11:
                 break
         return (self.point, step) if step and self._violation(self.point) < 10 * _FEASIBLE else None
+
+    def _step(self, point: Point, reach: float, penalty: float, last: Step | None) -> Step | None:
+        return step_from(self.game, self.types, point, self.pairs, self.upward, reach, penalty, last)
 
     def _at(self, slope: Floats, rent: Floats | None) -> Point:
         effort, cost, noise = self.types.responses(slope)
@@ -122,15 +116,13 @@ class _Descent:
     def _add_binding(self, point: Point) -> bool:
         broken = np.where(self.pairs, 0.0, self._broken(point))
         worst = np.argsort(-broken, axis=1)[:, :_NEWLY_BINDING]
-        added = np.take_along_axis(broken, worst, axis=1) > max(_FEASIBLE / 10, 0)
+        added = np.take_along_axis(broken, worst, axis=1) > _FEASIBLE / 10
         self.pairs[np.nonzero(added)[0], worst[added]] = True
         return bool(added.any())
 
     def _turn(self, step: Step) -> bool:
-        """A type at the slope where it starts to work, or reaches its limit, next looks the way it was pushed."""
+        """A type that is just starting to work, or just at its limit, next looks the way it was pushed."""
         turning = step.pushed != 0
         fresh = turning & (self.upward != (step.pushed > 0)) & ~self._turned
         self.upward, self._turned = np.where(turning, step.pushed > 0, self.upward), turning
         return bool(fresh.any())
-
-    _turned: Flags = np.False_  # type: ignore[assignment]

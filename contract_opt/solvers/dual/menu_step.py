@@ -63,7 +63,7 @@ def step_from(
     objective, limited = game.goal.ordered(of_pay, of_total)
     objective[-1], limited[-1] = penalty, -1
     least = np.r_[
-        np.maximum(-reach * (unit == slope) - (unit > slope) * reach, (low - slope) / unit),
+        np.maximum(-reach, (low - slope) / unit),
         -point.rent / money,
         0,
     ]
@@ -72,11 +72,9 @@ def step_from(
     matrix = sparse.vstack([selection, sparse.csc_matrix(limited), identity[:t], -identity], format="csc")
     room = (point.rent[i] - point.rent[j] - point.envy[i, j]) / money
     limits = np.r_[room, -game.goal.violation(point.pay, point.total, game.pool.n), most, -least]
-    curvature = (
-        _curvature(types, point, change, last)
-        * unit**2
-        / game.goal.ordered(point.pay, point.total * (last.multiplier if last else np.median(slope)))[0]
-    )
+    multiplier = last.multiplier if last else np.median(slope)
+    objective_in_money = game.goal.ordered(point.pay, multiplier * point.total)[0]
+    curvature = _curvature(types, point, change, last) * unit**2 / objective_in_money
     hessian = sparse.diags(np.r_[curvature, np.zeros(t + 1)], format="csc")
     if (solution := _solved(hessian, objective, matrix, limits)) is None:
         return None

@@ -15,37 +15,35 @@ from contract_opt.contracts.terms import Contract
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.shapes import Offer, Shapes
 
-_ROUGH, _FINE = 1e-3, 1e-9  # widths in the log of the shape
+_ROUGH, _FINE = 3e-3, 1e-9  # widths in the log of the shape
 _CROWD = 1000
 _SIZES_AT_ONCE = 7
 
 
 def searched_offers(game: Game) -> Iterator[tuple[Contract, Floats, float]]:
     """Contracts with their efforts and multipliers, the best first."""
-    searches: dict[int, _Errors] = {}
+    promising = _ranked_sizes(game)[: 3 if game.pool.n < _CROWD else 1]
+    found = [(offer, search) for search in promising for offer in search.best_offers()]
+    for offer, search in sorted(found, key=lambda pair: game.goal.ordered(pair[0].pay, pair[0].error)[0]):
+        yield *search.shapes.contract(offer), search.multiplier(offer)
+
+
+def _ranked_sizes(game: Game) -> list["_Errors"]:
+    """A search for each size of panel that was tried, the most promising first."""
     fewest, most = game.sizes
+    if fewest == most:
+        return [_Errors(game, most)]
+    searches: dict[int, _Errors] = {}
     while True:
         every = most - fewest < 12
         sizes = range(fewest, most + 1) if every else np.geomspace(fewest, most, _SIZES_AT_ONCE).round()
-        for size in map(int, sizes):
-            searches.setdefault(size, None) or searches.update({size: _Errors(game, size)})  # type: ignore[arg-type]
-        ranked = (
-            sorted(searches.values(), key=lambda search: search.promise)
-            if most > fewest
-            else [searches[most]]
-        )
+        searches |= {size: _Errors(game, size) for size in map(int, sizes) if size not in searches}
+        ranked = sorted(searches.values(), key=lambda search: search.promise)
         if every or most < 1.002 * fewest:
-            break
+            return ranked
         tried = sorted(searches)
         place = tried.index(ranked[0].size)
         fewest, most = tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)]
-    found = [
-        (offer, search)
-        for search in ranked[: 3 if game.pool.n < _CROWD else 1]
-        for offer in search.best_offers()
-    ]
-    for offer, search in sorted(found, key=lambda pair: game.goal.ordered(pair[0].pay, pair[0].error)[0]):
-        yield *search.shapes.contract(offer), search.multiplier(offer)
 
 
 class _Errors:
@@ -79,9 +77,8 @@ class _Errors:
         goal = self.game.goal
         if goal.ordered(offer.pay, offer.error)[1] < goal.limit * (1 - 1e-6):
             return np.inf if goal.spends else 0.0
-        keener = self.shapes.cheapest(
-            offer.error * (1 - 3e3 * self._fine**0.8 / (1 + 3e5 * self._fine**0.8)), self._fine, offer
-        )
+        step = 2e-4 if self._fine == _FINE else 1e-2  # well above the search's own error
+        keener = self.shapes.cheapest(offer.error * (1 - step), self._fine, offer)
         totals = self.game.estimator.total_for(np.array([offer.error, keener.error]), self.size)
         return np.inf if keener.excess else float((keener.pay - offer.pay) / (totals[0] - totals[1]))
 
@@ -93,9 +90,8 @@ class _Errors:
 
     def _rank(self, offer: Offer) -> tuple[float, float]:
         objective, used = self.game.goal.ordered(offer.pay, offer.error)
-        excess = offer.excess + max(used - self.game.goal.limit * (1 + 2e-9), 0) / (
-            abs(self.game.goal.limit) or 1
-        )
+        limit = self.game.goal.limit
+        excess = offer.excess + max(used - limit * (1 + 2e-9), 0) / (abs(limit) or 1)
         return np.fmin(excess, np.inf), objective
 
     def _scan(self, width: float, thorough: bool) -> None:
@@ -109,12 +105,8 @@ class _Errors:
         if not quick or at_limit.excess or self.shapes.gains_by_strength(at_limit):
             self._cheapest(self._most, width)
 
-    def _errors(self, most: float, count: int) -> list[float]:
-        """From the laxest toward the least that can be had."""
-        return (self._least + (most - self._least) * np.geomspace(1, 0.01, count) ** 1).tolist()
-
     def _cheapest(self, most: float, width: float) -> float:
-        """A keener offer can be cheaper, since it claws back the rents of noisy sensors. Returns its error."""
+        """A keener offer can be cheaper, since it claws back the rents of the noisy. Returns its error."""
         from scipy.optimize import minimize_scalar
 
         def pay(error: float, width: float = width) -> float:

@@ -41,7 +41,7 @@ def rank_sizes(game: Game, lagrangian: Lagrangian, guess: float) -> tuple[Floats
 
 
 def _next_multiplier(lagrangian: Lagrangian, table: Floats, size: float, bound: float) -> float | None:
-    """From rows of multiplier, cost and imprecision for one size. None once its bound is as good as it gets."""
+    """From rows of multiplier, cost and imprecision for one size. None once its bound is at its best."""
     goal = lagrangian.goal
     multipliers, costs, totals = table.T
     enough = bound * (1 + (_IDENTICAL_TOLERANCE if lagrangian.curves.identical else _TOLERANCE))

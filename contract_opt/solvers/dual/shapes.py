@@ -9,6 +9,7 @@ from contract_opt.arrays import Floats
 from contract_opt.contracts.kind import Facing
 from contract_opt.contracts.terms import Contract, assembled
 from contract_opt.curves.population import Population
+from contract_opt.curves.search import affordable
 from contract_opt.estimators.estimate import own_share
 from contract_opt.problem.game import Game
 
@@ -41,6 +42,7 @@ class Shapes:
         self._own, self._others = own, others / own
         self._tiled: dict[int, Population] = {1: game.pool.curves}
         self._last: Offer | None = None
+        self._slope = -0.3  # of the log of the total noise in the log of the strength, as last seen
         # A few sensors try many shapes at once, since each batch has a fixed cost.
         self._points = 15 if game.pool.n <= 100 else 2
 
@@ -54,23 +56,23 @@ class Shapes:
             return self._best(self._meeting(total, shapes, _EXACT), near)
         step = float(np.log(shapes[1] / shapes[0]))
         if near is None or near.excess:
-            best = self._best(self._meeting(total, shapes, 1e-3), None)
+            best = self._best(self._meeting(total, shapes, 1e-3, 1e-2), None)
         else:
             best = self._best(self._meeting(total, np.array([near.shape]), 1e-6), None)
             step = max(10 * abs(error / near.error - 1), 3e-3 if width < 1e-6 else 0.0, 2 * width)
         offsets = np.linspace(-1, 1, self._points + 2)[1:-1] if self._points > 2 else np.array([-0.5, 0.5])
         for _ in range(_MOST_STEPS):
-            accuracy = max(0.01 * step * min(step, 1e-2 if self._points == 2 else 1e-4), _EXACT)
-            found = self._best(self._meeting(total, best.shape * np.exp(step * offsets), accuracy), best)
+            accuracy = max(0.01 * step * min(step, 1e-2 if self._points == 2 else 1e-3), _EXACT)
+            batch = self._meeting(total, best.shape * np.exp(step * offsets), accuracy, 1e-3 * step)
+            # A wide batch tries the centre again, and more exactly, so the old figure need not compete.
+            found = self._best(batch, best if self._points == 2 or batch.excess.min() > best.excess else None)
             travels = self._points > 2 and abs(np.log(found.shape / best.shape)) > 0.99 * step * offsets[-1]
-            best, step = (
-                found,
-                step
-                * (1.0 if travels and step < 1 else offsets[1] - offsets[0] if self._points > 2 else 0.5),
-            )
+            narrowing = offsets[1] - offsets[0] if self._points > 2 else 0.5
+            best, step = found, step if travels and step < 1 else step * narrowing
             if step <= width:
                 break
-        exact = self._best(self._meeting(total, np.array([best.shape]), _EXACT), None)
+        last = _EXACT if width < 1e-3 else 1e-6
+        exact = self._best(self._meeting(total, np.array([best.shape]), last, last), None)
         return exact if exact.excess <= best.excess else self._backed_off(total, exact, best, width)
 
     def gains_by_strength(self, offer: Offer) -> bool:
@@ -82,9 +84,7 @@ class Shapes:
         )
 
     def lax_error(self) -> float:
-        """The error if each sensor spent a millionth of its share of the budget."""
-        from contract_opt.curves.search import affordable
-
+        """The error if each sensor spent a thousandth of its share of the budget."""
         curves = self.game.pool.curves
         noise = curves.noise(
             curves.map(affordable, curves.idle_cost + 1e-3 * abs(self.game.goal.limit) / curves.n)
@@ -106,17 +106,17 @@ class Shapes:
     def _best(self, batch: Offer, before: Offer | None) -> Offer:
         excess, pay = np.fmin(batch.excess, np.inf), np.fmin(batch.pay, np.inf)
         best = batch[np.lexsort((pay, excess))[0]]
-        if (
-            before is not None
-            and len(self.kind.posted_shapes(1.0, 2)) > 1
-            and (before.excess, before.pay) < (best.excess, best.pay)
-        ):
+        has_shape = len(self.kind.posted_shapes(1.0, 2)) > 1
+        if has_shape and before is not None and (before.excess, before.pay) < (best.excess, best.pay):
             best = before
         self._last = best if np.isfinite(best.error) and best.strength > 0 else self._last
         return best
 
-    def _meeting(self, total: float, shapes: Floats, accuracy: float) -> Offer:
-        """For each shape, the least strength at which the panel's noise sums to at most `total`."""
+    def _meeting(self, total: float, shapes: Floats, accuracy: float, at_jump: float = 0.0) -> Offer:
+        """For each shape, the least strength at which the panel's noise sums to at most `total`.
+
+        `accuracy` is that of the noise and, where the noise jumps, `at_jump` that of the strength; in logs.
+        """
         count, strongest = len(shapes), np.log(self.kind.strongest)
         totals = np.full(count, total)
         effort = np.tile(self._last.effort if self._last else np.ones(self.game.pool.n), (count, 1))
@@ -131,7 +131,7 @@ class Shapes:
             offer = self._played(np.exp(x), shapes, totals, effort, outsiders=False)
             miss, effort = np.log(self._total(offer) / total), offer.effort
             low, high = np.where(miss <= 0, low, x), np.where(miss <= 0, x, high)
-            jumps = high - low < max(accuracy, 1e-9)
+            jumps = high - low < max(accuracy, at_jump, 1e-9)
             done = (np.abs(miss) <= accuracy) | jumps | (low >= min(strongest, 600))
             if before is not None:
                 secant = (miss - before[1]) / (x - before[0])
@@ -151,8 +151,6 @@ class Shapes:
         short = np.where(np.abs(miss) <= accuracy, 0.0, np.maximum(np.log(self._total(offer) / total), 0))
         offer = self._settled(offer, totals) if jumped.any() else offer
         return replace(offer, excess=offer.excess + short)
-
-    _slope = -0.3  # of the log of the total noise in the log of the strength, as last seen
 
     def _settled(self, offer: Offer, totals: Floats) -> Offer:
         """Where a jump leaves less noise than was assumed, everyone responds to that in turn."""

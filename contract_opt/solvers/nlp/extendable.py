@@ -56,7 +56,7 @@ def copy_solution(solved: Any, model: Any) -> None:
 
 
 class Choices:
-    """Every choice is tried if they are few. Otherwise one sensor's is changed at a time, while that helps."""
+    """Every choice is tried if they are few. Otherwise one is changed at a time, while that helps."""
 
     def __init__(self, game: Game, program: Program, verbose: bool, reusable: bool = True) -> None:
         """A program that need not be `reusable` is solved in place, if there is only one choice."""

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from contract_opt.arrays import Flags, Floats
+from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule, Table
 from contract_opt.bounds.regions import Region, pivot_between
 from contract_opt.problem.game import Game
@@ -63,7 +63,7 @@ class Ranking:
             idle[window] = flags[choice]
             yield idle, estimates[choice]
 
-    def _margin(self, balance: Balance) -> tuple[Flags, Floats]:
+    def _margin(self, balance: Balance) -> tuple[Flags, Indices]:
         """Who idles when the table just meets the goal, and the sensors who are nearest to changing."""
         lax, keen = (replace(plan, choice=1 * (plan.effort > 0)) for plan in (balance.lax, balance.keen))
         pivot = pivot_between(lax, keen, balance.share, self._limit.spends)
@@ -73,7 +73,7 @@ class Ranking:
         first = np.clip(np.count_nonzero(~idle) - _WINDOW // 2, 0, max(len(idle) - _WINDOW, 0))
         return idle, order[first : first + _WINDOW]
 
-    def _estimates(self, usual: Flags, window: Floats, flags: Flags) -> Floats:
+    def _estimates(self, usual: Flags, window: Indices, flags: Flags) -> Floats:
         """Each choice's Lagrangian bound, by the table."""
         steps, estimates = np.geomspace(1e-3, 15, 15), np.full(len(flags), -np.inf)
         centre = (

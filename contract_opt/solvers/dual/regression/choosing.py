@@ -1,4 +1,4 @@
-"""Which sites to keep. A few are settled by trying every panel that its bound leaves, and more by exchanges."""
+"""Which sites to keep. Among few, every panel that its bound leaves is tried; among more, exchanges."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -90,8 +90,8 @@ class _Offers(dict[float, Offer]):
         if not (affordable := [gamma for gamma, offer in self.items() if offer.pay <= goal.limit]):
             least = min(offer.pay for offer in self.values() if offer.pay < np.inf)
             raise InfeasibleError(
-                f"budget = {goal.target:.10g} does not cover the participation cost: one offer must satisfy the "
-                f'dearest sensor, which takes {least:.10g}. Raise the budget, or use offer="tailored".',
+                f"budget = {goal.target:.10g} does not cover the participation cost: one offer must satisfy "
+                f'the dearest sensor, which takes {least:.10g}. Raise the budget, or use offer="tailored".',
                 least,
                 "participation cost",
             )

@@ -23,7 +23,7 @@ from contract_opt.solvers.dual import coupled, first_best
 from contract_opt.solvers.dual.regression.precision import best_efforts
 from contract_opt.solvers.interior import corner, finished
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 40
 
 
 @dataclass(frozen=True)
@@ -86,22 +86,28 @@ class Sites:
         return self._judged(allocation, exact=game.pool.convex_pieces(PRECISION).shape[1] == 1)
 
     def _settled(self, found: Solution) -> Solution | None:
-        best, curves, before = None, self.game.pool.curves, np.inf
+        """If who idles goes round in a circle, peers are taken at their noisiest, which ends it."""
+        curves, best, before = self.game.pool.curves, None, np.inf
+        patterns: list[bytes] = []
+        cautious, effort = False, found.allocation.effort
         for _ in range(_MOST_ROUNDS if self.game.pool.n < 1000 else 6):
             judged = self._judged(found.allocation)
             if judged and (best is None or judged.objective < best.objective):
                 best = replace(judged, witnesses=found.witnesses)
-            if judged and abs(found.objective - before) < 1e-9 * abs(before):
+            if judged and (cautious or abs(found.objective - before) < 1e-9 * abs(before)):
                 break
-            effort, before = found.allocation.effort, found.objective
-            if (
-                following := self._step(self.estimator.fit(curves.noise(effort), self.hired), effort)
-            ) is None:
+            pattern, before = (found.allocation.effort > 0).tobytes(), found.objective
+            cautious |= pattern in patterns[:-1] and pattern != patterns[-1]
+            cautious |= len(patterns) > _MOST_ROUNDS // 2 and best is None
+            patterns.append(pattern)
+            effort = np.minimum(effort, found.allocation.effort) if cautious else found.allocation.effort
+            fit = self.estimator.fit(curves.noise(found.allocation.effort), self.hired)
+            if (following := self._step(fit, effort, charged=not cautious)) is None:
                 break
             found = following
         return best
 
-    def _step(self, fit: LinearFit, effort: Floats | None) -> Solution | None:
+    def _step(self, fit: LinearFit, effort: Floats | None, charged: bool = True) -> Solution | None:
         """`effort` is the last round's, from which peer variances are taken."""
         game, size = self.game, len(fit.weight[self.members])
         if not np.isfinite(factors := factors_of(fit.shares[self.members])).all():
@@ -119,7 +125,7 @@ class Sites:
                 proposal.evidence.exhaustive or plain.convex,
             )
         else:
-            self._hold_peers(plain, fit, factors, effort)
+            self._hold_peers(plain, fit, factors, effort, charged)
             best = coupled.best_allocation(plain)
             found = best and (best[0].effort, (best[0].multiplier, best[1]), False)
         if not found:
@@ -130,7 +136,9 @@ class Sites:
         objective = plain.goal.objective(cost.sum(), noise.sum(), size)
         return Solution(Allocation(efforts, multiplier, self.hired), objective, tuple(witnesses), found[2])
 
-    def _hold_peers(self, plain: Game, fit: LinearFit, factors: Floats, effort: Floats | None) -> None:
+    def _hold_peers(
+        self, plain: Game, fit: LinearFit, factors: Floats, effort: Floats | None, charged: bool
+    ) -> None:
         """Each sensor is also charged for what its noise adds to the others' pay."""
         curves, members = self.game.pool.curves, self.members
         noise = curves.least_noise if effort is None else curves.noise(effort)
@@ -138,7 +146,7 @@ class Sites:
         plain.estimator.fixed_peers = factors * peers[members]
         if plain.goal.spends:  # room for what the next round still changes
             plain.goal.limit = plain.goal.limit * (1 - 2e-8)
-        if effort is None:
+        if effort is None or not charged:
             return
         step = 1e-6 * (noise + peers)
         slope = (self._pay(effort, peers) - self._pay(effort, np.maximum(peers - step, 0))) / step

@@ -1,0 +1,73 @@
+"""Small random problems with any combination of options."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import contract_opt as co
+
+CURVES = (
+    ("exp(k * a)", "s / (1 + a)"),
+    ("0.5 + k * a**2", "s / (1 + a)"),
+    ("1 + k * a", "s * (0.1 + exp(-a))"),
+    ("0.3 + k * a", "s / (1 + a**4)"),  # not convex
+)
+CHANCES = {
+    "weights": 0.25,
+    "recruit": 0.25,
+    "max_payment": 0.3,
+    "min_payment": 0.12,
+    "posted": 0.25,
+    "menu": 0.12,
+    "panel_size": 0.15,
+    "regression": 0.25,
+    "risk_aversion": 0.25,
+    "shared_variance": 0.2,
+    "max_effort": 0.2,
+}
+FREEDOMS = ("weights", "recruit")
+BURDENS = ("max_payment", "min_payment", "posted", "menu", "risk_aversion", "shared_variance", "max_effort")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    seed: int
+    options: frozenset
+    backwards: bool = False
+
+    @classmethod
+    def drawn(cls, seed):
+        rng = np.random.default_rng([seed, 1])
+        options = {name for name, chance in CHANCES.items() if rng.random() < chance}
+        if "min_payment" in options:
+            options.add("max_payment")
+        return cls(seed, frozenset(options - {"menu"} if "posted" in options else options))
+
+    def without(self, option):
+        floor = {"min_payment"} if option == "max_payment" else set()
+        return replace(self, options=self.options - {option} - floor)
+
+    def problem(self):
+        rng = np.random.default_rng(self.seed)
+        n, (cost, noise) = int(rng.integers(4, 7)), CURVES[rng.choice(4, p=[0.3, 0.3, 0.25, 0.15])]
+        order = slice(None, None, -1 if self.backwards else 1)
+        k, s, risk = rng.lognormal(0, rng.choice([0, 0.3, 0.6], p=[0.15, 0.55, 0.3]), (3, n))[:, order]
+        site = (np.linspace(-1, 1, n) + rng.normal(0, 0.1, n))[order]
+        columns = {"risk_aversion": 0.05 * risk, "max_effort": 2.5}
+        sensors = co.Sensors(
+            cost, noise, {"k": k, "s": s}, **{x: columns[x] for x in self.options & {*columns}}
+        )
+        keywords = {
+            "weights": {"weights": "optimal"},
+            "recruit": {"recruit": True},
+            "max_payment": {"max_payment": rng.uniform(40, 200)},
+            "min_payment": {"min_payment": rng.uniform(0.2, 1.5)},
+            "posted": {"offer": "posted"},
+            "menu": {"offer": "menu"},
+            "panel_size": {"panel_size": [n - 1, "optimal"][rng.integers(2)]},
+            "regression": {"regression": {"features": np.c_[np.ones(n), site]}},
+            "shared_variance": {"shared_variance": 0.01},
+        }
+        chosen = {key: value for name in self.options for key, value in keywords.get(name, {}).items()}
+        mse = rng.uniform(0.5, 0.8) * s.mean() / n * (1 + ("regression" in self.options))
+        return co.Problem(sensors, mse=mse, **chosen)
