@@ -1,7 +1,8 @@
 """A formula: the one source of a curve's values, slopes, convexity, programs and LaTeX."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -9,6 +10,7 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from contract_opt.curves.language import EFFORT, parse
+from contract_opt.curves.tracing import Traceable
 from contract_opt.errors import InputError, quoted
 
 CONSTANTS = {"e": math.e, "pi": math.pi}
@@ -19,18 +21,25 @@ class Formula:
     text: str
     expression: sympy.Expr = field(compare=False)
     parameters: tuple[str, ...] = field(compare=False)  # every name but `a`, constants included
+    defaults: Mapping[str, float] = field(compare=False, default_factory=dict)  # of a traced function
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_text, (self.text,)
 
 
-def formula(source: object, role: str) -> Formula:
-    """The formula in `source`, which is text or a SymPy expression. `role` names it in errors."""
+def formula(source: object, role: str, *, open_defaults: bool = False) -> Formula:
+    """The formula in `source`, which is text, a SymPy expression or a function. `role` names it in errors.
+
+    A function's arguments that have defaults become those numbers or, with `open_defaults`, stay parameters.
+    """
     if isinstance(source, sympy.Expr):
         source = _Writer().doprint(source)
+    if callable(source):
+        return _from_function(source, role, open_defaults)
     if not isinstance(source, str):
         raise InputError(
-            f'{role} must be a formula in the effort a, such as "1 / (1 + a)", not {quoted(source)}.'
+            f'{role} must be a formula in the effort a, such as "1 / (1 + a)", or a function of the '
+            f"effort, not {quoted(source)}."
         )
     try:
         return _from_text(source.strip())
@@ -44,6 +53,35 @@ def require_effort(curve: Formula, role: str) -> None:
         raise InputError(
             f"{role} = {quoted(curve.text)} does not {trend} with effort. Write the effort as a."
         )
+
+
+def shared_defaults(cost: Formula, noise: Formula, given: Mapping[str, Any]) -> dict[str, float]:
+    """The functions' defaults for the parameters that are not given."""
+    defaults = {name: value for name, value in {**cost.defaults, **noise.defaults}.items() if name not in given}
+    for name, value in defaults.items():
+        if cost.defaults.get(name, value) != value:
+            raise InputError(
+                f"{name} is one parameter of both curves, but its default is {cost.defaults[name]:g} in cost "
+                f"and {value:g} in noise. Rename one, or give it in parameters."
+            )
+    return defaults
+
+
+def _from_function(function: Callable[..., Any], role: str, open_defaults: bool) -> Formula:
+    """The trace goes through text too, and it is that text which is checked against the function."""
+    try:
+        traceable = Traceable(function)
+        fixed = {} if open_defaults else traceable.defaults
+        traced = _from_text(_Writer().doprint(traceable.expression(fixed)))
+        traceable.check(traced.expression, fixed)
+    except InputError as error:
+        name = getattr(function, "__name__", type(function).__name__)
+        reason = str(error).rstrip(".")
+        raise InputError(
+            f"{role} is the function {name}, which cannot be traced into a formula: {reason}."
+        ) from error.__cause__
+    defaults = {name: value for name, value in traceable.defaults.items() if name in traced.parameters}
+    return replace(traced, defaults=defaults)
 
 
 @lru_cache(maxsize=256)

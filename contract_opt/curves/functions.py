@@ -144,11 +144,13 @@ _HINTS = {
 }
 
 
-def hint(name: str) -> str:
-    """What to do about a call of something that is not one of FUNCTIONS."""
+def hint(name: str, called: bool = False) -> str:
+    """What to do about something that is not one of FUNCTIONS. If Python `called` it, it is no misprint."""
     for names, advice in _HINTS.items():
         if name.casefold() in names.split():
             return advice
+    if called:
+        return f"{_KNOWN}. {_BEFOREHAND}"
     if near := near_name(name, [*FUNCTIONS, *SYNONYMS], cutoff=0.65):
         return f"Did you mean {near}? If it is a parameter, write * to multiply"
     return f"If it is a parameter, write * to multiply. {_KNOWN}"
