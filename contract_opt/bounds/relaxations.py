@@ -2,6 +2,7 @@
 
 from contract_opt.bounds.coupled.bound import Coupled
 from contract_opt.bounds.first_best.bound import FirstBest
+from contract_opt.bounds.levels.bound import LevelChoice
 from contract_opt.bounds.menu import Menu
 from contract_opt.bounds.posted import Posted
 from contract_opt.bounds.relaxation import Relaxation
@@ -11,4 +12,6 @@ _BY_OFFER: dict[str, type[Relaxation]] = {"tailored": FirstBest, "posted": Poste
 
 
 def relaxation_of(game: Game) -> Relaxation:
+    if game.pool.all_in_levels and game.offer == "tailored":
+        return LevelChoice(game)
     return _BY_OFFER[game.offer](game) if game.contract.pays_cost else Coupled(game)

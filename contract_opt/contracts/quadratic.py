@@ -17,7 +17,7 @@ from contract_opt.curves.curves import Curves
 from contract_opt.curves.envelope import TIE_MARGIN, best_efforts, lower_envelope
 from contract_opt.curves.population import Population
 from contract_opt.curves.response import regret, respond
-from contract_opt.curves.search import affordable, least_loss
+from contract_opt.curves.search import best_affordable
 from contract_opt.estimators.estimate import Estimate
 from contract_opt.estimators.estimator import Estimator
 from contract_opt.sensors.pool import Pool
@@ -104,7 +104,7 @@ class Quadratic(ContractKind[QuadraticContract]):
         if curves.price_rises():
             best = respond(curves, np.log(slope), effort, np.zeros(curves.n), curves.top)
             return best, promised - _loss(curves, best, slope)
-        best, least = least_loss(lambda a: _loss(curves, a, slope), affordable(curves, promised))
+        best, least = best_affordable(curves, lambda a: _loss(curves, a, slope), promised)
         return best, promised - least
 
     def best_utility(

@@ -13,12 +13,26 @@ _TOKEN = 1e-3  # of a sensor's cost: the mean fine that keeps it at work when ef
 
 def inducing_slopes(estimator: Estimator, allocation: Allocation, noise: Floats) -> tuple[Column, float]:
     """The slopes, as alike as they can be, and the multiplier at the margin."""
-    pool, effort, per_noise = estimator.pool, allocation.effort, estimator.measure.per_noise(noise)
+    pool, effort = estimator.pool, allocation.effort
     if allocation.at_multiplier:
-        return allocation.multiplier * per_noise, allocation.multiplier
+        return allocation.multiplier * estimator.measure.per_noise(noise), allocation.multiplier
+    if pool.levels is None:
+        return _smooth_slopes(estimator, allocation, noise)
+    slope, multiplier = np.zeros(pool.n), allocation.multiplier
+    if not pool.all_in_levels:
+        slope, multiplier = _smooth_slopes(estimator, allocation, noise)
+    rows, curves = pool.levels
+    slope[rows] = curves.inducing_slope(effort[rows])
+    return slope, multiplier
+
+
+def _smooth_slopes(estimator: Estimator, allocation: Allocation, noise: Floats) -> tuple[Floats, float]:
+    """For the sensors that have a price of accuracy, which those with levels do not."""
+    pool, effort, per_noise = estimator.pool, allocation.effort, estimator.measure.per_noise(noise)
     price = pool.curves.price(effort)
     # A multiplier above every worker's price buys nothing more, so the least such is used.
-    multiplier = min(allocation.multiplier, np.max(price / per_noise, where=effort > 0, initial=0.0))
+    works = (effort > 0) & ~np.isnan(price)
+    multiplier = min(allocation.multiplier, np.max(price / per_noise, where=works, initial=0.0))
     slope = _common_or_own(pool, effort, price, multiplier * per_noise)
     if (unmoved := (slope == 0) & (effort > 0)).any():
         cost = pool.curves.cost(effort)

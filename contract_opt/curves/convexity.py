@@ -20,7 +20,11 @@ def convex_pieces(population: Population, measure: Measure) -> Floats:
     """
     found: list[tuple[Rows, Floats]] = []
     for rows, curves in population.groups:
-        if curves.price_rises(measure):
+        if curves.levels is not None:
+            # Each is a piece. A lone level is repeated, lest it pass for a convex curve.
+            levels = curves.levels if len(curves.levels) > 1 else curves.levels[[0, 0]]
+            found.append((rows, np.array([levels, levels])))
+        elif curves.price_rises(measure):
             found.append((rows, np.array([[np.zeros(curves.n)], [curves.top]])))
         elif not curves.columns:
             found.append((rows, _scan(curves.take(slice(0, 1)), measure, 24_000)))

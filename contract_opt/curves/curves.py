@@ -22,6 +22,8 @@ Rows = slice | Indices
 class Curves:
     """The curves of `n` sensors that share formulas. The last axis of an effort runs over them."""
 
+    levels: Floats | None = None  # [level, sensor], of a kind whose efforts are a finite list
+
     def __init__(self, family: Family, parameters: Mapping[str, Column], max_effort: Column, n: int) -> None:
         self.family, self.parameters, self.max_effort, self.n = family, parameters, max_effort, n
         self._whole: Curves | None = None  # the group that these were taken from, whose proofs hold here
@@ -75,6 +77,10 @@ class Curves:
         effort = np.maximum(effort, TINY)
         [price] = self.function(measure.price)(effort)
         return price if np.isfinite(price.sum()) else np.exp(self.value(measure.log_price, effort))
+
+    def allows(self, effort: Floats) -> Flags:
+        """Whether the sensors can take these efforts."""
+        return (effort >= 0) & (effort <= self.max_effort)
 
     def flat(self, role: str) -> Flags:
         """Whose "cost" or "noise" is the same at every effort that is allowed."""

@@ -12,6 +12,7 @@ import numpy as np
 from contract_opt.arrays import HUGE, Column, Flags, Floats
 from contract_opt.curves.convexity import convex_pieces
 from contract_opt.curves.curves import Curves
+from contract_opt.curves.levels import LevelCurves
 from contract_opt.curves.measure import NOISE
 from contract_opt.curves.population import Population
 from contract_opt.curves.response import respond
@@ -64,7 +65,24 @@ def best_efforts(
     return efforts[np.where(np.isnan(loss), np.inf, loss).argmin(axis=0), np.arange(population.n)]
 
 
+def inducible_levels(curves: LevelCurves) -> Flags:
+    """[level, sensor]: the corners of the lower convex hull, which some slope induces with the margin."""
+    least, most = curves.ties
+    return least * np.exp(TIE_MARGIN) < most * np.exp(-TIE_MARGIN)
+
+
+def _corners(curves: LevelCurves, count: int) -> tuple[Floats, Floats]:
+    """The efforts and slopes of an envelope with `count` pieces, of which those beyond the levels are empty."""
+    efforts, slopes = np.full((2, 2, count, curves.n), np.nan)
+    rows = slice(len(curves.levels))
+    efforts[:, rows] = np.where(inducible_levels(curves), curves.levels, np.nan)
+    slopes[:, rows] = curves.ties * np.exp([TIE_MARGIN, -TIE_MARGIN])[:, None, None]
+    return efforts, slopes
+
+
 def _inducible(curves: Curves, pieces: Floats) -> tuple[Floats, Floats]:
+    if isinstance(curves, LevelCurves):
+        return _corners(curves, pieces.shape[1])
     low, high = pieces
     least, most = np.full(low.shape, -np.inf), np.full(low.shape, np.inf)
     repeats = np.vstack([np.zeros(curves.n, dtype=bool), np.diff(high, axis=0) == 0])

@@ -21,6 +21,13 @@ def affordable(curves: Curves, cost: Column, steps: int = 24) -> Floats:
     )
 
 
+def best_affordable(curves: Curves, loss: Callable[[Floats], Floats], cost: Column) -> tuple[Floats, Floats]:
+    """Each sensor's effort with the least loss, and that loss, if none that costs more than `cost` can win."""
+    if curves.levels is not None:
+        return _lowest(curves.levels, np.fmin(loss(curves.levels), np.inf))
+    return least_loss(loss, affordable(curves, cost))
+
+
 def least_loss(loss: Callable[[Floats], Floats], most: Floats, dips: int = 3) -> tuple[Floats, Floats]:
     """Each sensor's effort in [0, most] with the least loss, and that loss.
 

@@ -26,6 +26,7 @@ def pyomo_model(problem: Problem) -> pyomo.environ.ConcreteModel:
     problem : Problem
     """
     game = sized_game(problem)
+    game.pool.require_formulas("pyomo_model")
     Method.load(METHODS["ipopt"])  # a model needs Pyomo, but not IPOPT
     from contract_opt.solvers.nlp.extendable import extendable_program
 
@@ -43,6 +44,7 @@ def cvxpy_problem(problem: Problem) -> cvxpy.Problem:
     problem : Problem
     """
     game = sized_game(problem)
+    game.pool.require_formulas("cvxpy_problem")
     METHODS["cvxpy"].require(game)
     from contract_opt.solvers.conic.program import reduced_program
 

@@ -130,6 +130,7 @@ def _efforts(design: Design, deviate: Mapping[Any, float]) -> Floats:
             raise InputError(
                 f"The effort of sensor {sensors.label(row)} must be at most its max_effort, {limit:g}."
             )
+    sensors.require_levels(np.where(effort != design.effort, effort, np.nan))
     return effort
 
 

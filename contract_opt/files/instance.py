@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from contract_opt.errors import InputError, quoted, unknown
+from contract_opt.files.levels import levels_document, sensors_with_levels
 from contract_opt.problem.problem import KEYWORDS as PROBLEM_KEYWORDS
 from contract_opt.problem.problem import Problem, mistaken_keyword, plain_keywords
 from contract_opt.sensors.frame import KEYWORDS
+from contract_opt.sensors.level_group import LevelGroup
 from contract_opt.sensors.pool import Group
 from contract_opt.sensors.sensors import Sensors, pool_of
 
@@ -59,7 +61,10 @@ def _sensors_from(group: dict[str, Any], folder: Path) -> Sensors:
     for key in group:
         if key in (*_PROBLEM_KEYS, "format", "epsilon"):
             raise InputError(f"{key} belongs to the whole problem. Move it above the first [[sensors]] line.")
-        if key not in (known := (*KEYWORDS, "table", *(("decimal", "encoding") if "table" in group else ()))):
+    if "levels" in group:
+        return sensors_with_levels(group, folder)
+    for key in group:
+        if key not in (known := (*KEYWORDS, "table", "levels", *(("decimal", "encoding") if "table" in group else ()))):
             raise unknown("key", key, known)
     for key in ("cost", "noise"):
         if key not in group:
@@ -80,7 +85,9 @@ def document_of(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _group_document(group: Group) -> dict[str, Any]:
+def _group_document(group: Group | LevelGroup) -> dict[str, Any]:
+    if isinstance(group, LevelGroup):
+        return levels_document(group)
     document: dict[str, Any] = {"n": group.n, "cost": group.cost.text, "noise": group.noise.text}
     if group.names:
         document["names"] = list(group.names)

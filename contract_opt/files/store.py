@@ -59,7 +59,8 @@ def files_read(path: Path) -> list[Path]:
     """An instance file and the tables that it names, once it is known to load."""
     groups = read_document(path).get("sensors", [])
     groups = [groups] if isinstance(groups, dict) else groups
-    return [path, *(relative_path(path.parent, group["table"]) for group in groups if "table" in group)]
+    named = [group.get(key) for group in groups for key in ("table", "levels")]
+    return [path, *(relative_path(path.parent, name) for name in named if isinstance(name, str))]
 
 
 def _is_design(document: Any) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from contract_opt.errors import InputError
+from contract_opt.problem.level_conflicts import check_levels
 from contract_opt.problem.requirements.self_selection import MAX_TYPES
 from contract_opt.sensors.pool import Pool
 
@@ -37,6 +38,7 @@ def check_combination(pool: Pool, given: Mapping[str, Any]) -> None:
             remedy = "" if ". " in reason else " Drop one of the two."
             raise InputError(f"{first} cannot be combined with {second}: {reason}.{remedy}")
     _check_pay_range(given)
+    check_levels(pool, given)
     if PANEL in given and CAP in given and given[PANEL] != pool.n and not pool.curves.identical:
         raise InputError(
             "panel_size cannot be combined with max_payment for unlike sensors: the chance of a bonus would "

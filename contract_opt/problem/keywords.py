@@ -17,6 +17,7 @@ from contract_opt.problem.conflicts import check_combination
 from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.goals import GOALS
 from contract_opt.problem.requirements.incentive import Incentive
+from contract_opt.problem.requirements.levels import Levels
 from contract_opt.problem.requirements.like_noise import LikeNoise
 from contract_opt.problem.requirements.participation import Participation
 from contract_opt.problem.requirements.pay_range import PayRange
@@ -53,6 +54,8 @@ def game_from(pool: Pool, given: Mapping[str, Any]) -> Game:
         rules.append(LikeNoise())
     if offer != "tailored":
         rules.append(SameTerms(recruit) if offer == "posted" else SelfSelection())
+    if pool.levels:
+        rules.append(Levels())
     requirements = (*rules, Incentive(estimator.measure), Participation(), goal)
     options = tuple(name for name in given if name not in (*GOALS, "shared_variance"))
     return Game(estimator, contract, goal, requirements, recruit, offer, options)

@@ -5,6 +5,7 @@ import sympy
 
 from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.requirement import latex_number
+from contract_opt.sensors.level_group import LevelGroup
 from contract_opt.sensors.pool import Group
 
 _GROUPS_SHOWN = 4
@@ -18,13 +19,15 @@ def program_latex(game: Game) -> str:
     return f"$$\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n$$"
 
 
-def _curves(groups: tuple[Group, ...]) -> list[tuple[str, str]]:
+def _curves(groups: tuple[Group | LevelGroup, ...]) -> list[tuple[str, str]]:
     rows = [(f"{group.n:,} sensor" + "s" * (group.n > 1), _group(group)) for group in groups[:_GROUPS_SHOWN]]
     return rows + [(f"{len(groups) - _GROUPS_SHOWN:,} more groups", r"\dots")] * (len(groups) > _GROUPS_SHOWN)
 
 
-def _group(group: Group) -> str:
+def _group(group: Group | LevelGroup) -> str:
     """A parameter that differs between sensors gets the subscript i; any other shows its value."""
+    if isinstance(group, LevelGroup):
+        return rf"f_i(a), \ \eta_i(a) \text{{ from a table, for }} a \in A_i \text{{: {group.in_words}}}"
     symbols = {sympy.Symbol(name): _symbol(name, column) for name, column in group.parameters.items()}
     cost, noise = (
         sympy.latex(f.expression, symbol_names=symbols, mul_symbol=r"\,") for f in (group.cost, group.noise)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,12 +13,14 @@ from contract_opt.arrays import Column, Floats, Indices
 from contract_opt.curves.convexity import convex_pieces
 from contract_opt.curves.curves import Curves, Rows
 from contract_opt.curves.envelope import Envelope, lower_envelope
-from contract_opt.curves.family import ALPHA, RISK, Family, family
+from contract_opt.curves.family import ALPHA, RISK, family
 from contract_opt.curves.formula import CONSTANTS, Formula
+from contract_opt.curves.levels import LevelCurves
 from contract_opt.curves.measure import NOISE, Measure
 from contract_opt.curves.population import Population
-from contract_opt.errors import quoted, unknown
+from contract_opt.errors import InputError, NotApplicableError, listed, quoted, unknown
 from contract_opt.sensors.columns import Names
+from contract_opt.sensors.level_group import LevelGroup
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,12 +46,32 @@ class Group:
         numbers = {**constants, **self.parameters, ALPHA: self.alpha, RISK: self.risk_aversion}
         return Curves(family(self.cost, self.noise), numbers, self.max_effort, self.n)
 
+    @property
+    def shared(self) -> Hashable:
+        """Groups in which this is the same are evaluated as one."""
+        return self.cost, self.noise
+
+    @property
+    def in_words(self) -> str:
+        return f"cost {self.cost.text!r} and noise {self.noise.text!r}"
+
+    @property
+    def definition(self) -> tuple[Any, list[Column]]:
+        """What tells this group from any other, names aside: something to print, and columns."""
+        names = sorted(self.parameters)
+        columns = [self.alpha, self.max_effort, self.risk_aversion, *(self.parameters[name] for name in names)]
+        return (self.cost.text, self.noise.text, self.n, names), columns
+
+    def overview(self) -> dict[str, Any]:
+        """Columns with an entry for each sensor, or one for all."""
+        return {"cost": self.cost.text, "noise": self.noise.text, "alpha": self.alpha, "max_effort": self.max_effort}
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "curves"}
 
 
 class Pool:
-    def __init__(self, groups: tuple[Group, ...]) -> None:
+    def __init__(self, groups: tuple[Group | LevelGroup, ...]) -> None:
         self.groups = groups
         self._pieces: dict[Measure, Floats] = {}
 
@@ -78,14 +100,47 @@ class Pool:
 
     @cached_property
     def curves(self) -> Population:
-        members: dict[tuple[Formula, Formula], list[tuple[slice, Curves]]] = {}
+        members: dict[Hashable, list[tuple[slice, Curves]]] = {}
         start = 0
         for group in self.groups:
-            members.setdefault((group.cost, group.noise), []).append(
+            members.setdefault(group.shared, []).append(
                 (slice(start, start + group.n), _without_useless_effort(group.curves))
             )
             start += group.n
-        return Population([_merged(family(*formulas), parts) for formulas, parts in members.items()])
+        return Population([_merged(parts) for parts in members.values()])
+
+    @cached_property
+    def levels(self) -> tuple[Indices, LevelCurves] | None:
+        """The sensors that have levels, if any do, and their curves."""
+        for rows, curves in self.curves.groups:
+            if isinstance(curves, LevelCurves):
+                return np.arange(self.n)[rows], curves
+        return None
+
+    @property
+    def all_in_levels(self) -> bool:
+        return self.levels is not None and self.levels[1].n == self.n
+
+    def require_formulas(self, user: str) -> None:
+        """For what rests on the slopes of curves."""
+        if self.levels is not None:
+            raise NotApplicableError(
+                f"{user} needs formulas, and sensor {self.label(int(self.levels[0][0]))} has levels, which have "
+                "no slopes. Use solve(problem), and sensors.levels() to see which levels can be induced."
+            )
+
+    def require_levels(self, effort: Floats) -> None:
+        """Raises InputError if a sensor with levels is given another effort. NaN is no effort."""
+        if self.levels is None:
+            return
+        rows, curves = self.levels
+        own = effort[..., rows].reshape(-1, curves.n)
+        for case, sensor in np.argwhere(~curves.allows(own) & ~np.isnan(own))[:1]:
+            known = listed(np.unique(curves.levels[:, sensor]), 12, "{:.10g}".format)
+            raise InputError(
+                f"Sensor {self.label(int(rows[sensor]))} has no level at effort {own[case, sensor]:.10g}. "
+                f"Choose from: {known}."
+            )
 
     @cached_property
     def envelope(self) -> Envelope | None:
@@ -139,15 +194,17 @@ def _without_useless_effort(curves: Curves) -> Curves:
     return Curves(curves.family, curves.parameters, np.where(flat, 0.0, curves.max_effort), curves.n)
 
 
-def _merged(shared: Family, parts: list[tuple[slice, Curves]]) -> tuple[Rows, Curves]:
+def _merged(parts: list[tuple[slice, Curves]]) -> tuple[Rows, Curves]:
     """Groups with the same formulas are evaluated as one."""
     if len(parts) == 1:
         return parts[0]
     rows = np.concatenate([np.arange(rows.start, rows.stop) for rows, _ in parts])
     members = [curves for _, curves in parts]
+    if tables := [curves for curves in members if isinstance(curves, LevelCurves)]:
+        return rows, LevelCurves.joined(tables)
     parameters = {
         name: np.concatenate([np.full(curves.n, curves.parameters[name]) for curves in members])
         for name in members[0].parameters
     }
     max_effort = np.concatenate([np.full(curves.n, curves.max_effort) for curves in members])
-    return rows, Curves(shared, parameters, max_effort, len(rows))
+    return rows, Curves(members[0].family, parameters, max_effort, len(rows))

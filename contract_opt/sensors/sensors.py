@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike
 
 from contract_opt.arrays import Floats, frozen, quiet
 from contract_opt.curves.assumptions import check_curves
-from contract_opt.curves.formula import CONSTANTS, formula
+from contract_opt.curves.formula import CONSTANTS, Formula, formula, shared_defaults
 from contract_opt.errors import InputError, near_name, quoted, unknown
 from contract_opt.sensors.columns import MAX_SENSORS, Names, as_names, line_up, require, whole_number
 from contract_opt.sensors.frame import KEYWORDS, frame_columns
+from contract_opt.sensors.level_report import level_frame
 from contract_opt.sensors.pool import Group, Pool
 
 if TYPE_CHECKING:
     import pandas as pd
     import sympy
+
+    from contract_opt.tables.reader import TableLike
 
 
 class Sensors:
@@ -29,9 +32,10 @@ class Sensors:
 
     Parameters
     ----------
-    cost : str or SymPy expression
-        The sensor's own cost f(a), as a formula in the effort `a`. It must not fall.
-    noise : str or SymPy expression
+    cost : str, SymPy expression or function
+        The sensor's own cost f(a), as a formula in the effort `a`. It must not fall. A function takes the
+        effort and then parameters by name, and is traced into a formula.
+    noise : str, SymPy expression or function
         The variance η(a) of its report. It must not rise.
     parameters : dict or DataFrame, optional
         The values of the formulas' other names. A DataFrame may also hold names and the three columns below.
@@ -52,8 +56,8 @@ class Sensors:
     @quiet
     def __init__(
         self,
-        cost: str | sympy.Expr,
-        noise: str | sympy.Expr,
+        cost: str | sympy.Expr | Callable[..., Any],
+        noise: str | sympy.Expr | Callable[..., Any],
         parameters: Mapping[str, Any] | pd.DataFrame | None = None,
         *,
         alpha: Any = None,
@@ -63,13 +67,13 @@ class Sensors:
         risk_aversion: Any = None,
         **mistaken: Any,
     ) -> None:
-        formulas = formula(cost, "cost"), formula(noise, "noise")
+        formulas = formula(cost, "cost", open_defaults=True), formula(noise, "noise", open_defaults=True)
         used = sorted({*formulas[0].parameters, *formulas[1].parameters})
         for keyword in mistaken:
             if keyword in used:
                 raise InputError(f"{keyword} is a parameter. Give it as parameters={{{keyword!r}: ...}}.")
             raise unknown("keyword of Sensors", keyword, KEYWORDS)
-        given, extras = _parameters(parameters, used)
+        given, extras = _parameters(parameters, used, formulas)
         for field, value in (("alpha", alpha), ("max_effort", max_effort), ("risk_aversion", risk_aversion)):
             if value is not None and field in extras:
                 raise InputError(f"{field} is given both as a keyword and as a column. Drop one.")
@@ -95,6 +99,31 @@ class Sensors:
             (risk >= 0) & (risk < np.inf), risk, "risk_aversion", "a finite number, zero or more", pool.label
         )
         check_curves(group.curves, pool.label)
+
+    @classmethod
+    @quiet
+    def from_levels(
+        cls,
+        table: TableLike | Mapping[str, Any] | Sequence[Mapping[str, Any]],
+        *,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> Sensors:
+        """Sensors that each choose among a few levels of effort.
+
+        `levels()` shows which of them a contract can induce.
+
+        Parameters
+        ----------
+        table : DataFrame, path, dict of columns or list of rows
+            A row for each `sensor` and `effort`, with its `cost` and `noise`, and perhaps the sensor's `alpha`.
+            Cost must not fall as effort rises. A sensor may have up to 100 levels.
+        decimal, encoding : str, optional
+            The decimal mark and the text encoding, where a file leaves them in doubt.
+        """
+        from contract_opt.sensors.level_table import read_levels
+
+        return sensors_in(Pool((read_levels(table, decimal, encoding),)))
 
     @classmethod
     def concat(cls, groups: Iterable[Sensors]) -> Sensors:
@@ -143,16 +172,20 @@ class Sensors:
         """Each sensor's variance η(a). The last axis of `effort` runs over sensors."""
         return self._pool.curves.noise(self._efforts(effort))
 
+    @quiet
+    def levels(self) -> pd.DataFrame:
+        """A row for each level: its cost in money, its noise, whether a quadratic contract can induce it, and why not."""
+        return level_frame(self._pool)
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each sensor: its formulas, alpha, max_effort and parameters."""
         import pandas as pd
 
         frames = []
         for group in self._pool.groups:
-            own = {"cost": group.cost.text, "noise": group.noise.text}
-            own |= {"alpha": group.alpha, "max_effort": group.max_effort}  # type: ignore[dict-item]
+            own = group.overview()
             if self._pool.dislikes_risk:
-                own["risk_aversion"] = group.risk_aversion  # type: ignore[assignment]
+                own["risk_aversion"] = group.risk_aversion
             parameters = {f"parameter {k}" if k in own else k: v for k, v in group.parameters.items()}
             frames.append(pd.DataFrame({**own, **parameters}, index=range(group.n)))
         return pd.concat(frames).set_axis(self._pool.index())
@@ -162,7 +195,7 @@ class Sensors:
 
     def __repr__(self) -> str:
         groups = self._pool.groups
-        shown = [f"{g.n:,} with cost {g.cost.text!r} and noise {g.noise.text!r}" for g in groups[:5]]
+        shown = [f"{g.n:,} with {g.in_words}" for g in groups[:5]]
         if len(groups) > len(shown):
             shown.append(f"and {len(groups) - len(shown):,} more groups")
         return f"<Sensors: {'; '.join(shown)}>"
@@ -175,9 +208,12 @@ class Sensors:
 
     def _efforts(self, effort: ArrayLike) -> Floats:
         try:
-            return np.asarray(effort, dtype=float) + np.zeros(self.n)
+            efforts = np.asarray(effort, dtype=float) + np.zeros(self.n)
         except (TypeError, ValueError):
             raise InputError(f"effort must be one number, or {self.n} along its last axis.") from None
+        # Zero is what a design gives for a sensor that is out, and stands for the lowest level.
+        self._pool.require_levels(np.where(efforts == 0, np.nan, efforts))
+        return efforts
 
 
 def pool_of(sensors: Sensors) -> Pool:
@@ -190,7 +226,7 @@ def sensors_in(pool: Pool) -> Sensors:
     return sensors
 
 
-def _parameters(parameters: Any, used: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _parameters(parameters: Any, used: list[str], formulas: tuple[Formula, Formula]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The formulas' parameters, and alpha and max_effort if a DataFrame holds them."""
     extras: dict[str, Any] = {}
     if hasattr(parameters, "columns"):
@@ -207,6 +243,7 @@ def _parameters(parameters: Any, used: list[str]) -> tuple[dict[str, Any], dict[
             raise InputError(f"{name} is not in the formulas. Give it beside parameters, not inside.")
         if name not in used:
             raise unknown("parameter", name, used)
+    given |= shared_defaults(*formulas, given)
     for name in used:
         if name not in given and name not in CONSTANTS:
             near = near_name(name, given)

@@ -48,6 +48,8 @@ class ClosedForm(Method):
     def refusal(self, game: Game) -> str | None:
         if game.options:
             return f"The closed form does not cover {game.options[0]}. Use solve(problem)."
+        if game.pool.levels:
+            return "The closed form needs the slopes of formulas, and levels have none. Use solve(problem)."
         if not game.pool.curves.identical:
             return "The closed form needs identical sensors, and these differ. Use solve(problem)."
         if game.pool.curves.free_effort.any():

@@ -11,6 +11,8 @@ _NEAR = 1e-3  # of the effort's scale
 
 
 def why_not_smooth(game: Game, method: str) -> str | None:
+    if game.pool.levels:
+        return f'{method} cannot choose among levels of effort, a discrete choice. Use solver="dual".'
     if game.recruit:
         return f'{method} cannot choose whom to recruit, a discrete choice. Use solver="dual".'
     if game.contract.pays_cost and game.pool.envelope is not None:

@@ -123,12 +123,8 @@ def _built_and_changed(function: Callable[..., Problem], left_over: list[str], /
 def _fingerprint(problem: Problem) -> str:
     digest = hashlib.sha256(repr(plain_keywords(problem)).encode())
     for group in game_of(problem).pool.groups:
-        digest.update(repr((group.cost.text, group.noise.text, group.n, sorted(group.parameters))).encode())
-        for column in (
-            group.alpha,
-            group.max_effort,
-            group.risk_aversion,
-            *(c for _, c in sorted(group.parameters.items())),
-        ):
+        description, columns = group.definition
+        digest.update(repr(description).encode())
+        for column in columns:
             digest.update(repr(np.shape(column)).encode() + np.asarray(column).tobytes())
     return digest.hexdigest()

@@ -34,6 +34,7 @@ def conditions(problem: Problem, gamma: ArrayLike | None = None) -> pd.DataFrame
     under equal weights. Curvature is read on a grid of efforts up to 1e12.
     """
     pool = game_of(problem).pool
+    pool.require_formulas("conditions")
     curves, n = pool.curves, pool.n
     contract = aligned(QuadraticContract(_usual_gamma(problem) if gamma is None else gamma, 0.0), pool)
     met = curves.map(_met, contract.gamma * own_share(1 / n), size=500)

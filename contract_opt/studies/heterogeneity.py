@@ -10,6 +10,7 @@ from contract_opt.design.solve import closed_form, solve
 from contract_opt.errors import NotApplicableError
 from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import as_list
+from contract_opt.sensors.pool import Group
 from contract_opt.sensors.sensors import Sensors, pool_of
 from contract_opt.studies.scenarios import scenario
 
@@ -50,9 +51,9 @@ def _judged(problem: Problem) -> dict[str, float]:
 
 def _average(sensors: Sensors) -> Sensors:
     """As many sensors, each with the mean of every parameter."""
-    if len(pool_of(sensors).groups) > 1:
+    [group, *others] = pool_of(sensors).groups
+    if others or not isinstance(group, Group):
         raise NotApplicableError("Sensors with different formulas have no average. Choose another scenario.")
-    [group] = pool_of(sensors).groups
     parameters = {name: np.mean(column) for name, column in group.parameters.items()}
     alpha, limit = np.mean(group.alpha), np.mean(group.max_effort)
     return Sensors(group.cost.text, group.noise.text, parameters, alpha=alpha, n=group.n, max_effort=limit)

@@ -15,6 +15,7 @@ from contract_opt.errors import InputError
 from contract_opt.estimators.estimate import own_share
 from contract_opt.sensors.columns import number
 from contract_opt.studies.canvas import axes, legend, log_scale, style
+from contract_opt.studies.level_plot import draw_levels
 
 _BARS_UP_TO = 20  # sensors
 _DOTS_UP_TO = 5000
@@ -104,6 +105,11 @@ def plot_utility(
         cost, noise = curves.values(at)
         return replay.kind.mean(contract, own_share(design.weight[row]) * noise + others) - cost
 
+    if curves.levels is not None:
+        levels = np.unique(curves.levels[curves.levels <= max(up_to or np.inf, curves.levels[0, 0])])
+        draw_levels(ax, levels, utility(levels), effort if design.recruited[row] else np.nan)
+        ax.set_xlabel(f"effort of sensor {printable(sensors.names[row])}", parse_math=False)
+        return ax
     idle_reach = affordable(curves, 2 * curves.idle_cost() + 1)[0]
     reach = min(up_to or 1.6 * (effort or design.effort.max() or idle_reach), curves.top[0])
     grid = np.linspace(0, reach, 401)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from contract_opt.arrays import Column, Flags, Floats, part
 from contract_opt.contracts.bonus import program as posing
+from contract_opt.contracts.bonus.levels import level_terms
 from contract_opt.contracts.bonus.posted import posted_reply
 from contract_opt.contracts.bonus.response import best_reply, exact_reply, hit_chance
 from contract_opt.contracts.bonus.threshold import Threshold, first_order_suffices, most_effort
@@ -17,6 +18,7 @@ from contract_opt.contracts.gaussian import steepness
 from contract_opt.contracts.kind import Accounts, Allocation, ContractKind, Facing
 from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
 from contract_opt.curves.curves import BLOCK, Curves
+from contract_opt.curves.levels import LevelCurves
 from contract_opt.curves.population import Population
 from contract_opt.curves.search import SEARCH_BLOCK
 from contract_opt.estimators.estimate import Estimate
@@ -142,9 +144,9 @@ class Bonus(ContractKind[BonusContract]):
         noise = population.noise(effort)
         estimate = estimator.chosen(noise, allocation.hired)
         base, bonus, t = self.thresholds(estimator.pool, effort, estimate.peer_variance(noise))
-        tolerance = np.where(effort > 0, t * np.sqrt(estimate.residual_variance(noise)), 0.0)
+        tolerance = np.where(t > 0, t * np.sqrt(estimate.residual_variance(noise)), 0.0)
         if allocation.hired is not None:
-            base = np.where(allocation.hired, base, 0.0)
+            base, bonus = np.where(allocation.hired, [base, bonus], 0.0)
         terms = {"base": base, "bonus": bonus, "tolerance": tolerance, "weight": estimate.stated_weight}
         return assembled(self.terms, **terms), allocation.multiplier
 
@@ -152,6 +154,8 @@ class Bonus(ContractKind[BonusContract]):
         """Base, bonus and t for each sensor. One that idles is paid flat."""
 
         def terms(curves: Curves, effort: Floats, peers: Floats) -> tuple[Floats, ...]:
+            if isinstance(curves, LevelCurves):
+                return level_terms(curves, effort, peers, self.least_payment, self.most_payment)
             columns = self.idle_pay(curves), np.zeros(curves.n), np.zeros(curves.n)
             if len(rows := np.flatnonzero(effort > 0)):
                 limits = self.least_payment, self.most_payment

@@ -5,7 +5,7 @@ import numpy as np
 from contract_opt.arrays import Column, Flags, Floats, first_where
 from contract_opt.contracts.gaussian import chance_within, steepness
 from contract_opt.curves.curves import Curves
-from contract_opt.curves.search import affordable, least_loss
+from contract_opt.curves.search import best_affordable
 
 
 def hit_chance(tolerance: Floats, variance: Floats) -> Floats:
@@ -23,7 +23,7 @@ def best_reply(
         return cost - bonus * hit_chance(tolerance, own_share * noise + others)
 
     most_cost = loss(np.zeros(curves.n)) + bonus * hit_chance(tolerance, others)
-    effort, least = least_loss(loss, affordable(curves, most_cost))
+    effort, least = best_affordable(curves, loss, most_cost)
     return effort, -least
 
 

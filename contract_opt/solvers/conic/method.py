@@ -6,9 +6,11 @@ from contract_opt.problem.game import Game
 from contract_opt.solvers.interior import why_not_smooth
 from contract_opt.solvers.method import Method, Proposal
 
+MAX_BINARIES = 100_000
+
 
 class Cvxpy(Method):
-    name, summary = "cvxpy", "the reduced program, if its formulas are DCP"
+    name, summary = "cvxpy", "the reduced program, if its formulas are DCP; for levels, an integer program"
     packages, shares_state = ("cvxpy", "clarabel"), True
 
     def refusal(self, game: Game) -> str | None:
@@ -16,11 +18,21 @@ class Cvxpy(Method):
             return 'cvxpy cannot design for max_payment, which is not convex. Use solver="dual".'
         if game.offer != "tailored":
             return f'cvxpy cannot design for offer="{game.offer}", whose rents are not convex. Use solver="dual".'
+        if game.pool.levels:
+            return _why_no_integer_program(game.pool.levels[1].levels.size, game.pool.all_in_levels)
         if game.pool.envelope is not None:
             return 'cvxpy needs DCP formulas, and these curves are not convex. Use solver="dual".'
         return why_not_smooth(game, self.name)
 
     def attempts(self, game: Game, verbose: bool) -> Iterator[Proposal]:
-        from contract_opt.solvers.conic import program
+        from contract_opt.solvers.conic import levels, program
 
-        return program.attempts(game, verbose)
+        return (levels if game.pool.levels else program).attempts(game, verbose)
+
+
+def _why_no_integer_program(binaries: int, all_in_levels: bool) -> str | None:
+    if not all_in_levels:
+        return 'cvxpy cannot mix levels with formulas, since its integer programs are linear. Use solver="dual".'
+    if binaries > MAX_BINARIES:
+        return f'cvxpy takes at most {MAX_BINARIES:,} levels in all, and there are {binaries:,}. Use solver="dual".'
+    return None

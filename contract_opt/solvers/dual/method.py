@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual import coupled, first_best, menu, posted
+from contract_opt.solvers.dual import coupled, first_best, levels, menu, posted
 from contract_opt.solvers.method import Method, Proposal
 
 
@@ -13,4 +13,6 @@ class Dual(Method):
     def attempts(self, game: Game, verbose: bool) -> Iterator[Proposal]:
         if game.offer != "tailored":
             return (posted if game.offer == "posted" else menu).attempts(game)
+        if game.pool.all_in_levels:
+            return levels.attempts(game)
         return (first_best if game.contract.pays_cost else coupled).attempts(game)

@@ -1,0 +1,1 @@
+"""Choosing a level for each sensor: a multiple-choice knapsack, and its bounds."""

@@ -1,0 +1,153 @@
+"""The exact step of the knapsack: dynamic programming over the few sensors whose choice is in doubt.
+
+At the relaxation's multiplier, an option's *reduced value* is how far it is above the sensor's best. A packing's
+value is the relaxation's bound, plus its reduced values, plus the worth of the capacity that it leaves. So only
+options with a reduced value below the gap can improve on a packing, and their sensors are the *core*.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.bounds.levels.knapsack import Knapsack, Packing, Relaxed
+from contract_opt.bounds.regions import OUT
+
+CLOSED = 1e-9  # a relative gain that is not searched for
+
+_MOST_STATES = 40_000  # kept at once; the bound answers for any that are dropped
+_MOST_WORK = 6_000_000  # states visited in all
+_WORK_OF_A_STEP = 600  # what NumPy's overhead for one sensor is worth, in states
+
+
+@dataclass(frozen=True)
+class _States:
+    """Packings that differ from the first in the sensors that have had their turn."""
+
+    value: Floats
+    load: Floats
+    size: Indices
+    reduced: Floats
+    origin: Indices  # the earlier state's place times the number of options, plus the option taken
+
+    def __getitem__(self, rows: Indices | Flags) -> "_States":
+        return _States(self.value[rows], self.load[rows], self.size[rows], self.reduced[rows], self.origin[rows])
+
+
+class Core:
+    """`best` is the best packing found. No packing has a value below `bound`."""
+
+    def __init__(self, knapsack: Knapsack, relaxed: Relaxed, cutoff: float = np.inf) -> None:
+        """Packings whose value is not below the `cutoff` are of no interest."""
+        self._knapsack, self._multiplier = knapsack, relaxed.multiplier
+        self.best = self._first = knapsack.rounded(relaxed)
+        self._cutoff = min(cutoff, self.best.value)
+        self._floor, reduced = self._reduced_values()
+        self._set_moves(reduced)
+        self._trail: list[Indices] = []
+        self._dropped = np.inf  # the least bound of any state that was given up
+        self._run()
+        self.bound = max(min(self._dropped, self._to_beat), min(relaxed.bound, self.best.value))
+
+    @property
+    def _to_beat(self) -> float:
+        return self._cutoff - CLOSED * abs(self._cutoff)
+
+    def _reduced_values(self) -> tuple[float, Floats]:
+        """The bound, and the reduced values with a last row for being out. A fee on being in holds the size."""
+        knapsack = self._knapsack
+        priced, (fewest, most) = knapsack.priced(self._multiplier), knapsack.sizes
+        n, least = priced.shape[1], priced.min(axis=0)
+        fee, size, out = 0.0, n, np.inf
+        if fewest < n:
+            wanted = np.count_nonzero(least < 0)
+            size, out = int(np.clip(wanted, fewest, most)), 0.0
+            last_in, first_out = np.append(np.sort(least), np.inf)[[size - 1, size]]
+            if wanted != size:
+                fee = -last_in if wanted < size else -first_out
+        priced = np.vstack([priced + fee, np.full(n, out)])
+        least = priced.min(axis=0)
+        return float(least.sum() - fee * size - self._multiplier * knapsack.capacity), priced - least
+
+    def _set_moves(self, reduced: Floats) -> None:
+        """What each option changes, for the core's sensors in the order of their cheapest move."""
+        knapsack, n = self._knapsack, reduced.shape[1]
+        first = self._first.option, np.arange(n)  # OUT is −1, the last row
+        value, load = (np.vstack([table, np.zeros(n)]) for table in (knapsack.value, knapsack.load))
+        inside = np.broadcast_to(np.arange(len(value))[:, None] < len(value) - 1, value.shape).astype(np.intp)
+        is_move = reduced < self._to_beat - self._floor
+        is_move[first] = False
+        value, load, inside = value - value[first], load - load[first], inside - inside[first]
+        rate = np.where(is_move, np.nan_to_num(reduced / np.abs(load)), np.inf)
+        core = np.flatnonzero(is_move.any(axis=0))
+        self._sensors = core = core[np.argsort(rate.min(axis=0)[core], kind="stable")]
+        self._moves = value[:, core], load[:, core], inside[:, core], reduced[:, core]
+
+        def least_to_come(table: Floats, among: Flags) -> Floats:
+            each = np.where(among & is_move, table, np.inf).min(axis=0)[core]
+            return np.append(np.minimum.accumulate(each[::-1])[::-1], np.inf)
+
+        self._least_move = least_to_come(reduced, is_move)
+        self._filling_rate = np.minimum(least_to_come(rate, load > 0), self._multiplier)
+        self._emptying_rate = least_to_come(rate, load < 0)
+
+    def _run(self) -> None:
+        first, work = self._first, 0
+        size = np.count_nonzero(first.option != OUT)
+        states = _States(*(np.array([x]) for x in (first.value, first.load, size, 0.0, 0)))
+        for turn in range(len(self._sensors)):
+            bounds = self._bounds(states, turn)
+            kept = np.flatnonzero(bounds < self._to_beat)
+            if not len(kept):
+                return
+            if (work := work + len(kept) + _WORK_OF_A_STEP) > _MOST_WORK:
+                self._dropped = min(self._dropped, float(bounds.min()))
+                return
+            kept = kept[self._undominated(states[kept])]
+            if len(kept) > _MOST_STATES:
+                ranked = kept[np.argpartition(bounds[kept], _MOST_STATES)]
+                kept, self._dropped = ranked[:_MOST_STATES], min(self._dropped, bounds[ranked[_MOST_STATES]])
+            self._trail.append(states.origin[kept])
+            states = self._expanded(states[kept], turn)
+            self._offer(states)
+
+    def _bounds(self, states: _States, turn: int) -> Floats:
+        """The least value of what each state can become by one more move or several."""
+        spare = self._knapsack.capacity - states.load
+        to_fit = np.where(spare >= 0, spare * self._filling_rate[turn], -spare * self._emptying_rate[turn])
+        return self._floor + states.reduced + np.maximum(to_fit, self._least_move[turn])
+
+    def _undominated(self, states: _States) -> Indices:
+        """Those with a lower value than every lighter state of their size."""
+        order = np.lexsort((states.value, states.load, states.size))
+        rounding, kept = 1e-14 * abs(self._cutoff), []
+        for rows in np.split(order, np.flatnonzero(np.diff(states.size[order])) + 1):
+            value = states.value[rows]
+            kept.append(rows[np.append(True, value[1:] < np.minimum.accumulate(value)[:-1] - rounding)])
+        return np.concatenate(kept)
+
+    def _expanded(self, states: _States, turn: int) -> _States:
+        value, load, size, reduced = (table[:, turn] for table in self._moves)
+        state, option = np.nonzero(states.reduced[:, None] + reduced < self._to_beat - self._floor)
+        return _States(
+            states.value[state] + value[option],
+            states.load[state] + load[option],
+            states.size[state] + size[option],
+            states.reduced[state] + reduced[option],
+            state * len(reduced) + option,
+        )
+
+    def _offer(self, states: _States) -> None:
+        fewest, most = self._knapsack.sizes
+        fits = (states.load <= self._knapsack.capacity) & (states.size >= fewest) & (states.size <= most)
+        values = np.where(fits, states.value, np.inf)
+        if values.min(initial=np.inf) < self._cutoff - 1e-14 * abs(self._cutoff):
+            self.best = self._traced_back(int(states.origin[values.argmin()]))
+            self._cutoff = float(values.min())
+
+    def _traced_back(self, origin: int) -> Packing:
+        option, count = self._first.option.copy(), len(self._knapsack.value) + 1
+        for turn in reversed(range(len(self._trail))):
+            state, option[self._sensors[turn]] = divmod(origin, count)
+            origin = int(self._trail[turn][state])
+        return self._knapsack.packing(np.where(option == count - 1, OUT, option))

@@ -1,0 +1,69 @@
+"""Sensors declared together by a list of levels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from contract_opt.arrays import Column, Floats, Indices
+from contract_opt.curves.levels import LevelCurves
+from contract_opt.sensors.columns import Names
+
+
+@dataclass(frozen=True, eq=False)
+class LevelGroup:
+    """Arrays [level, sensor] as `LevelCurves` holds them, but with the cost in the sensor's own unit."""
+
+    effort: Floats
+    cost: Floats
+    noise: Floats
+    alpha: Floats
+    names: Names | None
+
+    risk_aversion: ClassVar[float] = 0.0
+    shared: ClassVar[str] = "levels"  # all such groups are evaluated as one
+
+    @property
+    def n(self) -> int:
+        return self.effort.shape[1]
+
+    @property
+    def max_effort(self) -> Floats:
+        return self.effort[-1]
+
+    @property
+    def parameters(self) -> dict[str, Column]:
+        return {}
+
+    @cached_property
+    def curves(self) -> LevelCurves:
+        return LevelCurves(self.effort, self.cost / self.alpha, self.noise)
+
+    @property
+    def in_words(self) -> str:
+        counts = self.curves.distinct.sum(axis=0)
+        span = f"{counts.min()} to " * bool(counts.min() < counts.max())
+        return f"{span}{counts.max()} level{'s' * bool(counts.max() > 1)} of effort"
+
+    @property
+    def definition(self) -> tuple[Any, list[Column]]:
+        """What tells this group from any other, names aside: something to print, and columns."""
+        return (self.shared, self.n), [self.effort, self.cost, self.noise, self.alpha]
+
+    def overview(self) -> dict[str, Any]:
+        """Columns with an entry for each sensor."""
+        return {"levels": self.curves.distinct.sum(axis=0), "alpha": self.alpha, "max_effort": self.max_effort}
+
+    def rows(self) -> tuple[Indices, dict[str, Floats]]:
+        """The table again: each row's sensor, and its other columns."""
+        sensor, level = np.nonzero(self.curves.distinct.T)
+        columns = {name: getattr(self, name)[level, sensor] for name in ("effort", "cost", "noise")}
+        if np.any(self.alpha != 1):
+            columns["alpha"] = self.alpha[sensor]
+        return sensor, columns
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "curves"}

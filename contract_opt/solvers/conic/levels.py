@@ -1,0 +1,98 @@
+"""Levels as an integer program for HiGHS: a binary variable for each level that a contract can induce."""
+
+from collections.abc import Iterator
+
+import cvxpy as cp
+import numpy as np
+
+from contract_opt.arrays import Flags
+from contract_opt.contracts.kind import Allocation
+from contract_opt.curves.envelope import inducible_levels
+from contract_opt.problem.game import Game
+from contract_opt.solvers.method import Proposal, priced
+
+MAX_SECONDS = 120.0
+
+_UNIT = 1e4  # sums are scaled to about this, since HiGHS's tolerances are absolute
+_TIGHTENINGS = (0.0, 1e-8, 1e-6)  # of the goal, in case those tolerances let it be missed
+
+
+class IntegerProgram:
+    def __init__(self, game: Game, tightening: float = 0.0) -> None:
+        assert game.pool.levels is not None
+        self._game, curves = game, game.pool.levels[1]
+        self._limit = game.goal.limit * (1 - tightening)
+        self.taken = cp.Variable(curves.levels.shape, boolean=True, name="level")
+        self._pay = cp.sum(cp.multiply(curves.cost, self.taken))
+        self._imprecision = game.estimator.measure.imprecision(curves.noise)
+        self._total = cp.sum(cp.multiply(self._imprecision, self.taken))
+        self._money = float(np.mean(curves.cost) * curves.n) or 1.0
+        self._spread = float(np.abs(self._imprecision).min(axis=0).sum())
+        hired = cp.sum(self.taken, axis=0)
+        self._rows = [self.taken <= inducible_levels(curves), hired <= 1 if game.recruit else hired == 1]
+        self.sizes = np.array([float(curves.n)])
+        if game.recruit and game.estimator.counts_heads:
+            self.sizes = np.arange(2.0, curves.n + 1)
+        self._has_size = cp.Variable(len(self.sizes), boolean=True, name="size")
+        self._rows.append(cp.sum(self._has_size) == 1)
+        if game.recruit:
+            counted = game.estimator.counts_heads
+            self._rows.append(cp.sum(hired) == self.sizes @ self._has_size if counted else cp.sum(hired) >= 2)
+
+    def least_pay(self) -> cp.Problem:
+        """Under an error goal."""
+        accuracy = self._excess(self._limit) <= 0
+        return cp.Problem(cp.Minimize(self._pay * (_UNIT / self._money)), [*self._rows, accuracy])
+
+    def least_excess(self, error: float) -> cp.Problem:
+        """Under a budget goal. The optimum is negative if and only if an own error below `error` can be had."""
+        scale = _UNIT / (self._limit or self._money)
+        spending = self._pay * scale <= self._limit * scale
+        return cp.Problem(cp.Minimize(self._excess(error)), [*self._rows, spending])
+
+    def own_error(self, taken: Flags) -> float:
+        return float(self._game.estimator.own_error(self._imprecision[taken].sum(), taken.sum()))
+
+    def _excess(self, error: float) -> cp.Expression:
+        """The total imprecision, less what that error allows a panel of the chosen size."""
+        allowed = self._game.estimator.total_for(error, self.sizes) + np.zeros(len(self.sizes))
+        return (self._total - allowed @ self._has_size) * (_UNIT / self._spread)
+
+
+def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
+    assert game.pool.levels is not None
+    for tightening in _TIGHTENINGS:
+        program = IntegerProgram(game, tightening)
+        if game.goal.spends:
+            taken = _most_accurate(program, _first_error(game), verbose)
+        else:
+            taken = _solved(program, program.least_pay(), verbose)
+        if taken is None:
+            return
+        effort = np.where(taken, game.pool.levels[1].levels, 0.0).sum(axis=0)
+        yield priced(game, Allocation(effort, np.nan, taken.any(axis=0) if game.recruit else None))
+
+
+def _first_error(game: Game) -> float:
+    return float(game.pool.curves.least_noise.mean() / game.pool.n)
+
+
+def _most_accurate(program: IntegerProgram, error: float, verbose: bool) -> Flags | None:
+    """Where the size is free the error is a ratio, which Dinkelbach's iteration minimises."""
+    best = _solved(program, program.least_excess(error), verbose)
+    while best is not None and len(program.sizes) > 1:
+        error = program.own_error(best)
+        better = _solved(program, program.least_excess(error), verbose)
+        if better is None or not program.own_error(better) < error * (1 - 1e-12):
+            break
+        best = better
+    return best
+
+
+def _solved(program: IntegerProgram, problem: cp.Problem, verbose: bool) -> Flags | None:
+    options = {"mip_rel_gap": 1e-8, "time_limit": MAX_SECONDS, "disp": verbose}
+    try:
+        problem.solve(cp.SCIPY, scipy_options=options)
+    except cp.SolverError:
+        return None
+    return None if program.taken.value is None else program.taken.value > 0.5
