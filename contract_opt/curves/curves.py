@@ -78,10 +78,6 @@ class Curves:
         [price] = self.function(measure.price)(effort)
         return price if np.isfinite(price.sum()) else np.exp(self.value(measure.log_price, effort))
 
-    def allows(self, effort: Floats) -> Flags:
-        """Whether the sensors can take these efforts."""
-        return (effort >= 0) & (effort <= self.max_effort)
-
     def flat(self, role: str) -> Flags:
         """Whose "cost" or "noise" is the same at every effort that is allowed."""
         if self.proves(TRENDS[role]):
@@ -93,7 +89,11 @@ class Curves:
 
     def least_noise(self) -> Floats:
         """The noise at the effort limit, or the floor that it tends to."""
-        return np.maximum(self.value("noise", np.full(self.n, self.max_effort)), 0.0)
+        return np.maximum(self.value("noise", self.quietest_effort), 0.0)
+
+    @property
+    def quietest_effort(self) -> Floats:
+        return np.full(self.n, self.max_effort)
 
     def noise_floor(self) -> Floats:
         """What the noise would tend to if effort had no limit."""

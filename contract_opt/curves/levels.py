@@ -55,17 +55,16 @@ class LevelCurves(Curves):
         return np.where(np.isnan(effort), np.nan, table[self.level_of(effort), np.arange(self.n)])
 
     def allows(self, effort: Floats) -> Flags:
+        """Whether each effort is one of its sensor's levels."""
         return self.levels[self.level_of(effort), np.arange(self.n)] == effort
 
     def flat(self, role: str) -> Flags:
         """Nobody's: where levels cost the same or are as noisy, the hull settles which can be had."""
         return np.zeros(self.n, dtype=bool)
 
-    def least_noise(self) -> Floats:
-        return self.noise.min(axis=0)
-
-    def noise_floor(self) -> Floats:
-        return self.least_noise()
+    @property
+    def quietest_effort(self) -> Floats:
+        return self.levels[self.noise.argmin(axis=0), np.arange(self.n)]
 
     @property
     def columns(self) -> list[Floats]:

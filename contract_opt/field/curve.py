@@ -11,6 +11,7 @@ from contract_opt.arrays import TINY, Floats
 from contract_opt.curves.formula import CONSTANTS, Formula, require_effort
 from contract_opt.curves.kernel import Kernel
 from contract_opt.errors import InputError, quoted
+from contract_opt.field.levels import LevelNoise
 
 MAX_PARAMETERS = 6
 
@@ -100,7 +101,7 @@ class FlatCurve:
         return variance[:1], np.ones(1)
 
 
-Curve = FallingCurve | FlatCurve
+Curve = FallingCurve | FlatCurve | LevelNoise
 
 
 def _magnitudes(v: float, a: float, count: int) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from typing import Any, overload
 
 import numpy as np
@@ -12,6 +13,7 @@ from contract_opt.curves.formula import formula
 from contract_opt.errors import quoted
 from contract_opt.field import moments
 from contract_opt.field.curve import Curve, FallingCurve, FlatCurve
+from contract_opt.field.levels import LEVELS, LevelNoise
 from contract_opt.field.noise_fit import NoiseFit, Workings, staffing_notes
 from contract_opt.field.offsets import Offsets, offset_notes, offsets_in, team_notes
 from contract_opt.field.pilot import Pilot
@@ -36,14 +38,14 @@ _NO_TRUTH = (
 
 
 @overload
-def fit_noise(data: TableLike, noise: str = ..., *, by: None = None, **columns: str | None) -> NoiseFit: ...
+def fit_noise(data: TableLike, noise: str | Callable[..., Any] = ..., *, by: None = None, **columns: str | None) -> NoiseFit: ...
 @overload
 def fit_noise(
-    data: TableLike, noise: str = ..., *, by: str, **columns: str | None
+    data: TableLike, noise: str | Callable[..., Any] = ..., *, by: str, **columns: str | None
 ) -> dict[Any, NoiseFit]: ...
 def fit_noise(  # type: ignore[misc]
     data: TableLike,
-    noise: str = "floor + s / a",
+    noise: str | Callable[..., Any] = "floor + s / a",
     *,
     round: str = "round",
     sensor: str | None = "sensor",
@@ -63,7 +65,8 @@ def fit_noise(  # type: ignore[misc]
     data
         A DataFrame or a CSV, TSV or xlsx file, with a row for each report.
     noise
-        A formula in the effort `a`. Its other names are fitted.
+        A formula in the effort `a`, whose other names are fitted; or a function of the effort, whose other
+        arguments are fitted unless they have defaults; or "levels", for the noise at each effort of the pilot.
     round, sensor, value
         The headings of the columns. By default task, worker, and label or answer are recognised too.
         With `sensor=None`, offsets count as noise.
@@ -83,12 +86,13 @@ def fit_noise(  # type: ignore[misc]
     columns = {"round": round, "sensor": sensor, "value": value, "effort": effort, "truth": truth, "by": by}
     table, columns = read_pilot_table(data, columns, decimal, encoding)
     written = formula(noise, "noise")
-    curve: Curve
-    if has_efforts(table, columns):
-        curve = FallingCurve(written)
-    else:
+    curve: Curve | None = None
+    if not has_efforts(table, columns):
         curve, columns["effort"] = FlatCurve(), None
-    fits = fit_groups(pilot_in(table, columns), curve)
+    elif written.text != LEVELS:
+        curve = FallingCurve(written)
+    pilot = pilot_in(table, columns)
+    fits = fit_groups(pilot, curve or LevelNoise(pilot.effort))
     for group, fit in fits.items():
         if _NO_GAIN in fit.notes:
             warnings.warn(_NO_GAIN if by is None else f"Group {quoted(group)}: {_NO_GAIN}", stacklevel=2)
@@ -99,11 +103,13 @@ def fit_noise(  # type: ignore[misc]
 def fit_groups(pilot: Pilot, curve: Curve) -> dict[Any, NoiseFit]:
     """A fit for each group that has enough data."""
     pilot = without_thin_groups(pilot, len(curve.names))
+    if isinstance(curve, LevelNoise):
+        curve.require_tried(pilot)
     separation = separate(pilot, curve)
     offsets = offsets_in(pilot, separation)
     corrected = separation.pilot, separation.fitted.noise, separation.blur
     observed, effort_notes = moments.observed_noise(*corrected), [[_NO_EFFORT]] * len(pilot.groups)
-    if isinstance(curve, FallingCurve):
+    if not isinstance(curve, FlatCurve):
         effort_notes = [[] if gain > _SURE else [_NO_GAIN] for gain in moments.gains_from_effort(*corrected)]
     return {
         label: _fit_of(group, curve, separation, offsets, observed, effort_notes[group])

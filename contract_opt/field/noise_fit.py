@@ -15,6 +15,7 @@ from contract_opt.curves.formula import formula
 from contract_opt.errors import InputError
 from contract_opt.field.curve import Curve, FlatCurve
 from contract_opt.field.intervals import Uncertainty, require_level
+from contract_opt.field.levels import LevelNoise
 from contract_opt.field.offsets import ExpectedOffsets
 from contract_opt.sensors.sensors import Sensors
 
@@ -116,7 +117,7 @@ class NoiseFit:
             widths[name] = half_width / abs(value)
         return widths
 
-    def sensors(self, cost: str, parameters: Mapping[str, Any] | None = None, **keywords: Any) -> Sensors:
+    def sensors(self, cost: Any, parameters: Mapping[str, Any] | None = None, **keywords: Any) -> Sensors:
         """Sensors with this noise: the pilot's own, unless `n`, `names` or a list says otherwise.
 
         It warns if the pilot's rounds held only some of its own, since a design counts on them all.
@@ -124,7 +125,8 @@ class NoiseFit:
         Parameters
         ----------
         cost
-            The cost of effort, as a formula in `a`.
+            The cost of effort, as a formula in `a` or a function. After `noise="levels"` it may also map
+            each effort to its cost, and the sensors have levels, which their `levels()` lists.
         parameters
             The values of the cost's parameters.
         **keywords
@@ -136,7 +138,9 @@ class NoiseFit:
                 "column, or give Sensors a curve of your own."
             )
         given = dict(parameters if parameters is not None else {})
-        if clashing := (set(given) | set(formula(cost, "cost").parameters)) & set(self.parameters):
+        curve = self.workings.curve
+        used = () if isinstance(curve, LevelNoise) else formula(cost, "cost", open_defaults=True).parameters
+        if clashing := {*given, *used} & set(self.parameters):
             raise InputError(f"{min(clashing)} is a fitted parameter of the noise. Rename it in the cost.")
         sized = any(
             np.ndim(value) or isinstance(value, Mapping) for value in (*given.values(), *keywords.values())
@@ -145,6 +149,8 @@ class NoiseFit:
             keywords["names"] = self.workings.names
             for note in staffing_notes(self.panel_size, len(self.workings.names)):
                 warnings.warn(note, stacklevel=2)
+        if isinstance(curve, LevelNoise):
+            return curve.sensors(np.array(list(self.parameters.values())), cost, given, **keywords)
         return Sensors(cost, self.formula, given | self.parameters, **keywords)
 
     @quiet
@@ -165,7 +171,10 @@ class NoiseFit:
         if isinstance(curve, FlatCurve):
             grid = np.array([-1.0, 1.0])
             ax.set(xlabel="effort (not recorded)", xticks=[])
-        [line] = ax.plot(grid, curve.value(np.array(list(self.parameters.values())), grid))
+        look: dict[str, Any] = {}
+        if isinstance(curve, LevelNoise):
+            grid, look = curve.settings, {"linestyle": "", "marker": "_", "markersize": 24}
+        [line] = ax.plot(grid, curve.value(np.array(list(self.parameters.values())), grid), **look)
         points = ax.errorbar(effort, variance, 2 * error, fmt="o", color="black", capsize=3, markersize=4)
         if logarithmic:
             log_scale(ax, "x")

@@ -25,7 +25,7 @@ _REFUSED = {
 }
 
 
-def read_levels(source: Any, decimal: str | None = None, encoding: str | None = None) -> LevelGroup:
+def read_levels(source: Any, names: Any, decimal: str | None = None, encoding: str | None = None) -> LevelGroup:
     """Sensors come in order of first appearance. If that is 0, 1, 2, … they go by position, without names."""
     table = read_table(_as_frame(source), NAME_COLUMNS, [*_NUMBERS, "alpha"], decimal, encoding)
     at = _positions(table)
@@ -41,7 +41,7 @@ def read_levels(source: Any, decimal: str | None = None, encoding: str | None = 
     cells = order[_layout(table, labels, np.bincount(sensor))]
     effort, cost, noise = (frozen(columns[name][cells]) for name in _NUMBERS)
     alpha = columns["alpha"][cells[0]] if "alpha" in columns else np.ones(len(labels))
-    return LevelGroup(effort, cost, noise, frozen(alpha), _names(labels))
+    return LevelGroup(effort, cost, noise, frozen(alpha), _names(labels, names))
 
 
 def _as_frame(source: Any) -> Any:
@@ -112,7 +112,14 @@ def _layout(table: Table, labels: pd.Index, counts: Indices) -> Indices:
     return np.cumsum(counts) - counts + np.minimum(np.arange(most)[:, None], counts - 1)
 
 
-def _names(labels: pd.Index) -> Names | None:
-    if labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels))):
-        return None
-    return as_names(labels.tolist(), "sensor")
+def _names(labels: pd.Index, given: Any) -> Names | None:
+    numbered = labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels)))
+    if given is None:
+        return None if numbered else as_names(labels.tolist(), "sensor")
+    names = as_names(given)
+    if not numbered or len(names) != len(labels):
+        raise InputError(
+            f"names has {len(names):,} entries, so the table must number its sensors from 0 to {len(names) - 1}, "
+            f"in that order, but it has {listed(labels)}. Drop names, and name them in the table."
+        )
+    return names

@@ -106,6 +106,7 @@ class Sensors:
         cls,
         table: TableLike | Mapping[str, Any] | Sequence[Mapping[str, Any]],
         *,
+        names: Sequence[Any] | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
     ) -> Sensors:
@@ -118,12 +119,15 @@ class Sensors:
         table : DataFrame, path, dict of columns or list of rows
             A row for each `sensor` and `effort`, with its `cost` and `noise`, and perhaps the sensor's `alpha`.
             Cost must not fall as effort rises. A sensor may have up to 100 levels.
+        names : list, optional
+            A name for each sensor, where the table numbers them 0, 1, 2, … in order of appearance. Without
+            names, such sensors go by position.
         decimal, encoding : str, optional
             The decimal mark and the text encoding, where a file leaves them in doubt.
         """
         from contract_opt.sensors.level_table import read_levels
 
-        return sensors_in(Pool((read_levels(table, decimal, encoding),)))
+        return sensors_in(Pool((read_levels(table, names, decimal, encoding),)))
 
     @classmethod
     def concat(cls, groups: Iterable[Sensors]) -> Sensors:

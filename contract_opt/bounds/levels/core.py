@@ -80,7 +80,10 @@ class Core:
         value, load, inside = value - value[first], load - load[first], inside - inside[first]
         rate = np.where(is_move, np.nan_to_num(reduced / np.abs(load)), np.inf)
         core = np.flatnonzero(is_move.any(axis=0))
-        self._sensors = core = core[np.argsort(rate.min(axis=0)[core], kind="stable")]
+        core = core[np.argsort(rate.min(axis=0)[core], kind="stable")]
+        # Those that add load and those that shed it take turns, so that states stay near the capacity.
+        adds = load[rate[:, core].argmin(axis=0), core] > 0
+        self._sensors = core = core[np.argsort(np.where(adds, adds.cumsum(), (~adds).cumsum()), kind="stable")]
         self._moves = value[:, core], load[:, core], inside[:, core], reduced[:, core]
 
         def least_to_come(table: Floats, among: Flags) -> Floats:
@@ -105,8 +108,7 @@ class Core:
                 return
             kept = kept[self._undominated(states[kept])]
             if len(kept) > _MOST_STATES:
-                ranked = kept[np.argpartition(bounds[kept], _MOST_STATES)]
-                kept, self._dropped = ranked[:_MOST_STATES], min(self._dropped, bounds[ranked[_MOST_STATES]])
+                kept = self._most_promising(states, bounds, kept)
             self._trail.append(states.origin[kept])
             states = self._expanded(states[kept], turn)
             self._offer(states)
@@ -116,6 +118,13 @@ class Core:
         spare = self._knapsack.capacity - states.load
         to_fit = np.where(spare >= 0, spare * self._filling_rate[turn], -spare * self._emptying_rate[turn])
         return self._floor + states.reduced + np.maximum(to_fit, self._least_move[turn])
+
+    def _most_promising(self, states: _States, bounds: Floats, rows: Indices) -> Indices:
+        """By their bounds and, where those are alike, by how near they are to the capacity."""
+        distance = self._multiplier * np.abs(self._knapsack.capacity - states.load[rows])
+        ranked = rows[np.argpartition(bounds[rows] + 1e-4 * distance, _MOST_STATES)]
+        self._dropped = min(self._dropped, float(bounds[ranked[_MOST_STATES:]].min()))
+        return ranked[:_MOST_STATES]
 
     def _undominated(self, states: _States) -> Indices:
         """Those with a lower value than every lighter state of their size."""
