@@ -77,3 +77,16 @@ def goals_and_optima(designs: np.ndarray, rng: np.random.Generator) -> list[tupl
         ({"mse": most_mse}, "budget", budget[mse <= most_mse].min()),
         ({"budget": most_budget}, "mse", mse[budget <= most_budget].min()),
     ]
+
+
+def posted_designs(table: pd.DataFrame) -> np.ndarray:
+    """Rows of budget and mse for one quadratic contract, on a grid of slopes that closes in on every tie."""
+    sensors = points(table)
+    ties = [(c - d) / (w - v) for own in sensors for (c, v), (d, w) in product(own, own) if w > v and c > d]
+    near_ties = np.outer(ties, [1 - 2e-6, 1 + 2e-6]).ravel()
+    slopes, n = np.r_[0, near_ties, np.geomspace(1e-3, 1e3, 20_000)], len(sensors)
+    chosen = [own[(own[:, :1] + slopes * own[:, 1:]).argmin(axis=0)] for own in sensors]
+    cost, noise = np.array(chosen).transpose(2, 0, 1)
+    fine = slopes / (1 - 1 / n) ** 2 * ((1 - 2 / n) * noise + noise.sum(axis=0) / n**2)
+    budget = n * (cost + fine).max(axis=0) - fine.sum(axis=0)
+    return np.column_stack([budget, noise.sum(axis=0) / n**2])

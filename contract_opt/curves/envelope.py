@@ -55,6 +55,8 @@ def best_efforts(
     population: Population, envelope: Envelope | None, slope: Column, start: Floats | None = None
 ) -> Floats:
     """Each sensor's global minimiser of C + slope·η; at a tie, the lesser effort."""
+    if len(population.groups) == 1 and isinstance(curves := population.groups[0][1], LevelCurves):
+        return curves.best_level(slope)
     start = np.ones(population.n) if start is None else start
     if envelope is None:
         return population.map(respond, np.log(slope), start, np.zeros(population.n), population.top)

@@ -106,6 +106,11 @@ class LevelCurves(Curves):
         at_least_cost = (self.cost == self.cost[0]) & self.distinct
         return at_least_cost & (at_least_cost.sum(axis=0) == 1)
 
+    def best_level(self, slope: Column) -> Floats:
+        """The effort with the least C + slope·η; at a tie, the lesser."""
+        loss = self.cost + np.atleast_1d(slope)[..., None, :] * self.noise
+        return self.levels[loss.argmin(axis=-2), np.arange(self.n)]
+
     def inducing_slope(self, effort: Floats) -> Floats:
         """A slope well inside the level's interval: its middle in logs, but at most twice its lower end."""
         chosen = self.level_of(effort), np.arange(self.n)
