@@ -64,7 +64,9 @@ def every_design(table, weights="equal", recruit=False, max_payment=None, min_pa
         mse = weight**2 @ noise
         if max_payment is not None:
             peers = (mse - weight**2 * noise) / (1 - weight) ** 2
-            pay = [least_bonus_pay(*h, v, min_payment, max_payment) for h, v in zip(hired, peers, strict=True)]
+            pay = [
+                least_bonus_pay(*h, v, min_payment, max_payment) for h, v in zip(hired, peers, strict=True)
+            ]
         designs.append((sum(pay), mse))
     return np.array([design for design in designs if design[0] < np.inf]).reshape(-1, 2)
 

@@ -152,7 +152,18 @@ class SlopeSearch:
             np.where(member, counts * cost, 0.0).sum(axis=1),
         )
         return _Points(
-            panel, slope, value, noise, total, costs, pay, error, delta, outside, tied, usable & (error < np.inf)
+            panel,
+            slope,
+            value,
+            noise,
+            total,
+            costs,
+            pay,
+            error,
+            delta,
+            outside,
+            tied,
+            usable & (error < np.inf),
         )
 
     def _responses(self, slope: Floats) -> tuple[Floats, Floats, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.bound import Coupled
 from contract_opt.bounds.first_best.bound import FirstBest
+from contract_opt.bounds.levels.bound import LevelChoice
 from contract_opt.bounds.relaxation import Evidence, Outcome
 from contract_opt.estimators.average import Average
 from contract_opt.estimators.regression.least_squares import (
@@ -39,6 +40,8 @@ class RegressionBound(FirstBest):
         if game.recruit or game.offer != "tailored":
             multipliers += [k * x for k in multipliers[:1] for x in _AROUND]
         hints = Evidence(tuple(multipliers))
+        if plain.pool.all_in_levels:
+            return LevelChoice(plain).bound(replay, outcome, hints)
         return (FirstBest if game.contract.pays_cost else Coupled)(plain).bound(replay, outcome, hints)
 
     def require_feasible(self) -> None:

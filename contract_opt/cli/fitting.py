@@ -35,7 +35,9 @@ _MOST_PANELS = 12
 
 def fit(
     data: Annotated[Path, typer.Argument(help="Pilot data, a row for each report: CSV, TSV or xlsx.")],
-    noise: Annotated[str, typer.Option(help="The formula whose parameters are fitted, or levels for none.")] = "floor + s / a",
+    noise: Annotated[
+        str, typer.Option(help="The formula whose parameters are fitted, or levels for none.")
+    ] = "floor + s / a",
     round: opt.RoundColumn = "round",
     sensor: opt.SensorColumn = "sensor",
     value: opt.ValueColumn = "value",
@@ -65,7 +67,8 @@ def fit(
         Path | None, typer.Option(help="Write an instance (.toml, .json). Needs --cost and a goal.")
     ] = None,
     cost: Annotated[
-        str | None, typer.Option(help='For --out: the cost in money, such as "2 + 0.1 * a" or, for levels, "1=2,5=3".')
+        str | None,
+        typer.Option(help='For --out: the cost in money, such as "2 + 0.1 * a" or, for levels, "1=2,5=3".'),
     ] = None,
     n: Annotated[
         int | None, typer.Option(help="For --out: sensors in each group, instead of the pilot's.")

@@ -27,7 +27,9 @@ def inducing_slopes(estimator: Estimator, allocation: Allocation, noise: Floats)
     return slope, multiplier
 
 
-def _smooth_slopes(estimator: Estimator, allocation: Allocation, noise: Floats, per_noise: Column) -> tuple[Floats, float]:
+def _smooth_slopes(
+    estimator: Estimator, allocation: Allocation, noise: Floats, per_noise: Column
+) -> tuple[Floats, float]:
     """For the sensors that have a price of accuracy, which those with levels do not."""
     pool, effort = estimator.pool, allocation.effort
     price = pool.curves.price(effort)

@@ -74,7 +74,7 @@ def inducible_levels(curves: LevelCurves) -> Flags:
 
 
 def _corners(curves: LevelCurves, count: int) -> tuple[Floats, Floats]:
-    """The efforts and slopes of an envelope with `count` pieces, of which those beyond the levels are empty."""
+    """The efforts and slopes of an envelope with `count` pieces. Those beyond the levels are empty."""
     efforts, slopes = np.full((2, 2, count, curves.n), np.nan)
     rows = slice(len(curves.levels))
     efforts[:, rows] = np.where(inducible_levels(curves), curves.levels, np.nan)

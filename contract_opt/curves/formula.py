@@ -57,7 +57,9 @@ def require_effort(curve: Formula, role: str) -> None:
 
 def shared_defaults(cost: Formula, noise: Formula, given: Mapping[str, Any]) -> dict[str, float]:
     """The functions' defaults for the parameters that are not given."""
-    defaults = {name: value for name, value in {**cost.defaults, **noise.defaults}.items() if name not in given}
+    defaults = {
+        name: value for name, value in {**cost.defaults, **noise.defaults}.items() if name not in given
+    }
     for name, value in defaults.items():
         if cost.defaults.get(name, value) != value:
             raise InputError(

@@ -22,7 +22,7 @@ def affordable(curves: Curves, cost: Column, steps: int = 24) -> Floats:
 
 
 def best_affordable(curves: Curves, loss: Callable[[Floats], Floats], cost: Column) -> tuple[Floats, Floats]:
-    """Each sensor's effort with the least loss, and that loss, if none that costs more than `cost` can win."""
+    """Each sensor's effort with the least loss, and that loss. None that costs more than `cost` can win."""
     if curves.levels is not None:
         return _lowest(curves.levels, np.fmin(loss(curves.levels), np.inf))
     return least_loss(loss, affordable(curves, cost))

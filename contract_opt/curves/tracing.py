@@ -100,7 +100,9 @@ class _Tracer:
     def _instead_of_cases(self) -> str:
         if self.expression.has(EFFORT):
             return f"To limit effort, set max_effort. To give noise a floor, add one. {_LEVELS}"
-        return "Work the result out beforehand as a parameter, or join a group for each case with Sensors.concat"
+        return (
+            "Work the result out beforehand as a parameter, or join a group for each case with Sensors.concat"
+        )
 
 
 def _applied(name: str, operands: tuple[Any, ...]) -> _Tracer:
@@ -131,7 +133,9 @@ def _expression(value: Any) -> sympy.Expr:
         number = float(value)
         if not math.isfinite(number):
             raise InputError(f"it uses the number {number}. Use only finite numbers")
-        return sympy.Integer(int(number)) if number.is_integer() and abs(number) < 1e6 else sympy.Float(number)
+        return (
+            sympy.Integer(int(number)) if number.is_integer() and abs(number) < 1e6 else sympy.Float(number)
+        )
     if hasattr(value, "__len__") and not isinstance(value, str):
         raise InputError(
             "it works with several numbers at once. Write it for one sensor: make what differs between "
@@ -151,7 +155,9 @@ class Traceable:
     def expression(self, fixed: Mapping[str, float]) -> sympy.Expr:
         """What the function computes, with some of its parameters `fixed` at numbers."""
         if EFFORT.name in self._names and EFFORT.name not in fixed:
-            raise InputError("a is the effort in formulas, so it cannot name a parameter. Rename that argument")
+            raise InputError(
+                "a is the effort in formulas, so it cannot name a parameter. Rename that argument"
+            )
         symbols = {name: _Tracer(sympy.Symbol(name)) for name in self._names}
         try:
             return _expression(self._call(_Tracer(EFFORT), {**symbols, **fixed}))
@@ -164,7 +170,7 @@ class Traceable:
             ) from error
 
     def check(self, expression: sympy.Expr, fixed: Mapping[str, float]) -> None:
-        """Raises InputError unless the function gives the expression's values when it is called on numbers."""
+        """Raises InputError unless the function gives the expression's values when called on numbers."""
         kernel, rng = Kernel(expression), np.random.default_rng(0)
         for effort in _CHECKED_EFFORTS:
             values = {name: self.defaults.get(name, 1.0) * rng.uniform(0.5, 1.5) for name in self._names}
@@ -175,7 +181,9 @@ class Traceable:
                     own = float(self._call(effort, numbers))
                 except (ArithmeticError, ValueError):  # these made-up parameters are outside its domain
                     continue
-            if np.isfinite([own, traced]).all() and not math.isclose(own, traced, rel_tol=1e-7, abs_tol=1e-13):
+            if np.isfinite([own, traced]).all() and not math.isclose(
+                own, traced, rel_tol=1e-7, abs_tol=1e-13
+            ):
                 raise InputError(
                     f"at effort {effort:.4g} it gives {own:.8g}, but its trace gives {traced:.8g}. Make it "
                     "depend on its arguments alone, with no random numbers, try or test of their types"

@@ -38,7 +38,9 @@ _NO_TRUTH = (
 
 
 @overload
-def fit_noise(data: TableLike, noise: str | Callable[..., Any] = ..., *, by: None = None, **columns: str | None) -> NoiseFit: ...
+def fit_noise(
+    data: TableLike, noise: str | Callable[..., Any] = ..., *, by: None = None, **columns: str | None
+) -> NoiseFit: ...
 @overload
 def fit_noise(
     data: TableLike, noise: str | Callable[..., Any] = ..., *, by: str, **columns: str | None
@@ -66,7 +68,7 @@ def fit_noise(  # type: ignore[misc]
         A DataFrame or a CSV, TSV or xlsx file, with a row for each report.
     noise
         A formula in the effort `a`, whose other names are fitted; or a function of the effort, whose other
-        arguments are fitted unless they have defaults; or "levels", for the noise at each effort of the pilot.
+        arguments are fitted unless they have defaults; or "levels", for the noise at each effort.
     round, sensor, value
         The headings of the columns. By default task, worker, and label or answer are recognised too.
         With `sensor=None`, offsets count as noise.

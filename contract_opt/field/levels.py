@@ -1,4 +1,4 @@
-"""The noise at each of a pilot's few settings of effort, with no formula, and the table of levels it gives."""
+"""The noise at each of a pilot's few settings of effort, with no formula, and the levels it gives."""
 
 from __future__ import annotations
 
@@ -53,12 +53,12 @@ class LevelNoise:
                     who = f" of group {quoted(label)}" * (len(pilot.groups) > 1)
                     raise InputError(
                         f"Effort {_written(setting)}{who} is compared with other reports in {rounds} of the "
-                        f"rounds, and its noise needs at least {_FEWEST_ROUNDS}. Drop the rows at that effort, "
-                        "collect more, or fit a formula."
+                        f"rounds, and its noise needs at least {_FEWEST_ROUNDS}. Drop the rows at that "
+                        "effort, collect more, or fit a formula."
                     )
 
     def sensors(self, noise: Floats, cost: Any, parameters: Mapping[str, Any], **keywords: Any) -> Sensors:
-        """`cost` gives the cost of each setting, or is a curve as for `Sensors`, which reads the keywords too."""
+        """`cost` lists each setting's cost, or is a curve as for `Sensors`, which reads the keywords too."""
         listed_costs = self._listed_costs(cost)
         # These are only to line up the names, alpha and the cost's parameters. Their noise is not used.
         described = Sensors(cost if listed_costs is None else "a", "1 / (1 + a)", parameters, **keywords)
@@ -66,8 +66,8 @@ class LevelNoise:
             raise InputError("Sensors in levels are neutral to risk. Drop risk_aversion, or fit a formula.")
         if (idle := described.max_effort < self.settings[0]).any():
             raise InputError(
-                f"max_effort of sensor {pool_of(described).label(int(idle.argmax()))} is below the pilot's lowest "
-                f"effort, {_written(self.settings[0])}, so it has no level. Raise it."
+                f"max_effort of sensor {pool_of(described).label(int(idle.argmax()))} is below the "
+                f"pilot's lowest effort, {_written(self.settings[0])}, so it has no level. Raise it."
             )
         sensor, level = np.nonzero(self.settings <= described.max_effort[:, None])
         if listed_costs is None:
@@ -79,12 +79,14 @@ class LevelNoise:
         return Sensors.from_levels(table, names=described.names if pool_of(described).named else None)
 
     def _listed_costs(self, cost: Any) -> Floats | None:
-        """From {effort: cost}, a list in order of effort, or text such as "1=0.5, 2=0.8". None for a curve."""
+        """From {effort: cost}, a list in order of effort, or text such as "1=5, 2=8". None for a curve."""
         if isinstance(cost, str) and "=" in cost:
             cost = _pairs_in(cost)
         efforts = listed(self.settings, MAX_SETTINGS, _written)
         if isinstance(cost, Mapping | pd.Series):
-            by_effort = {number(effort, "An effort in cost", zero=True): value for effort, value in cost.items()}
+            by_effort = {
+                number(effort, "An effort in cost", zero=True): value for effort, value in cost.items()
+            }
             if len(cost) != len(self.settings) or set(by_effort) != set(self.settings):
                 given = listed(sorted(by_effort), MAX_SETTINGS, _written)
                 raise InputError(f"cost is given at efforts {given}. Give it once for each of {efforts}.")
@@ -97,8 +99,8 @@ class LevelNoise:
         costs = np.array([number(value, f"cost at effort {_written(a)}", zero=True) for a, value in pairs])
         if (falls := np.diff(costs) < 0).any():
             raise InputError(
-                f"cost at effort {_written(self.settings[1:][falls][0])} is less than at a lower effort. Correct "
-                "it, or number the pilot's efforts in order of cost."
+                f"cost at effort {_written(self.settings[1:][falls][0])} is less than at a lower effort. "
+                "Correct it, or number the pilot's efforts in order of cost."
             )
         return costs
 
@@ -107,7 +109,9 @@ def _pairs_in(text: str) -> pd.Series:
     try:
         efforts, costs = zip(*(map(float, pair.split("=")) for pair in text.split(",")), strict=True)
     except ValueError:
-        raise InputError(f'cost = {quoted(text)} cannot be read. Write effort=cost pairs, as in "1=0.5, 2=0.8".') from None
+        raise InputError(
+            f'cost = {quoted(text)} cannot be read. Write effort=cost pairs, as in "1=0.5, 2=0.8".'
+        ) from None
     return pd.Series(costs, efforts)
 
 

@@ -64,7 +64,9 @@ def _sensors_from(group: dict[str, Any], folder: Path) -> Sensors:
     if "levels" in group:
         return sensors_with_levels(group, folder)
     for key in group:
-        if key not in (known := (*KEYWORDS, "table", "levels", *(("decimal", "encoding") if "table" in group else ()))):
+        if key not in (
+            known := (*KEYWORDS, "table", "levels", *(("decimal", "encoding") if "table" in group else ()))
+        ):
             raise unknown("key", key, known)
     for key in ("cost", "noise"):
         if key not in group:

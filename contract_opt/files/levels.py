@@ -16,8 +16,8 @@ def sensors_with_levels(group: dict[str, Any], folder: Path) -> Sensors:
     for key in group:
         if key not in known:
             raise InputError(
-                f"{key} does not go with levels, whose columns sensor, effort, cost, noise and alpha describe "
-                "the sensors in full. Remove it, or start another [[sensors]] table."
+                f"{key} does not go with levels, whose columns sensor, effort, cost, noise and alpha "
+                "describe the sensors in full. Remove it, or start another [[sensors]] table."
             )
     options = {key: value for key, value in group.items() if key != "levels"}
     if isinstance(levels, str):

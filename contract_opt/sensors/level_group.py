@@ -55,7 +55,11 @@ class LevelGroup:
 
     def overview(self) -> dict[str, Any]:
         """Columns with an entry for each sensor."""
-        return {"levels": self.curves.distinct.sum(axis=0), "alpha": self.alpha, "max_effort": self.max_effort}
+        return {
+            "levels": self.curves.distinct.sum(axis=0),
+            "alpha": self.alpha,
+            "max_effort": self.max_effort,
+        }
 
     def rows(self) -> tuple[Indices, dict[str, Floats]]:
         """The table again: each row's sensor, and its other columns."""

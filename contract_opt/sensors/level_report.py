@@ -23,7 +23,9 @@ def level_frame(pool: Pool) -> pd.DataFrame:
     import pandas as pd
 
     if pool.levels is None:
-        raise InputError("These sensors have formulas, and no levels. Use to_frame(), or Sensors.from_levels.")
+        raise InputError(
+            "These sensors have formulas, and no levels. Use to_frame(), or Sensors.from_levels."
+        )
     rows, curves = pool.levels
     sensor, level = np.nonzero(curves.distinct.T)
     inducible = inducible_levels(curves)[level, sensor]

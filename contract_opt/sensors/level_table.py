@@ -25,7 +25,9 @@ _REFUSED = {
 }
 
 
-def read_levels(source: Any, names: Any, decimal: str | None = None, encoding: str | None = None) -> LevelGroup:
+def read_levels(
+    source: Any, names: Any, decimal: str | None = None, encoding: str | None = None
+) -> LevelGroup:
     """Sensors come in order of first appearance. If that is 0, 1, 2, … they go by position, without names."""
     table = read_table(_as_frame(source), NAME_COLUMNS, [*_NUMBERS, "alpha"], decimal, encoding)
     at = _positions(table)
@@ -63,7 +65,9 @@ def _positions(table: Table) -> dict[str, int]:
     for name in ("sensor", *_NUMBERS):
         if name not in at:
             near = near_name(name, others)
-            hint = f"Rename {quoted(near)}" if near else f"It has {listed([h for h in table.headings if h], 12)}"
+            hint = (
+                f"Rename {quoted(near)}" if near else f"It has {listed([h for h in table.headings if h], 12)}"
+            )
             raise InputError(f"{table.source} has no column {name!r}. {hint}. {_LAYOUT}.")
     for name, remedy in _REFUSED.items():
         if table.find(name) is not None:
@@ -91,8 +95,15 @@ def _check_neighbours(
     )
     if "alpha" in change:
         refuse("alpha", change["alpha"] != 0, "differs between one sensor's rows. Give each sensor one alpha")
-    twins = np.flatnonzero(pd.MultiIndex.from_arrays([table.sensor_names, columns["cost"], columns["noise"]]).duplicated())
-    _refuse(table, at["noise"], twins, "and its cost are those of another level too, so the two always tie. Drop one")
+    twins = np.flatnonzero(
+        pd.MultiIndex.from_arrays([table.sensor_names, columns["cost"], columns["noise"]]).duplicated()
+    )
+    _refuse(
+        table,
+        at["noise"],
+        twins,
+        "and its cost are those of another level too, so the two always tie. Drop one",
+    )
 
 
 def _refuse(table: Table, position: int, rows: Indices, complaint: str) -> None:
@@ -119,7 +130,7 @@ def _names(labels: pd.Index, given: Any) -> Names | None:
     names = as_names(given)
     if not numbered or len(names) != len(labels):
         raise InputError(
-            f"names has {len(names):,} entries, so the table must number its sensors from 0 to {len(names) - 1}, "
-            f"in that order, but it has {listed(labels)}. Drop names, and name them in the table."
+            f"names has {len(names):,} entries, so the table must number its sensors from 0 to "
+            f"{len(names) - 1} in that order, but it has {listed(labels)}. Drop names, and name them there."
         )
     return names

@@ -59,12 +59,22 @@ class Group:
     def definition(self) -> tuple[Any, list[Column]]:
         """What tells this group from any other, names aside: something to print, and columns."""
         names = sorted(self.parameters)
-        columns = [self.alpha, self.max_effort, self.risk_aversion, *(self.parameters[name] for name in names)]
+        columns = [
+            self.alpha,
+            self.max_effort,
+            self.risk_aversion,
+            *(self.parameters[name] for name in names),
+        ]
         return (self.cost.text, self.noise.text, self.n, names), columns
 
     def overview(self) -> dict[str, Any]:
         """Columns with an entry for each sensor, or one for all."""
-        return {"cost": self.cost.text, "noise": self.noise.text, "alpha": self.alpha, "max_effort": self.max_effort}
+        return {
+            "cost": self.cost.text,
+            "noise": self.noise.text,
+            "alpha": self.alpha,
+            "max_effort": self.max_effort,
+        }
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "curves"}
@@ -129,8 +139,8 @@ class Pool:
         """For what rests on the slopes of curves."""
         if self.levels is not None:
             raise NotApplicableError(
-                f"{user} needs formulas, and sensor {self.label(int(self.levels[0][0]))} has levels, which have "
-                "no slopes. Use solve(problem), and sensors.levels() to see which levels can be induced."
+                f"{user} needs formulas, and sensor {self.label(int(self.levels[0][0]))} has levels. "
+                "Use solve(problem), and sensors.levels() to see which levels can be induced."
             )
 
     def require_levels(self, effort: Floats) -> None:

@@ -117,7 +117,7 @@ class Sensors:
         Parameters
         ----------
         table : DataFrame, path, dict of columns or list of rows
-            A row for each `sensor` and `effort`, with its `cost` and `noise`, and perhaps the sensor's `alpha`.
+            A row for each `sensor` and `effort`, with its `cost` and `noise`, and perhaps its `alpha`.
             Cost must not fall as effort rises. A sensor may have up to 100 levels.
         names : list, optional
             A name for each sensor, where the table numbers them 0, 1, 2, … in order of appearance. Without
@@ -178,7 +178,7 @@ class Sensors:
 
     @quiet
     def levels(self) -> pd.DataFrame:
-        """A row for each level: its cost in money, its noise, whether a quadratic contract can induce it, and why not."""
+        """A row for each level: cost in money, noise, and whether a quadratic contract can induce it."""
         return level_frame(self._pool)
 
     def to_frame(self) -> pd.DataFrame:
@@ -230,7 +230,9 @@ def sensors_in(pool: Pool) -> Sensors:
     return sensors
 
 
-def _parameters(parameters: Any, used: list[str], formulas: tuple[Formula, Formula]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _parameters(
+    parameters: Any, used: list[str], formulas: tuple[Formula, Formula]
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """The formulas' parameters, and alpha and max_effort if a DataFrame holds them."""
     extras: dict[str, Any] = {}
     if hasattr(parameters, "columns"):

@@ -18,7 +18,7 @@ _MOST_EXACT_SIZES = 40  # and whose core is searched
 
 @dataclass(frozen=True)
 class Choice:
-    """The best that a search found. Its objective and bound are total pay or, for a budget goal, own error."""
+    """What a search found. Its objective and bound are total pay or, for a budget goal, own error."""
 
     level: Indices | None = None  # each sensor's row, or OUT; None if nothing was found
     objective: float = np.inf
@@ -40,7 +40,7 @@ def curves_of(game: Game) -> LevelCurves:
 
 @dataclass
 class PricedLevels:
-    """The knapsack that a goal makes of a table of pay [level, sensor], infinite where a level cannot be had.
+    """A goal as a knapsack. The pay is [level, sensor], and infinite where a level cannot be had.
 
     Under equal weights the noise allowed depends on how many are hired, so each size is a knapsack of its own.
     One multiplier bounds all the sizes, and the most promising is taken next.
@@ -101,7 +101,9 @@ class PricedLevels:
             else:
                 self._relaxed[place] = relaxed
                 totals = self._least_totals(knapsack.priced(relaxed.multiplier))
-                bounds = np.fmax(bounds, self._objective(totals - relaxed.multiplier * self._capacity, self._each))
+                bounds = np.fmax(
+                    bounds, self._objective(totals - relaxed.multiplier * self._capacity, self._each)
+                )
         return Choice(best.level, best.objective, float(bounds.min()), best.multiplier)
 
     def _least_totals(self, table: Floats) -> Floats:

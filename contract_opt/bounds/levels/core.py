@@ -1,8 +1,8 @@
 """The exact step of the knapsack: dynamic programming over the few sensors whose choice is in doubt.
 
-At the relaxation's multiplier, an option's *reduced value* is how far it is above the sensor's best. A packing's
-value is the relaxation's bound, plus its reduced values, plus the worth of the capacity that it leaves. So only
-options with a reduced value below the gap can improve on a packing, and their sensors are the *core*.
+At the relaxation's multiplier, an option's *reduced value* is how far it is above the sensor's best.
+A packing's value is the relaxation's bound, plus its reduced values, plus the worth of the capacity that it
+leaves. So only options with a reduced value below the gap can help, and their sensors are the *core*.
 """
 
 from dataclasses import dataclass
@@ -31,7 +31,9 @@ class _States:
     origin: Indices  # the earlier state's place times the number of options, plus the option taken
 
     def __getitem__(self, rows: Indices | Flags) -> "_States":
-        return _States(self.value[rows], self.load[rows], self.size[rows], self.reduced[rows], self.origin[rows])
+        return _States(
+            self.value[rows], self.load[rows], self.size[rows], self.reduced[rows], self.origin[rows]
+        )
 
 
 class Core:
@@ -54,7 +56,7 @@ class Core:
         return self._cutoff - CLOSED * abs(self._cutoff)
 
     def _reduced_values(self) -> tuple[float, Floats]:
-        """The bound, and the reduced values with a last row for being out. A fee on being in holds the size."""
+        """The bound, and reduced values with a last row for being out. A fee for entry holds the size."""
         knapsack = self._knapsack
         priced, (fewest, most) = knapsack.priced(self._multiplier), knapsack.sizes
         n, least = priced.shape[1], priced.min(axis=0)
@@ -83,7 +85,9 @@ class Core:
         core = core[np.argsort(rate.min(axis=0)[core], kind="stable")]
         # Those that add load and those that shed it take turns, so that states stay near the capacity.
         adds = load[rate[:, core].argmin(axis=0), core] > 0
-        self._sensors = core = core[np.argsort(np.where(adds, adds.cumsum(), (~adds).cumsum()), kind="stable")]
+        self._sensors = core = core[
+            np.argsort(np.where(adds, adds.cumsum(), (~adds).cumsum()), kind="stable")
+        ]
         self._moves = value[:, core], load[:, core], inside[:, core], reduced[:, core]
 
         def least_to_come(table: Floats, among: Flags) -> Floats:

@@ -66,7 +66,9 @@ class CoupledSearch:
         """Prices designs [design, sensor] exactly, and keeps the best. Returns their own errors."""
         estimator, hired = self._game.estimator, levels != OUT
         noise, size = self._curves.noise[levels, np.arange(self._curves.n)], hired.sum(axis=1)
-        error = estimator.own_error(np.where(hired, estimator.measure.imprecision(noise), 0.0).sum(axis=1), size)
+        error = estimator.own_error(
+            np.where(hired, estimator.measure.imprecision(noise), 0.0).sum(axis=1), size
+        )
         sizes = (size[:, None], size[:, None])
         peers = estimator.peer_variance(noise, error[:, None], sizes)  # type: ignore[arg-type]
         design, sensor = np.nonzero(hired)
@@ -87,7 +89,11 @@ class CoupledSearch:
         heap = [(-np.inf, next(order), whole)]
         allowed = np.clip(_MOST_CELLS // self._usable.sum(), _FEWEST_RANGES, _MOST_RANGES)
         for searched in range(_MOST_RANGES):
-            if not heap or heap[0][0] >= self._to_beat or (searched >= allowed and self._best.level is not None):
+            if (
+                not heap
+                or heap[0][0] >= self._to_beat
+                or (searched >= allowed and self._best.level is not None)
+            ):
                 break
             inherited, _, part = heapq.heappop(heap)
             bound = max(inherited, self._bound(part))

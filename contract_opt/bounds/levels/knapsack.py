@@ -87,7 +87,9 @@ class Knapsack:
         """The light packing, with as many of the heavy one's options as fit."""
         light, heavy = relaxed.light.option, relaxed.heavy.option
         moving = np.flatnonzero(light != heavy)
-        before, after = (np.where(x[moving] == OUT, 0.0, self.load[x[moving], moving]) for x in (light, heavy))
+        before, after = (
+            np.where(x[moving] == OUT, 0.0, self.load[x[moving], moving]) for x in (light, heavy)
+        )
         joins, leaves = light[moving] == OUT, heavy[moving] == OUT
         stays = ~joins & ~leaves
         # One who joins and one who leaves share a turn, so that the size stays between those of the two.

@@ -14,7 +14,9 @@ from contract_opt.curves.levels import LevelCurves
 
 _LOG_THRESHOLDS = np.log([1e-9, 7.0])  # beyond 7 the chance of a miss has few digits left
 _HALVINGS = 36
-_TOKEN = 1e-9  # of the room or the dearest level: the advantage of a level that costs no more than a noisier one
+_TOKEN = (
+    1e-9  # of the room or the dearest level: the advantage of a level that costs no more than a noisier one
+)
 
 
 def level_terms(
@@ -28,8 +30,8 @@ class LevelBonus:
     """One level for each of some sensors, to be paid within [floor, cap]. Rivals are [level, sensor].
 
     More noise in the estimate that a sensor is judged against makes its levels more alike. So if that
-    variance lies between `peers[0]` and `peers[1]`, the first serves best against noisier levels and the second
-    against quieter ones, and the pay found here is a lower bound. It is exact if the two are equal.
+    variance lies between `peers[0]` and `peers[1]`, the first serves best against noisier levels and the
+    second against quieter ones, and the pay found here is a lower bound. It is exact if the two are equal.
     """
 
     def __init__(

@@ -22,7 +22,9 @@ class Levels(Requirement):
         others = replay.estimate.others(replay.noise)[rows]
         pay = replay.kind.mean(terms, part(replay.estimate.own_share, rows) * curves.noise + others)
         utility, chosen = pay - curves.cost, curves.levels == effort
-        advantage = np.where(chosen, utility, -np.inf).max(axis=0) - np.where(chosen, -np.inf, utility).max(axis=0)
+        advantage = np.where(chosen, utility, -np.inf).max(axis=0) - np.where(chosen, -np.inf, utility).max(
+            axis=0
+        )
         rounding = _ROUNDING * (np.abs(replay.kind.pay_range(terms)[1]) + curves.value("cost", effort))
         complaints = {
             "sensor {} has an effort that is not one of its levels": ~chosen.any(axis=0),

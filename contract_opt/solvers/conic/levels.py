@@ -1,6 +1,8 @@
 """Levels as an integer program for HiGHS: a binary variable for each level that a contract can induce."""
 
+import os
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 import cvxpy as cp
 import numpy as np
@@ -45,7 +47,7 @@ class IntegerProgram:
         return cp.Problem(cp.Minimize(self._pay * (_UNIT / self._money)), [*self._rows, accuracy])
 
     def least_excess(self, error: float) -> cp.Problem:
-        """Under a budget goal. The optimum is negative if and only if an own error below `error` can be had."""
+        """Under a budget goal. The optimum is negative just when an own error below `error` can be had."""
         scale = _UNIT / (self._limit or self._money)
         spending = self._pay * scale <= self._limit * scale
         return cp.Problem(cp.Minimize(self._excess(error)), [*self._rows, spending])
@@ -92,7 +94,24 @@ def _most_accurate(program: IntegerProgram, error: float, verbose: bool) -> Flag
 def _solved(program: IntegerProgram, problem: cp.Problem, verbose: bool) -> Flags | None:
     options = {"mip_rel_gap": 1e-8, "time_limit": MAX_SECONDS, "disp": verbose}
     try:
-        problem.solve(cp.SCIPY, scipy_options=options)
+        with nullcontext() if verbose else _output_to_errors():
+            problem.solve(cp.SCIPY, scipy_options=options)
     except cp.SolverError:
         return None
     return None if program.taken.value is None else program.taken.value > 0.5
+
+
+@contextmanager
+def _output_to_errors() -> Iterator[None]:
+    """HiGHS prints a stray line now and then, even if told not to, which would spoil JSON output."""
+    try:
+        kept = os.dup(1)
+    except OSError:  # there is no standard output to spoil
+        yield
+        return
+    try:
+        os.dup2(2, 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)

@@ -20,7 +20,7 @@ class Cvxpy(Method):
         if game.offer != "tailored":
             return f'cvxpy cannot design for offer="{game.offer}", whose rents are not convex. Use solver="dual".'
         if game.pool.levels:
-            return _why_no_integer_program(game.pool.levels[1].levels.size, game.pool.all_in_levels)
+            return _why_no_integer_program(game, game.pool.levels[1].levels.size)
         if game.pool.envelope is not None:
             return 'cvxpy needs DCP formulas, and these curves are not convex. Use solver="dual".'
         return why_not_smooth(game, self.name)
@@ -31,9 +31,13 @@ class Cvxpy(Method):
         return (levels if game.pool.levels else program).attempts(game, verbose)
 
 
-def _why_no_integer_program(binaries: int, all_in_levels: bool) -> str | None:
-    if not all_in_levels:
-        return 'cvxpy cannot mix levels with formulas, since its integer programs are linear. Use solver="dual".'
+def _why_no_integer_program(game: Game, binaries: int) -> str | None:
+    if not game.estimator.is_sum:
+        return 'cvxpy takes levels under an average, but not under a regression. Use solver="dual".'
+    if not game.pool.all_in_levels:
+        return (
+            'cvxpy cannot mix levels with formulas, since its integer programs are linear. Use solver="dual".'
+        )
     if binaries > MAX_BINARIES:
-        return f'cvxpy takes at most {MAX_BINARIES:,} levels in all, and there are {binaries:,}. Use solver="dual".'
+        return f'cvxpy takes at most {MAX_BINARIES:,} levels in all, not {binaries:,}. Use solver="dual".'
     return None

@@ -11,6 +11,7 @@ from contract_opt.bounds.regions import OUT, Region
 from contract_opt.contracts.kind import Allocation
 from contract_opt.curves.measure import PRECISION
 from contract_opt.problem.game import Game
+from contract_opt.solvers.dual import levels
 from contract_opt.solvers.dual.bracket import narrow
 from contract_opt.solvers.dual.branching import Search, regions_allowed
 from contract_opt.solvers.dual.newton import newton_allocation
@@ -20,6 +21,9 @@ from contract_opt.solvers.method import Proposal, priced
 
 def attempts(game: Game) -> Iterator[Proposal]:
     """Proposals to certify, the quickest first."""
+    if game.pool.all_in_levels:
+        yield from levels.attempts(game)
+        return
     if game.convex and (quick := newton_allocation(game.pool.curves, game.goal)):
         yield priced(game, quick)
     lagrangian = Lagrangian(game)
