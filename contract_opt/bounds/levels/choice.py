@@ -42,7 +42,7 @@ def curves_of(game: Game) -> LevelCurves:
 class PricedLevels:
     """A goal as a knapsack. The pay is [level, sensor], and infinite where a level cannot be had.
 
-    Under equal weights the noise allowed depends on how many are hired, so each size is a knapsack of its own.
+    Under equal weights the noise allowed depends on how many are hired, so each size is its own knapsack.
     One multiplier bounds all the sizes, and the most promising is taken next.
     """
 

@@ -70,7 +70,7 @@ class CoupledSearch:
             np.where(hired, estimator.measure.imprecision(noise), 0.0).sum(axis=1), size
         )
         sizes = (size[:, None], size[:, None])
-        peers = estimator.peer_variance(noise, error[:, None], sizes)  # type: ignore[arg-type]
+        peers = estimator.peer_variance(noise, error[:, None], sizes)
         design, sensor = np.nonzero(hired)
         each = level_pay(self._game, levels[hired], sensor, (peers[hired], peers[hired]))
         pay = np.bincount(design, each)
@@ -139,7 +139,8 @@ class CoupledSearch:
         # With the sizes exchanged, the least variance over the range becomes the greatest.
         peers = estimator.peer_variance(noise, low, sizes), estimator.peer_variance(noise, high, sizes[::-1])
         pay = np.full(self._usable.shape, np.inf)
-        pay[self._usable] = level_pay(self._game, *np.nonzero(self._usable), peers)
+        level, sensor = np.nonzero(self._usable)
+        pay[level, sensor] = level_pay(self._game, level, sensor, peers)
         return pay
 
     def _halves(self, part: _Range, bound: float) -> list[_Range]:

@@ -72,7 +72,7 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
         if taken is None:
             return
         effort = np.where(taken, game.pool.levels[1].levels, 0.0).sum(axis=0)
-        yield priced(game, Allocation(effort, np.nan, taken.any(axis=0) if game.recruit else None))
+        yield priced(game, Allocation(effort, np.nan, taken.sum(axis=0) > 0 if game.recruit else None))
 
 
 def _first_error(game: Game) -> float:

@@ -18,7 +18,8 @@ class Cvxpy(Method):
             option = "max_payment" if "max_payment" in game.options else "risk_aversion"
             return f'cvxpy cannot design for {option}, which is not convex. Use solver="dual".'
         if game.offer != "tailored":
-            return f'cvxpy cannot design for offer="{game.offer}", whose rents are not convex. Use solver="dual".'
+            offer = f'offer="{game.offer}"'
+            return f'cvxpy cannot design for {offer}, whose rents are not convex. Use solver="dual".'
         if game.pool.levels:
             return _why_no_integer_program(game, game.pool.levels[1].levels.size)
         if game.pool.envelope is not None:
