@@ -79,7 +79,8 @@ def test_compare_exits_1_when_a_method_fails(run, monkeypatch):
 @pytest.mark.parametrize("path", sorted((ROOT / "models").glob("*.toml")), ids=lambda path: path.stem)
 def test_every_example_is_solved_by_ipopt(run, path):
     code, out, _ = run("example", path.stem)
-    assert code == 0 and "by ipopt" in out and "Certified; proved" in out
+    method = "dual" if path.stem == "levels" else "ipopt"  # IPOPT makes no discrete choice
+    assert code == 0 and f"by {method}" in out and "Certified; proved" in out
     assert "invented" in out or "paper" in out or "Farokhi" in out
 
 
