@@ -41,6 +41,7 @@ class _Points:
     error: Floats
     delta: Floats
     outside: Floats  # the least V of an outsider who joins
+    tied: Any  # some member is, between two efforts
     usable: Any  # no outsider would join, and no member is tied between two efforts
 
     def __getitem__(self, rows: Any) -> "_Points":
@@ -140,7 +141,8 @@ class SlopeSearch:
         value = np.where(member, cost + fine, -np.inf)
         delta = np.where(member, value - others[:, None] * fine, -np.inf).max(axis=1) + others * fines
         pay = size * delta - (1 + others * (size - 1)) * fines
-        outside, usable = np.full(len(panel), np.inf), ~(tied & member).any(axis=1)
+        tied = (tied & member).any(axis=1)
+        outside, usable = np.full(len(panel), np.inf), ~tied
         if self.game.recruit:
             joined = slope / self._own[panel] * own_share(1 / (size + 1))
             cost_, noise_, _ = self._responses(joined)
@@ -152,7 +154,18 @@ class SlopeSearch:
             np.where(member, counts * cost, 0.0).sum(axis=1),
         )
         return _Points(
-            panel, slope, value, noise, total, costs, pay, error, delta, outside, usable & (error < np.inf)
+            panel,
+            slope,
+            value,
+            noise,
+            total,
+            costs,
+            pay,
+            error,
+            delta,
+            outside,
+            tied,
+            usable & (error < np.inf),
         )
 
     def _responses(self, slope: Floats) -> tuple[Floats, Floats, Any]:
@@ -189,6 +202,7 @@ class SlopeSearch:
             endless,
             endless,
             endless < 0,
+            endless < 0,
         )
 
     def _bounds(self, low: _Points, high: _Points) -> Floats:
@@ -210,6 +224,8 @@ class SlopeSearch:
             )
         most_to_join = high.outside + high.slope / self._own[low.panel] * low.total / (size + 1) ** 2
         objective, used = self._ordered(pay, high.error)
+        # Pay jumps at a tie, and no valid offer lies within one.
+        objective = np.where(low.tied & high.tied & (high.slope < low.slope * (1 + 1e-8)), np.inf, objective)
         return np.where((used > self._limit * (1 + 1e-10)) | (least_delta > most_to_join), np.inf, objective)
 
     def _crosses(self, low: _Points, high: _Points) -> Any:

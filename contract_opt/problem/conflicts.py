@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from contract_opt.errors import InputError
+from contract_opt.problem.level_conflicts import check_levels
 from contract_opt.problem.requirements.self_selection import MAX_TYPES
 from contract_opt.sensors.pool import Pool
 
@@ -45,6 +46,7 @@ def check_combination(pool: Pool, given: Mapping[str, Any]) -> None:
             remedy = "" if ". " in reason else " Drop one of the two." if len(others) == 1 else " Drop one."
             raise InputError(f"{first} cannot be combined with {' and '.join(others)}: {reason}.{remedy}")
     _check_pay_range(given)
+    check_levels(pool, given)
     for option, what in ((CAP, "the chance of a bonus"), (RISK, "the risk in the pay")):
         if option in given and given.get(PANEL, pool.n) != pool.n and not pool.curves.identical:
             raise InputError(
