@@ -45,3 +45,20 @@ def heterogeneity() -> str:
         for row in co.heterogeneity_study().itertuples()
     ]
     return table(["spread", "optimal", "planned", "paid", "mse ÷ target", "opt out", "safe budget"], rows)
+
+
+def hidden_types() -> str:
+    rows = []
+    for name in SCENARIOS:
+        problem = co.scenario(name, n=30)
+        tailored = co.solve(problem).budget
+        rows.append([name, f"{tailored:,.5g}", *(_dearer(problem, x, tailored) for x in ("menu", "posted"))])
+    return table(["scenario", "tailored budget", "menu (gap)", "posted (gap)"], rows)
+
+
+def _dearer(problem: co.Problem, offer: str, tailored: float) -> str:
+    try:
+        design = co.solve(problem.replace(offer=offer))
+    except co.InputError:
+        return "refused"
+    return f"{ratio(design.budget / tailored)} ({design.certificate.gap:.1%})"

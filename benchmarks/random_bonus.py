@@ -1,9 +1,15 @@
 """Random instances with bounded pay, on curves where a first-order condition is not enough."""
 
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from time import process_time
+
 import numpy as np
+from measure import duration, table
 
 import contract_opt as co
 
+INSTANCES = 100
 CURVES = (
     ("k * a", "s / (1 + (a / r)**4)"),
     ("fee + k * a", "s * (0.1 + 1 / (1 + (a / r)**4))"),
@@ -30,3 +36,40 @@ def random_bonus(seed: int) -> co.Problem:
     cap = np.exp(rng.uniform(np.log(2), np.log(30))) * co.solve(plain).contract.delta.max()
     options = {"weights": str(rng.choice(["equal", "equal", "optimal"])), "recruit": bool(rng.random() < 0.3)}
     return plain.replace(max_payment=cap, **options)
+
+
+def _outcome(seed: int) -> tuple[float, float, float]:
+    """The gap, the seconds, and by how much the budget goal then misses the error. NaN if infeasible."""
+    problem, began = random_bonus(seed), process_time()
+    try:
+        design = co.solve(problem)
+    except (co.InfeasibleError, co.NotApplicableError):
+        return np.nan, np.nan, np.nan
+    except co.SolverError:
+        return np.inf, process_time() - began, np.inf
+    seconds = process_time() - began
+    try:
+        inverse = co.solve(problem.replace(budget=design.budget * (1 + 1e-7))).mse
+    except (co.SolverError, co.InfeasibleError, co.NotApplicableError):
+        inverse = np.inf
+    return design.certificate.gap, seconds, inverse / design.mse - 1
+
+
+def bonus_gaps() -> str:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as executor:
+        outcomes = np.array(list(executor.map(_outcome, range(INSTANCES))))
+    gap, seconds, miss = outcomes[~np.isnan(outcomes[:, 0])].T
+    within = [(gap <= limit).sum() for limit in (1e-6, 1e-4, 1e-2)]
+    times = duration(np.median(seconds)), duration(seconds.max())
+    row = [len(gap), *within, f"{gap.max():.2%}", (miss > 1e-4).sum(), *times]
+    heading = [
+        "solvable",
+        "gap ≤ 1e-6",
+        "≤ 1e-4",
+        "≤ 1%",
+        "worst gap",
+        "budget goal worse",
+        "median time",
+        "longest",
+    ]
+    return table(heading, [row])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 import contract_opt as co
 
@@ -24,9 +25,25 @@ CHANCES = {
     "risk_aversion": 0.25,
     "shared_variance": 0.2,
     "max_effort": 0.2,
+    "levels": 0.12,
+    "functions": 0.1,
 }
 FREEDOMS = ("weights", "recruit")
 BURDENS = ("max_payment", "min_payment", "posted", "menu", "risk_aversion", "shared_variance", "max_effort")
+
+
+def hyperbola(a, s):
+    return s / np.add(1, a)
+
+
+def in_levels(sensors):
+    efforts = (0.0, 0.7, 1.5, 2.5)
+    rows = [
+        {"sensor": f"s{i}", "effort": a, "cost": sensors.cost_at(a)[i], "noise": sensors.noise_at(a)[i]}
+        for i in range(sensors.n)
+        for a in efforts
+    ]
+    return co.Sensors.from_levels(pd.DataFrame(rows))
 
 
 @dataclass(frozen=True)
@@ -54,9 +71,13 @@ class Recipe:
         k, s, risk = rng.lognormal(0, rng.choice([0, 0.3, 0.6], p=[0.15, 0.55, 0.3]), (3, n))[:, order]
         site = (np.linspace(-1, 1, n) + rng.normal(0, 0.1, n))[order]
         columns = {"risk_aversion": 0.05 * risk, "max_effort": 2.5}
+        if "functions" in self.options and noise == "s / (1 + a)":
+            noise = hyperbola
         sensors = co.Sensors(
             cost, noise, {"k": k, "s": s}, **{x: columns[x] for x in self.options & {*columns}}
         )
+        if "levels" in self.options:
+            sensors = in_levels(sensors)
         keywords = {
             "weights": {"weights": "optimal"},
             "recruit": {"recruit": True},

@@ -11,12 +11,23 @@ from scipy.stats import norm
 def curves(problem):
     """For each sensor: its cost in money, its noise, and its effort limit."""
     found = []
+    if problem.sensors.levels() is not None and len(table := problem.sensors.levels()):
+        return [_in_levels(own) for _, own in table.reset_index().groupby("sensor", sort=False)]
     for _, row in problem.sensors.to_frame().iterrows():
         numbers = {name: float(x) for name, x in row.drop(["cost", "noise"]).dropna().items()}
         cost, noise = (sympy.sympify(row[role], locals=numbers) for role in ("cost", "noise"))
         a = sympy.Symbol("a")
         found.append((sympy.lambdify(a, cost / row["alpha"]), sympy.lambdify(a, noise), row["max_effort"]))
     return found
+
+
+def _in_levels(table):
+    """Any effort counts as the level at or below it."""
+
+    def column(name):
+        return lambda a: table[name].to_numpy()[np.searchsorted(table["effort"], a, "right") - 1]
+
+    return column("cost"), column("noise"), np.inf
 
 
 def linear_maps(design):

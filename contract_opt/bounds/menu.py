@@ -7,6 +7,8 @@ Multipliers on these are *flows* from chooser to chosen. If no type sends out mo
 receives, the rents drop out of the Lagrangian, and what is left is a sum over slopes.
 """
 
+from itertools import product
+
 import numpy as np
 
 from contract_opt.arrays import Floats, Indices
@@ -18,6 +20,7 @@ from contract_opt.curves.response import respond
 from contract_opt.problem.replay import Replay
 
 _GRID = np.r_[np.geomspace(1e-9, 0.1, 12), np.geomspace(0.1, 10, 41)[1:-1], np.geomspace(10, 1e6, 12)]
+_SHARES = (1.0, 0.7, 0.4, 0.2, 0.08)
 _ZOOM, _ZOOMS = np.linspace(0, 1, 7), 9
 
 
@@ -34,11 +37,14 @@ class Menu(Posted):
         bound = FirstBest.bound(self, replay, outcome, evidence)
         if not evidence.flows or not 0 < (multiplier := evidence.multipliers[0]) < np.inf:
             return bound
-        for decoupled in (True, False):
-            least_value = _Lagrangian(self, replay, multiplier, evidence.flows, decoupled).least()
+        # Where types have no order the design's own multipliers may prove little, and a part of them more.
+        for share, decoupled in product(_SHARES, (True, False)):
+            between = share * multiplier + (1 - share) * evidence.multipliers[-1]
+            flows = np.array(evidence.flows) * [1, 1, share]
+            least_value = _Lagrangian(self, replay, between, flows, decoupled).least()
             if np.isfinite(least_value):
-                bound = max(bound, float(self.game.goal.bound(least_value, multiplier, self.game.pool.n)))
-            if bound >= outcome.objective * (1 - 1e-4):
+                bound = max(bound, float(self.game.goal.bound(least_value, between, self.game.pool.n)))
+            if bound >= outcome.objective * (1 - 1e-2 if share < 1 or not decoupled else 1 - 1e-4):
                 break
         return bound
 
@@ -47,10 +53,9 @@ class _Lagrangian:
     """The product k_j·η_i ties two slopes together. It is at least zero or, if `decoupled`, at least
     k̄·η̄·(2√(k_j/k̄) − η̄/η_i), which touches it at the design's k̄ and η̄."""
 
-    def __init__(self, menu: Menu, replay: Replay, multiplier: float, flows: tuple, decoupled: bool) -> None:  # type: ignore[type-arg]
+    def __init__(self, menu: Menu, replay: Replay, multiplier: float, table: Floats, decoupled: bool) -> None:
         kinds, own, others = menu.game.pool.curves.distinct, *menu.game.estimator.shares(menu.game.pool.n)
         first = np.unique(kinds.of, return_index=True)[1]
-        table = np.array(flows)
         usable = (
             (table[:, :2] >= 0).all(axis=1) & (table[:, :2] < len(kinds.of)).all(axis=1) & (table[:, 2] > 0)
         )

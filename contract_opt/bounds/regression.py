@@ -9,6 +9,7 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.bound import Coupled
+from contract_opt.bounds.coupled.branching import EXACT_UP_TO
 from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.levels.bound import LevelChoice
 from contract_opt.bounds.relaxation import Evidence, Outcome
@@ -42,7 +43,14 @@ class RegressionBound(FirstBest):
         hints = Evidence(tuple(multipliers))
         if plain.pool.all_in_levels:
             return LevelChoice(plain).bound(replay, outcome, hints)
-        return (FirstBest if game.contract.pays_cost else Coupled)(plain).bound(replay, outcome, hints)
+        if not game.contract.pays_cost:
+            return Coupled(plain).bound(replay, outcome, hints)
+        bound = FirstBest(plain).bound(replay, outcome, hints)
+        is_loose = bound < outcome.objective * (1 - 1e-4) < np.inf
+        if is_loose and game.pool.n <= EXACT_UP_TO and not plain.convex and not game.pool.levels:
+            plain.estimator.fixed_peers = np.zeros(game.pool.n)
+            return max(bound, Coupled(plain).bound(replay, outcome, hints))  # which branches on the jumps
+        return bound
 
     def require_feasible(self) -> None:
         """Only least squares has shares that do not depend on the design, and so a complete test."""

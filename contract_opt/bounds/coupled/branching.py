@@ -70,7 +70,7 @@ class Branching:
         if game.estimator.fixed_peers is not None and not self._spends:  # pay does not depend on the error
             floor = self._limit
         self._open = [Node(-np.inf, region, floor, np.inf if self._spends else self._limit)]
-        self._set_aside, self._fine_splits = np.inf, 0
+        self._set_aside, self._visited, self._fine_splits = np.inf, np.inf, 0
         self._known: Floats | None = None
         self.patience = 4 * _FINE  # a gap down to which a floor is raised, however slowly
         self.accuracy = CLOSED / 5  # of a region's bound, at the finest
@@ -83,7 +83,9 @@ class Branching:
     @property
     def bound(self) -> float:
         """No design has a lower objective."""
-        return min(self.incumbent, self._set_aside, self._open[0].bound if self._open else np.inf)
+        return min(
+            self.incumbent, self._set_aside, self._visited, self._open[0].bound if self._open else np.inf
+        )
 
     def stalls(self, regions: int) -> Iterator[Stall]:
         """Looks at so many regions, the most promising first, or at more while there is no incumbent."""
@@ -103,7 +105,9 @@ class Branching:
             else:
                 balance = relaxed.balance
                 pivot = pivot_between(balance.lax, balance.keen, balance.share, self._spends)
+                self._visited = node.bound  # which still counts if the caller stops here
                 yield Stall(node, relaxed, pivot)
+                self._visited = np.inf
                 last = count + 1 >= regions and self.incumbent < np.inf
                 self._push([node] if last else self._children(node, relaxed, pivot))
 

@@ -55,8 +55,8 @@ def relax(
     If efforts are `known` to be near the best at the guessed multiplier, that multiplier is kept.
     """
     schedule, region, coarse = overview.schedule, overview.region, overview.table
-    multiplier = coarse.balance(region, limit, guess, 0.5).multiplier if known is None else guess
-    idle = coarse.effort[-1:]
+    multiplier = coarse.rough_multiplier(region, limit, guess) if known is None else guess
+    idle, smooth = coarse.effort[-1:], schedule.game.contract.is_smooth and len(region.low) > 1000
     for _ in range(3):
         windows, stride = _dips(coarse, multiplier, overview.low, overview.high), 0.1
         if known is not None:
@@ -65,7 +65,7 @@ def relax(
             table = schedule.table(np.concatenate([windows.efforts(), idle]))
             balance = table.balance(region, limit, multiplier, stride)
             before, multiplier, width = multiplier, balance.multiplier, windows.width
-            windows, least, doubt = windows.around_best(table, multiplier)
+            windows, least, doubt = windows.around_best(table, multiplier, smooth)
             resting = table.values(multiplier, -1)
             found = np.minimum(least.min(axis=0), resting)
             value = _total(region, np.minimum((least - doubt).min(axis=0), resting))

@@ -12,6 +12,7 @@ from contract_opt.problem.game import Game
 
 _CELLS = 24_000  # of a table, worked out at once
 _CACHED = 8000  # sensors whose columns fit in a core's cache
+_SAMPLE = 5000
 _STRIDES = 8  # in the log of the multiplier, each four times the last
 
 
@@ -161,6 +162,18 @@ class Table:
             lax, keen = (lax, best) if limit.is_keen(best) else (best, keen)
         share = (limit.amount - limit.used(lax)) / (limit.used(keen) - limit.used(lax))
         return Balance(lax, keen, best, float(share))
+
+    def rough_multiplier(self, region: Region, limit: Limit, guess: float) -> float:
+        """In a large crowd, that of a sample of it."""
+        n = self.effort.shape[1]
+        if n > 4 * _SAMPLE and region.must.all():
+            rows = np.random.default_rng(0).integers(n, size=_SAMPLE)
+            sample = Table(*(x[:, rows] for x in (self.effort, self.pay, self.imprecision, self.asked)))
+            everyone = Region.whole(region.high[rows], (_SAMPLE, _SAMPLE))
+            share = Limit(limit.spends, limit.amount * _SAMPLE / n)
+            if 0 < (multiplier := sample.balance(everyone, share, guess, 0.5).multiplier) < np.inf:
+                return multiplier
+        return self.balance(region, limit, guess, 0.5).multiplier
 
     def _bracket(self, region: Region, limit: Limit, guess: float, stride: float) -> tuple[Plan, Plan]:
         """The same plan twice, at an extreme multiplier, if no two plans lie either side of the limit."""

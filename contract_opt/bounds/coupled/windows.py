@@ -31,10 +31,12 @@ class Windows:
         effort *= self.centre
         return np.clip(effort, self.low, self.high, out=effort).reshape(-1, self.centre.shape[1])
 
-    def around_best(self, table: Table, multiplier: float) -> tuple["Windows", Floats, Floats]:
+    def around_best(
+        self, table: Table, multiplier: float, smooth: bool = False
+    ) -> tuple["Windows", Floats, Floats]:
         """The next windows; each one's least value; and how far below that its true least may lie.
 
-        These windows are the first rows of the table.
+        These windows are the first rows of the table. On a `smooth` curve they close in faster, by parabolas.
         """
         shape, last = (self.points, *self.centre.shape), self.points - 1
         rows = shape[0] * shape[1]
@@ -55,6 +57,7 @@ class Windows:
         # A convex function falls no further between two points than it rises to the next.
         below, above = cells - point.size * (point > 0), cells + point.size * (point < last)
         below, above = values.take(below) - least, values.take(above) - least
+        vertex = (below - above) / (below + above) / last if smooth else 0.0
         doubt = np.maximum(np.where(below < np.inf, below, 0.0), np.where(above < np.inf, above, 0.0))
         doubt = np.where(at_edge, 4 * last * doubt, doubt)
         if (at_end | (doubt == 0)).any():  # with no neighbour to go by, or where pay jumps at a limit
@@ -62,11 +65,12 @@ class Windows:
             lone = (below == np.inf) & (above == np.inf)
             doubt = np.where(lone, steep, np.where(at_end, np.minimum(doubt, steep), doubt))
             doubt = np.where(barred, 0.0, doubt)
-        return (
-            self.moved(centre, at_edge & (doubt > 1e-15 * np.abs(least)) | (at_edge & barred)),
-            least,
-            doubt,
-        )
+        following = self.moved(centre, at_edge & (doubt > 1e-15 * np.abs(least)) | (at_edge & barred))
+        if smooth:
+            inside = ~at_edge & ~at_end & np.isfinite(vertex)
+            centre = np.where(inside, centre * np.exp(vertex * self.width), centre)
+            following = replace(following, centre=centre, width=following.width * np.where(inside, 0.25, 1.0))
+        return following, least, doubt
 
     def narrowed_to(self, effort: Floats, width: float) -> "Windows":
         """Those windows that hold the sensor's effort are centred on it."""

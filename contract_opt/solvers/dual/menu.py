@@ -15,6 +15,8 @@ from contract_opt.solvers.method import Proposal
 
 _MOST_STEPS = 200
 _FEASIBLE = 3e-10
+_FIRST_LEEWAY, _LAST_LEEWAY = 1e-3, 1e-11  # of the mean pay
+_KEPT = 8
 _NEWLY_BINDING = 3  # constraints added for each type at one step
 
 
@@ -50,16 +52,24 @@ def _flows(types: Types, step: Step) -> tuple[tuple[int, int, float], ...]:
 
 
 class _Descent:
-    """A trust region, with a penalty on whatever a step breaks."""
+    """A trust region, with a penalty on whatever a step breaks.
+
+    Within a bunch the constraints have no interior, and their multipliers no bound. So envy is forgiven up to
+    a `leeway`, which shrinks as the steps do.
+    """
 
     def __init__(self, game: Game, types: Types, slope: Floats) -> None:
         self.game, self.types, self.scale = game, types, float(np.median(slope))
+        self.leeway, self._money = _FIRST_LEEWAY, 0.0
+        self._money = self._at(slope, None).pay / game.pool.n
+        self._settled = max(1e-11, 1e-11 * types.n**2.5)
         self.point = self._at(slope, None)
         # Where types are ordered, neighbours' constraints suffice. Otherwise more are added below.
         order = np.argsort(self.point.noise[:, 0])
         self.pairs = np.zeros((types.n, types.n), dtype=bool)
         self.pairs[order[:-1], order[1:]] = self.pairs[order[1:], order[:-1]] = True
         self.upward: Flags = np.full(types.n, True)
+        self._idle = np.zeros(self.pairs.shape, dtype=int)  # for how many steps each has been slack
         self._turned: Flags = ~self.upward
 
     def run(self) -> tuple[Point, Step] | None:
@@ -86,8 +96,12 @@ class _Descent:
                 self.point, reach = trial, min(max(reach, 2 * moved.max()), 0.7)
             else:
                 reach = min(reach, max(moved.max(), 1e-12)) / 3
-            settled = abs(gain) < 1e-11 and self._violation(self.point) < _FEASIBLE and not turned
-            if settled or reach < 1e-11:
+            self._drop_slack(step)
+            violation = self._violation(self.point)
+            if self.leeway > _LAST_LEEWAY and (max(abs(gain), violation) < self.leeway or reach < 1e-7):
+                self.leeway, reach = self.leeway / 100, max(reach, 10 * self.leeway)
+                self.point = self._at(self.point.slope, self.point.rent)
+            elif (abs(gain) < self._settled and violation < _FEASIBLE and not turned) or reach < 1e-11:
                 break
         return (self.point, step) if step and self._violation(self.point) < 10 * _FEASIBLE else None
 
@@ -98,6 +112,7 @@ class _Descent:
         effort, cost, noise = self.types.responses(slope)
         envy = self.types.envy(slope, cost, noise)
         rent = least_rents(envy) if rent is None else rent
+        envy = envy - self.leeway * self._money
         pay, total = self.types.count @ (cost.diagonal() + rent), self.types.count @ noise.diagonal()
         return Point(slope, rent, effort, noise, envy, float(pay), float(total))
 
@@ -115,10 +130,19 @@ class _Descent:
 
     def _add_binding(self, point: Point) -> bool:
         broken = np.where(self.pairs, 0.0, self._broken(point))
+        self._idle[broken > 0] = 0
         worst = np.argsort(-broken, axis=1)[:, :_NEWLY_BINDING]
         added = np.take_along_axis(broken, worst, axis=1) > _FEASIBLE / 10
         self.pairs[np.nonzero(added)[0], worst[added]] = True
         return bool(added.any())
+
+    def _drop_slack(self, step: Step) -> None:
+        """Each type keeps the constraints that bind, and those nearest to it."""
+        if self.types.n > _KEPT:
+            broken = self._broken(self.point)
+            near = broken >= np.partition(broken, -_KEPT, axis=1)[:, -_KEPT, None]
+            self._idle = np.where(near | (step.flow > 1e-6), 0, self._idle + 1)
+            self.pairs &= self._idle < 4
 
     def _turn(self, step: Step) -> bool:
         """A type that is just starting to work, or just at its limit, next looks the way it was pushed."""

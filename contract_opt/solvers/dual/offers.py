@@ -54,7 +54,7 @@ class _Errors:
         self._offers: dict[tuple[float, float], Offer] = {}
         place = size - game.sizes[0]
         self._least = float(least_errors(game)[place])
-        self._fine = _FINE if game.pool.n < _CROWD else 1e-4
+        self._fine = _FINE if game.pool.n < _CROWD else 1.5e-3
         worst = np.sort(game.pool.curves.idle_noise)[-size:].sum()
         self._most = min(
             game.estimator.own_error(worst, size), np.inf if game.goal.spends else game.goal.limit
@@ -78,7 +78,7 @@ class _Errors:
         if goal.ordered(offer.pay, offer.error)[1] < goal.limit * (1 - 1e-6):
             return np.inf if goal.spends else 0.0
         step = 2e-4 if self._fine == _FINE else 1e-2  # well above the search's own error
-        keener = self.shapes.cheapest(offer.error * (1 - step), self._fine, offer)
+        keener = self.shapes.cheapest(offer.error * (1 - step), 4 * self._fine, offer)
         totals = self.game.estimator.total_for(np.array([offer.error, keener.error]), self.size)
         return np.inf if keener.excess else float((keener.pay - offer.pay) / (totals[0] - totals[1]))
 
@@ -140,7 +140,8 @@ class _Errors:
         if within:
             high = min(within)
             low = max((error for error in errors if error < high), default=self._least)
-            _least_valid(lambda error: self._miss(self._at(error, width)), low, high, max(width, 1e-9) ** 1.2)
+            accuracy = min(width, 1e-4) ** 1.2 if width == self._fine else 1e-3
+            _least_valid(lambda error: self._miss(self._at(error, width)), low, high, accuracy)
 
     def _miss(self, offer: Offer) -> float:
         return np.inf if offer.excess else offer.pay / self.game.goal.limit - 1 - 1e-11

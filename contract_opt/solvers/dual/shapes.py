@@ -16,6 +16,7 @@ from contract_opt.problem.game import Game
 _MOST_STEPS = 60
 _EXACT = 1e-11
 _TIE_MARGIN = 1e-6
+_STEEPEST = 30  # of the noise in the strength, in logs. Anything steeper is a jump
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Shapes:
             best, step = found, step if travels and step < 1 else step * narrowing
             if step <= width:
                 break
-        last = _EXACT if width < 1e-3 else 1e-6
+        last = _EXACT if width < 2e-3 else 1e-6
         exact = self._best(self._meeting(total, np.array([best.shape]), last, last), None)
         return exact if exact.excess <= best.excess else self._backed_off(total, exact, best, width)
 
@@ -117,27 +118,43 @@ class Shapes:
 
         `accuracy` is that of the noise and, where the noise jumps, `at_jump` that of the strength; in logs.
         """
-        count, strongest = len(shapes), np.log(self.kind.strongest)
-        totals = np.full(count, total)
-        effort = np.tile(self._last.effort if self._last else np.ones(self.game.pool.n), (count, 1))
+        totals = np.full(len(shapes), total)
+        effort = np.tile(self._last.effort if self._last else np.ones(self.game.pool.n), (len(shapes), 1))
         if self.game.pool.curves.idle_noise.min() * self.size <= total * (1 + _EXACT):
-            flat = self._played(np.zeros(count), shapes, totals, effort)
+            flat = self._played(np.zeros(len(shapes)), shapes, totals, effort)
             if (self._total(flat) <= total * (1 + _EXACT)).all():
                 return self._settled(flat, totals)
+        offer, enough = self._least_strength(totals, shapes, effort, accuracy, at_jump)
+        met = np.abs(np.log(self._total(offer) / total)) <= accuracy
+        jumped = ~met & (enough < np.inf)
+        # An offer that jumps past this error meets a lower one exactly, and is found there.
+        passed_over = jumped & (met & (offer.excess == 0)).any() & (not self.game.recruit)
+        if (wanted := jumped & ~passed_over).any() or self.game.recruit:
+            beyond = np.minimum(enough * (1 + _TIE_MARGIN), self.kind.strongest)
+            offer = self._played(np.where(wanted, beyond, offer.strength), shapes, totals, offer.effort)
+        offer = self._settled(offer, totals) if wanted.any() else offer
+        short = np.log(self._total(offer) / total)
+        return replace(offer, excess=offer.excess + passed_over + np.where(short <= 2 * accuracy, 0.0, short))
+
+    def _least_strength(
+        self, totals: Floats, shapes: Floats, effort: Floats, accuracy: float, at_jump: float
+    ) -> tuple[Offer, Floats]:
+        """By guarded secants in logs. Returns the last offers, and the least strengths known to suffice."""
+        count, strongest = len(shapes), np.log(self.kind.strongest)
         x = np.minimum(np.log(self.kind.like_strength(self._last, shapes)), strongest)
         low, high = np.full(count, -np.inf), np.full(count, np.inf)
-        slope, before = np.full(count, self._slope), None
+        slope, before, nearest = np.full(count, self._slope), None, np.full(count, np.inf)
         for step in range(_MOST_STEPS):
             offer = self._played(np.exp(x), shapes, totals, effort, outsiders=False)
-            miss, effort = np.log(self._total(offer) / total), offer.effort
+            miss, effort = np.log(self._total(offer) / totals), offer.effort
             low, high = np.where(miss <= 0, low, x), np.where(miss <= 0, x, high)
-            jumps = high - low < max(accuracy, at_jump, 1e-9)
+            nearest = np.fmin(nearest, np.abs(miss))
+            jumps = high - low < np.maximum(max(accuracy, at_jump, 1e-9), nearest / _STEEPEST * bool(at_jump))
             done = (np.abs(miss) <= accuracy) | jumps | (low >= min(strongest, 600))
             if before is not None:
                 secant = (miss - before[1]) / (x - before[0])
-                slope = np.where(
-                    (secant < 0) & (secant > -np.inf), secant, np.where(x == before[0], slope, slope / 8)
-                )
+                flatter = np.where(x == before[0], slope, slope / 8)
+                slope = np.where((secant < 0) & (secant > -np.inf), secant, flatter)
             if done.all():
                 break
             ahead = x - np.clip(np.nan_to_num(miss / slope), -2.0 - step, 2.0 + step)
@@ -145,12 +162,7 @@ class Shapes:
             ahead = np.where(trusted | np.isinf(high - low), ahead, (low + high) / 2)
             before, x = (x, miss), np.where(done, x, np.minimum(ahead, strongest))
         self._slope = float(np.clip(np.median(slope), -5, -0.01))
-        if (jumped := ~(np.abs(miss) <= accuracy) & (high < np.inf)).any() or self.game.recruit:
-            x = np.where(jumped, np.minimum(high + _TIE_MARGIN, strongest), x)
-            offer = self._played(np.exp(x), shapes, totals, effort)
-        short = np.where(np.abs(miss) <= accuracy, 0.0, np.maximum(np.log(self._total(offer) / total), 0))
-        offer = self._settled(offer, totals) if jumped.any() else offer
-        return replace(offer, excess=offer.excess + short)
+        return offer, np.exp(high)
 
     def _settled(self, offer: Offer, totals: Floats) -> Offer:
         """Where a jump leaves less noise than was assumed, everyone responds to that in turn."""
