@@ -13,6 +13,7 @@ from contract_opt.curves.curves import Rows
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import TOLERANCE, Requirement
+from contract_opt.problem.requirements.worst_case import WorstCase, worst_shortfall
 
 PROVED_GAP = 1e-6
 
@@ -20,6 +21,8 @@ PROVED_GAP = 1e-6
 @dataclass(frozen=True)
 class Certificate:
     """What the replay of a design found. Violations are relative, and the worst over all sensors.
+
+    Under uncertainty, participation, the goal, the bound and the gap are those of the worst case.
 
     Attributes
     ----------
@@ -91,6 +94,11 @@ def certify(
         if (found := worst[requirement.name]).violation > TOLERANCE:
             faults.append(requirement.complaint.format(game.pool.label(found.sensor)))
     reached = goal.ordered(pay, replay.own_error)[0]
+    shortfall, miss = worst["participation"].violation, goal.miss(replay, budget)
+    if game.ranges is not None:
+        reached = goal.ordered(replay.worst.most_payment.sum(), replay.worst.own_error)[0]
+        shortfall = max(shortfall, float(worst_shortfall(replay).max()))
+        miss = WorstCase(goal, game.ranges).miss(replay)
     outcome = Outcome(np.inf if faults else reached, least_cost)
     if any_size is None:
         bound = relaxation_of(game).bound(replay, outcome, evidence)
@@ -101,8 +109,10 @@ def certify(
     if not faults and -TOLERANCE < gap < 0:  # rounding
         bound, gap = objective, 0.0
     proved = not faults and (gap <= PROVED_GAP or evidence.exhaustive)
-    violations = worst["incentive"].violation, worst["participation"].violation, goal.miss(replay, budget)
+    violations = worst["incentive"].violation, shortfall, miss
     grounds = _optimality(faults, proved, gap)
+    if game.ranges is not None and not faults:
+        grounds += _how_the_worst_is_known(replay.worst.searched)
     return Certificate(not faults, *violations, bound, gap, proved, grounds, tuple(faults)), budget
 
 
@@ -114,3 +124,9 @@ def _optimality(faults: list[str], proved: bool, gap: float) -> str:
     if gap <= PROVED_GAP:
         return "proved optimal by the bound"
     return "proved optimal by exhausting the discrete choices"
+
+
+def _how_the_worst_is_known(searched: tuple[str, ...]) -> str:
+    if searched:
+        return f"; the worst case in {' and '.join(searched)} is searched for, not proved"
+    return "; the worst case is proved by monotonicity"

@@ -46,7 +46,7 @@ def solve_program(program: Program, unextended: Design, verbose: bool) -> Design
 
 
 def _objective(design: Design) -> float:
-    return game_of(design.problem).goal.ordered(design.budget, design.mse)[0]
+    return game_of(design.problem).goal.ordered(design.worst_budget, design.worst_mse)[0]
 
 
 def _judged(program: Program) -> Design:

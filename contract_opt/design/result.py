@@ -13,12 +13,13 @@ from contract_opt.arrays import Flags, Floats, frozen, quiet
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.contracts.terms import Contract, columns_of
 from contract_opt.design.certificate import Certificate, certify
-from contract_opt.design.display import Summary
+from contract_opt.design.display import Summary, printable
 from contract_opt.errors import InputError, NotApplicableError, quoted
 from contract_opt.problem.game import Game
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import TOLERANCE, Requirement
+from contract_opt.problem.requirements.worst_case import worst_shortfall
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +34,7 @@ class Design:
     solver : str
         The method that found it.
     budget : float
-        The expected total payment.
+        The expected total payment, at the parameters' nominal values.
     certificate : Certificate
         What the replay found.
     marginal_cost : float
@@ -62,6 +63,18 @@ class Design:
     def mse(self) -> float:
         """The mean squared error of the estimate, the shared variance included."""
         return self._replay.own_error + self.problem.shared_variance
+
+    @property
+    def worst_budget(self) -> float:
+        """The most that the expected total payment can be within the ranges; `budget` if there are none."""
+        if self._replay.ranges is None:
+            return self.budget
+        return float(self._replay.attendance * self._replay.worst.most_payment.sum())
+
+    @property
+    def worst_mse(self) -> float:
+        """The most that the error can be within the ranges; `mse` if there are none."""
+        return _worst_own_error(self._replay) + self.problem.shared_variance
 
     @property
     def sensor_variance(self) -> float:
@@ -121,10 +134,12 @@ class Design:
     @cached_property
     @quiet
     def opts_out(self) -> Flags:
-        """Whose expected pay does not cover their cost."""
+        """Whose expected pay does not cover their cost, at the nominal values or anywhere in the ranges."""
         leaves = np.empty(len(self.effort), dtype=bool)
         for accounts in self._replay.accounts():
             leaves[accounts.rows] = ~(accounts.shortfall <= TOLERANCE)
+        if self._replay.ranges is not None:
+            leaves |= worst_shortfall(self._replay) > TOLERANCE
         return frozen(leaves)
 
     @cached_property
@@ -194,6 +209,15 @@ def replay_of(design: Design) -> Replay:
     return design._replay
 
 
+def objective_of(design: Design) -> float:
+    """The budget or, for a budget goal, the own error; the worst, if parameters are uncertain."""
+    return game_of(design.problem).goal.ordered(design.worst_budget, _worst_own_error(design._replay))[0]
+
+
+def _worst_own_error(replay: Replay) -> float:
+    return replay.own_error if replay.ranges is None else replay.worst.own_error
+
+
 def evidence_of(design: Design) -> Evidence:
     return design._evidence
 
@@ -216,7 +240,17 @@ def summary_of(design: Design) -> Summary:
     if replay.kind.least_payment >= 0:
         hidden.append("negative_chance")
     columns = {name: column for name, column in _columns(design).items() if name not in hidden}
-    return Summary(headline, columns, replay.pool, [verdict, *design.notes])
+    return Summary(headline, columns, replay.pool, [*_worst_figures(design), verdict, *design.notes])
+
+
+def _worst_figures(design: Design) -> list[str]:
+    if (ranges := design._replay.ranges) is None:
+        return []
+    widths = ", ".join(f"{printable(name)} ±{100 * width:.3g}%" for name, width in ranges.widths.items())
+    figures = f"budget {design.worst_budget:.10g}, mse {design.worst_mse:.6g}"
+    if design.problem.goal == "sensor_variance":
+        figures += f", sensor_variance {design._replay.worst.most_noise.mean():.6g}"
+    return [f"At worst, with {widths}: {figures}."]
 
 
 def _columns(design: Design) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from contract_opt.bounds.sizes import size_bounds
-from contract_opt.design.result import Design, evidence_of, judged, replay_of
+from contract_opt.design.result import Design, evidence_of, judged, objective_of
 from contract_opt.errors import ContractOptError, InfeasibleError, NotApplicableError
 from contract_opt.problem.problem import Problem, game_of
 
@@ -78,9 +78,7 @@ class _Sizes:
                 raise
             self.errors.append(error)
             return
-        self.objectives[size] = game_of(self.problem).goal.ordered(
-            design.budget, replay_of(design).own_error
-        )[0]
+        self.objectives[size] = objective_of(design)
         self.multipliers += evidence_of(design).multipliers[:1]
         if self.best == size:
             self.designs = {size: design}

@@ -14,6 +14,7 @@ POSTED, MENU, BEST_PANEL, VARIANCE = (
     'panel_size="optimal"',
     "sensor_variance",
 )
+UNCERTAIN = "uncertainty"
 
 _USE_MSE = "the sensors no longer count alike. Use mse, the error of the average"
 _UNKNOWN = "a planner who cannot tell sensors apart cannot weigh them apart"
@@ -27,6 +28,10 @@ CONFLICTS = {
     (MENU, CAP): 'types can be ranked by one slope, but not by a bonus and a tolerance. Use offer="posted"',
     (PANEL, WEIGHTS): "the best weights, and so each sensor's incentive, would depend on who is drawn",
     (PANEL, RECRUIT): "each decides who reports, one by lot and the other by choice",
+    (UNCERTAIN, WEIGHTS): "the best weights follow each sensor's noise, which is then not known",
+    (UNCERTAIN, RECRUIT): "who is worth hiring, or would join, then depends on values that are not known",
+    (UNCERTAIN, MENU): 'a sensor would pick its terms by values that are not known. Use offer="posted"',
+    (UNCERTAIN, "regression"): "what each sensor must be insured against then differs for every pair",
 }
 
 
@@ -42,6 +47,8 @@ def check_combination(pool: Pool, given: Mapping[str, Any]) -> None:
             "panel_size cannot be combined with max_payment for unlike sensors: the chance of a bonus would "
             "depend on who is drawn. Describe the pool by one curve, or drop one of the two."
         )
+    if UNCERTAIN in given:
+        _check_uncertainty(pool, given)
     if MENU in written:
         _check_menu(pool)
 
@@ -62,6 +69,24 @@ def _check_pay_range(given: Mapping[str, Any]) -> None:
         raise InputError(
             f"min_payment = {given['min_payment']:g} must be below max_payment = {given[CAP]:g}, "
             "to leave room for a bonus."
+        )
+
+
+def _check_uncertainty(pool: Pool, given: Mapping[str, Any]) -> None:
+    if pool.dislikes_risk:
+        raise InputError(
+            "uncertainty cannot be combined with risk_aversion: the premium makes effort under a fine depend "
+            "on the others' noise, so no sensor has a worst case of its own. Drop one of the two."
+        )
+    if pool.envelope is not None:
+        raise InputError(
+            "uncertainty needs convex curves: with these, effort jumps as a parameter moves, so at some value "
+            "a sensor is tied between two efforts. Drop uncertainty, and see sensitivity(design)."
+        )
+    if PANEL in given and CAP in given and given[PANEL] != pool.n:
+        raise InputError(
+            "uncertainty cannot be combined with both panel_size and max_payment: sensors may then differ, so "
+            "the chance of a bonus would depend on who is drawn. Drop one of the three."
         )
 
 

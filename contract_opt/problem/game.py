@@ -14,6 +14,7 @@ from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.goals import Goal
 from contract_opt.problem.requirements.requirement import Requirement
 from contract_opt.sensors.pool import Pool
+from contract_opt.sensors.ranges import Ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Game:
     offer: str  # "tailored", "posted" or "menu"
     options: tuple[str, ...]  # the keywords that depart from the paper's model, for messages
     with_size: Callable[[int], "Game"] | None = None  # if the panel's size is to be chosen, the game of each
+    ranges: Ranges | None = None  # if parameters are uncertain
     remembered: dict[Any, Any] = field(default_factory=dict, init=False)  # what is costly to work out again
 
     def __getstate__(self) -> dict[str, Any]:
@@ -43,6 +45,8 @@ class Game:
     @cached_property
     def convex(self) -> bool:
         """Whether the program is convex in the sensors' imprecision, so that no gap can remain."""
+        if self.ranges is not None:
+            return False
         if self.recruit or self.offer != "tailored" or not self.contract.pays_cost or self.pool.envelope:
             return False
         return self.pool.curves.price_rises(measure := self.estimator.measure) or (
@@ -54,4 +58,4 @@ class Game:
         if self.recruit and contract.weight is not None:
             # A posted offer is also made to those who stay out. Any other is made only to those hired.
             hired = (contract.weight > 0) | ((kind.pay_range(contract)[1] != 0) & (self.offer != "posted"))
-        return Replay(self.estimator, kind, contract, effort, hired)
+        return Replay(self.estimator, kind, contract, effort, hired, self.ranges)

@@ -24,6 +24,8 @@ from contract_opt.problem.requirements.requirement import Requirement
 from contract_opt.problem.requirements.same_terms import SameTerms
 from contract_opt.problem.requirements.self_selection import SelfSelection
 from contract_opt.problem.requirements.weights import Weights
+from contract_opt.problem.requirements.worst_case import WorstCase
+from contract_opt.problem.uncertainty import ranges_from
 from contract_opt.sensors.pool import Pool
 
 ESTIMATORS: dict[str, type[Estimator]] = {"equal": Average, "optimal": WeightedAverage}
@@ -53,9 +55,11 @@ def game_from(pool: Pool, given: Mapping[str, Any]) -> Game:
         rules.append(LikeNoise())
     if offer != "tailored":
         rules.append(SameTerms(recruit) if offer == "posted" else SelfSelection())
-    requirements = (*rules, Incentive(estimator.measure), Participation(), goal)
+    ranges = ranges_from(pool, given.get("uncertainty"))
+    aim = goal if ranges is None else WorstCase(goal, ranges)
+    requirements = (*rules, Incentive(estimator.measure), Participation(), aim)
     options = tuple(name for name in given if name not in (*GOALS, "shared_variance"))
-    return Game(estimator, contract, goal, requirements, recruit, offer, options)
+    return Game(estimator, contract, goal, requirements, recruit, offer, options, ranges=ranges)
 
 
 def _with_size(pool: Pool, given: Mapping[str, Any], size: int) -> Game:

@@ -10,6 +10,8 @@ from contract_opt.arrays import Flags, Floats, part
 from contract_opt.contracts.kind import Accounts, ContractKind
 from contract_opt.contracts.terms import Contract, assembled, columns_of, taken
 from contract_opt.estimators.estimator import Estimator
+from contract_opt.problem.extremes import Extremes, Replies, extremes_of
+from contract_opt.sensors.ranges import Ranges
 
 
 class Replay:
@@ -20,7 +22,9 @@ class Replay:
         contract: Contract,
         effort: Floats,
         hired: Flags | None,
+        ranges: Ranges | None = None,
     ) -> None:
+        self.ranges = ranges
         self.pool, self.kind, self.contract, self.effort = estimator.pool, kind, contract, effort
         self._hired, self.attendance = hired, estimator.attendance
         self.size = estimator.panel_size or (len(effort) if hired is None else int(hired.sum()))
@@ -42,6 +46,13 @@ class Replay:
             name: np.where(self._hired, column, 0.0) for name, column in columns_of(self.contract).items()
         }
         return assembled(type(self.contract), **columns)
+
+    @cached_property
+    def worst(self) -> Extremes:
+        """Only where parameters are uncertain."""
+        assert self.ranges is not None
+        replies = Replies(self.kind, self.contract, self.estimate, self.effort)
+        return extremes_of(self.ranges, replies, self.noise)
 
     def accounts(self) -> Iterator[Accounts]:
         """A block at a time, so that a large crowd is checked within the cache."""

@@ -6,6 +6,7 @@ from typing import Any
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.sensors.columns import number
 from contract_opt.sensors.pool import Pool
+from contract_opt.sensors.ranges import Ranges, parameter_names
 
 MAX_UNCERTAIN = 6
 
@@ -16,9 +17,10 @@ def read_uncertainty(given: Any, pool: Pool) -> dict[str, float] | None:
         return None
     if not isinstance(given, Mapping):
         raise InputError(
-            f'uncertainty must map parameters to relative half-widths, as in {{"theta": 0.1}}, not {quoted(given)}.'
+            'uncertainty must map parameters to relative half-widths, as in {"theta": 0.1}, '
+            f"not {quoted(given)}."
         )
-    known = sorted({"alpha", *(name for group in pool.groups for name in group.parameters)})
+    known = parameter_names(pool)
     widths = {}
     for name, width in given.items():
         if name not in known:
@@ -30,3 +32,12 @@ def read_uncertainty(given: Any, pool: Pool) -> dict[str, float] | None:
     if len(widths) > MAX_UNCERTAIN:
         raise InputError(f"uncertainty names {len(widths)} parameters, and the limit is {MAX_UNCERTAIN}.")
     return widths or None
+
+
+def ranges_from(pool: Pool, widths: Mapping[str, float] | None) -> Ranges | None:
+    """Raises InputError, with the parameter's name, if the curves are not valid throughout."""
+    if widths is None:
+        return None
+    ranges = Ranges(pool, widths)
+    ranges.check()
+    return ranges

@@ -20,9 +20,12 @@ class BestResponse:
     just where neither x nor y is negative and one of them is zero.
     """
 
-    def __init__(self, curves: Population, effort: Any, measure: Measure, unit: Floats) -> None:
+    def __init__(
+        self, curves: Population, effort: Any, measure: Measure, unit: Floats, smoothing: Any = _SMOOTHING
+    ) -> None:
         """`effort` is an indexed variable with a member for each of the curves, of typical size `unit`."""
         self._effort, self._unit, self._limit = effort, unit, curves.max_effort
+        self._smoothing = smoothing
         self._rows = {i: row for row, i in enumerate(effort)}
         self._usual = curves.price(unit, measure)
         first = curves.price(np.zeros(curves.n), measure) / self._usual
@@ -41,12 +44,12 @@ class BestResponse:
         else:
             short = (self._price[i] * per_price - offered) / money
         if limit < np.inf:
-            short = -_either_is_zero((limit - effort) / unit, -short)
+            short = -_either_is_zero((limit - effort) / unit, -short, self._smoothing)
         if self._may_idle[row]:
-            short = _either_is_zero(effort / unit, short)
+            short = _either_is_zero(effort / unit, short, self._smoothing)
         return -money * short
 
 
-def _either_is_zero(x: Any, y: Any) -> Any:
+def _either_is_zero(x: Any, y: Any, smoothing: Any) -> Any:
     x = x - _SHIFT
-    return x + y - (x**2 + y**2 + _SMOOTHING) ** 0.5
+    return x + y - (x**2 + y**2 + smoothing) ** 0.5

@@ -37,6 +37,7 @@ class Program:
     exp, sqrt, total = staticmethod(pyo.exp), staticmethod(pyo.sqrt), staticmethod(pyo.quicksum)
 
     problem: Any = None  # for a model that a user holds
+    worst_case: Any = None  # its rows, if parameters are uncertain
     # Set by the estimator. Under optimal weights the fine is written (γ/factor)·(factor·s²), with the factor
     # 1/η², so that both parts stay finite when a sensor's noise grows without limit.
     own_error: Any

@@ -39,6 +39,10 @@ class Requirement:
     def place(self, program: Program, start: Start) -> None:
         """Gives them their units."""
 
+    def tighten(self, program: Program, replay: Replay) -> bool:
+        """Changes its rows if a solution meets them but not the requirement, and says whether it did."""
+        return False
+
     def latex(self, over: str) -> list[tuple[str, str]]:
         """Labels and lines of the typeset program. `over` is the sign for a sum over sensors."""
         return []

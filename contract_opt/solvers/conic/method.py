@@ -12,6 +12,8 @@ class Cvxpy(Method):
     packages, shares_state = ("cvxpy", "clarabel"), True
 
     def refusal(self, game: Game) -> str | None:
+        if game.ranges is not None:
+            return 'cvxpy cannot design for uncertainty, whose worst budget is not convex. Use solver="dual".'
         if not game.contract.pays_cost:
             return 'cvxpy cannot design for max_payment, which is not convex. Use solver="dual".'
         if game.offer != "tailored":

@@ -19,7 +19,10 @@ def solved_with_cuts(game: Game, program: Program, run: Callable[[], bool]) -> b
         if not run():
             return False
         deviation = np.full(game.pool.n, np.nan)
-        for accounts in game.replay(*solution(game, program)).accounts():
+        replay = game.replay(*solution(game, program))
+        if any(requirement.tighten(program, replay) for requirement in game.requirements):
+            continue
+        for accounts in replay.accounts():
             if len(tempted := np.flatnonzero(accounts.gain > NEGLIGIBLE * accounts.scale)):
                 rows = np.arange(game.pool.n)[accounts.rows][tempted]
                 deviation[rows] = accounts.kind.best_deviation(accounts, tempted)[0]

@@ -21,8 +21,10 @@ class Ipopt(Method):
         import_cyipopt()
 
     def attempts(self, game: Game, verbose: bool) -> Iterator[Proposal]:
-        from contract_opt.solvers.nlp import coupled, first_best, offers
+        from contract_opt.solvers.nlp import coupled, first_best, offers, robust
 
+        if game.ranges is not None:
+            return robust.attempts(game, verbose)
         if game.offer != "tailored":
             return offers.attempts(game, verbose)
         return (first_best if game.contract.pays_cost else coupled).attempts(game, verbose)

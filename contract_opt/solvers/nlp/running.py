@@ -37,5 +37,5 @@ def marginal_cost(program: Program, game: Game) -> float:
     model, goal = program.model, game.goal
     if not goal.spends:
         return abs(model.dual.get(model.accuracy, np.nan)) * (goal.stated(1.0) - goal.stated(0.0))
-    spent = pyo.value(model.budget) >= goal.target * (1 - 1e-6)
+    spent = pyo.value(model.spending.body) >= goal.target * (1 - 1e-6)
     return float(1 / np.abs(model.dual.get(model.spending, np.nan))) if spent else np.inf
