@@ -27,7 +27,8 @@ class Insured:
         if "bonus" in terms:
             columns = {"base": fixed, "bonus": terms["bonus"], "tolerance": terms["tolerance"]}
         self.contract: Any = assembled(game.contract.terms, **columns)
-        self.pay, self.total = (self.worst.most_payment + fixed).sum(), self.worst.most_noise.sum()
+        self.payment = self.worst.most_payment + fixed
+        self.pay, self.total = self.payment.sum(), self.worst.most_noise.sum()
         figures = self.pay, self.total, game.pool.n
         self.objective = float(game.goal.objective(*figures))
         self.violation = float(game.goal.violation(*figures))

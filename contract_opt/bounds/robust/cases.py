@@ -29,6 +29,7 @@ class Cases:
             np.log(self._curves.price(effort)).reshape(self._count, -1).clip(-LOG_LIMIT, LOG_LIMIT)
             for effort in (np.zeros(self._curves.n), self._curves.top)
         )
+        last = np.where(game.pool.curves.max_effort < np.inf, last, LOG_LIMIT)
         noisiest = slice(None) if np.isnan(ranges.noisiest).any() else slice(1)
         # Outside these slopes a sensor's most noise does not move.
         self.onset = np.nan_to_num(first[noisiest].min(axis=0), nan=-LOG_LIMIT)

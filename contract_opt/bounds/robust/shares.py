@@ -81,7 +81,7 @@ class Plan:
 class Minimum:
     plan: Plan
     prices: Prices
-    value: float  # no plan in the region has a lower sum of shares
+    value: float  # no plan in the region has a lower sum of shares; −∞ after a local search
     working: Floats  # each sensor's best log slope if it is not paid flat
 
 
@@ -90,7 +90,8 @@ class Shares:
         """The sensors in `rows` are all, or a sample that stands for all."""
         self._cases, self.rows = cases, rows
         self._weight, self.crowd = cases.n / len(rows), cases.n >= CROWD
-        self._accuracy, self._finest = (2e-7, 3e-4) if self.crowd else (2e-9, 2e-5)
+        self._accuracy, self._finest = (1e-5, 2e-3) if self.crowd else (2e-9, 2e-5)
+        self._zoom = 30 if self.crowd else 20
         self.flat = self.plan(np.full(len(rows), FLAT))
         self.whole = Region(self.flat.log_slope, cases.saturation[rows])
 
@@ -108,13 +109,19 @@ class Shares:
             shift = np.log(prices.multiplier / near.prices.multiplier)
             start, step = near.working + shift, np.full(len(low), max(abs(shift), self._finest))
             elsewhere = np.full(len(low), -np.inf)
-        working, doubt = self._descend(prices, start, step, low, high)
-        at_work = np.where(region.high == FLAT, np.inf, working.shares(prices))
         at_rest = np.where(region.low == FLAT, self.flat.shares(prices), np.inf)
+        working, floor = self._descend(prices, start, step, low, high, at_rest)
+        at_work = np.where(region.high == FLAT, np.inf, working.shares(prices))
         rests = (at_rest <= at_work) & (region.low == FLAT)
-        floor = np.where(region.high == FLAT, np.inf, np.minimum(at_work - doubt, elsewhere))
+        floor = np.where(region.high == FLAT, np.inf, np.minimum(floor, elsewhere))
         value = self._weight * np.minimum(floor, at_rest).sum()
         return Minimum(mixed(working, self.flat, rests), prices, float(value), working.log_slope)
+
+    def rough(self, prices: Prices) -> Plan:
+        """The best slopes as the grid alone shows them."""
+        low, high = self._cases.onset[self.rows], self.whole.high
+        working = self.plan(np.clip(self._scan(prices, low, high)[0], low, high))
+        return mixed(working, self.flat, self.flat.shares(prices) <= working.shares(prices))
 
     def _scan(self, prices: Prices, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
         """A grid about the multiplier: where its deepest dip is, how nearly, and how low any other can be."""
@@ -134,33 +141,36 @@ class Shares:
         return start, np.maximum(step / 8, 0.005), np.fmin(dips, np.inf).min(axis=0)
 
     def _descend(
-        self, prices: Prices, centre: Floats, step: Floats, low: Floats, high: Floats
+        self, prices: Prices, centre: Floats, step: Floats, low: Floats, high: Floats, at_rest: Floats
     ) -> tuple[Plan, Floats]:
-        """Three points close in on each dip. Also how much deeper it can be than the best of them."""
-        log_slope, extremes = np.empty(len(low)), np.empty((3, len(low)))
-        doubt, active = np.full(len(low), np.inf), np.arange(len(low))
+        """Three points close in on each dip. Also a floor under the dip, if it is convex between them."""
+        n = len(low)
+        log_slope, extremes, active = np.empty(n), np.empty((3, n)), np.arange(n)
+        lowest, floor = np.full(n, np.inf), np.full(n, -np.inf)
         for _ in range(_MOST_STEPS):
             step = np.minimum(step, (high - low) / 2)
             centre = np.clip(centre, low + step, high - step)
             trial = self.plan(centre + step * _STENCIL, active)
-            values, columns = trial.shares(prices), np.arange(len(active))
+            values = trial.shares(prices)
             best, least = values.argmin(axis=0), values.min(axis=0)
-            log_slope[active] = trial.log_slope[best, columns]
-            extremes[:, active] = trial.extremes[:, best, columns]
+            better = np.flatnonzero(least <= lowest[active])
+            rows = active[better]
+            lowest[rows], log_slope[rows] = least[better], trial.log_slope[best[better], better]
+            extremes[:, rows] = trial.extremes[:, best[better], better]
             at_limit = np.where(best == 0, centre <= low + step, centre >= high - step)
             level = ~(values.max(axis=0) - least > 1e-13 * least) | (least == np.inf)
             held = (best == 1) | at_limit | level
-            bend = np.nan_to_num(np.abs(values[0] - 2 * values[1] + values[2]), nan=0.0)
-            doubt[active] = np.where(held, bend, np.inf)
+            bend = np.nan_to_num(values[0] - 2 * values[1] + values[2], nan=0.0).clip(min=0)
+            floor[active] = np.where(held, least - bend, floor[active])
+            doubt = np.fmax(np.minimum(lowest, at_rest) - floor, 0)  # none where flat pay wins anyway
             going = ~level & (doubt[active] > self._accuracy * least) & (step > 1e-12)
-            if not going.any():
+            if not going.any() or doubt.sum() <= self._accuracy * np.minimum(lowest, at_rest).sum():
                 break
-            finest = np.minimum(self._finest, step / 4)
-            centre = centre + step * np.where(held, _vertex(values), 2.0 * (best - 1))
-            step = np.where(held, np.maximum(np.minimum(step / 12, 2 * step**2), step / 100), 2 * step)
-            step = np.maximum(step, finest)
+            centre = centre + step * np.where(held, _vertex(values), 1.5 * (best - 1))
+            narrower = np.maximum(step / self._zoom, np.minimum(self._finest, step / 4))
+            step = np.where(held, narrower, 2 * step)
             active, centre, step, low, high = (x[going] for x in (active, centre, step, low, high))
-        return Plan(log_slope, extremes, self._cases.others_share, self._weight), doubt
+        return Plan(log_slope, extremes, self._cases.others_share, self._weight), np.minimum(floor, lowest)
 
 
 def mixed(plan: Plan, other: Plan, switched: Flags) -> Plan:

@@ -16,6 +16,7 @@ from contract_opt.bounds.robust.shares import FLAT, Minimum, Plan, Prices, Regio
 from contract_opt.problem.requirements.goals import ROUNDING
 
 _CLOSED = 5e-7
+_UNCOUPLED = 1e-4  # of the budget: in a crowd, a β·K·D that may be left out of the search
 _SAMPLE = 1500
 _MOST_STEPS, _MOST_ROUNDS = 80, 8
 
@@ -29,8 +30,12 @@ class _Balance:
     last: Minimum
 
     @property
+    def leaps(self) -> Floats:
+        return np.fmax(np.abs(self.keen.log_slope - self.lax.log_slope), 0.0)
+
+    @property
     def jumpers(self) -> Flags:
-        return np.abs(self.keen.log_slope - self.lax.log_slope) > 0.02
+        return self.leaps > 0.02
 
 
 class TailoredSearch:
@@ -63,11 +68,13 @@ class TailoredSearch:
         curves = self._cases.game.pool.curves
         price = float(np.median(curves.price(np.minimum(curves.top, 1.0))))
         prices = Prices(price if 1e-100 < price < 1e100 else 1.0, 0.0, 0.0)
-        if self._shares.crowd:
-            sample = Shares(self._cases, np.arange(0, self._n, self._n // _SAMPLE))
-            if balance := self._settle(sample, sample.whole, prices):
-                return balance.last.prices
-        return prices
+        if not self._shares.crowd:
+            return prices
+        sample = Shares(self._cases, np.arange(0, self._n, self._n // _SAMPLE))
+        # The same rough look at the sample and at everyone shows how the sample misleads.
+        prices = self._settle(sample, sample.whole, prices).last.prices
+        bias = self._overshoot(self._shares.rough(prices)) - self._overshoot(sample.rough(prices))
+        return prices.at(prices.multiplier * np.exp(-np.clip(np.nan_to_num(bias) / self._response, -1, 1)))
 
     def _branch(self, prices: Prices) -> None:
         order = count()
@@ -79,11 +86,12 @@ class TailoredSearch:
             if not self._holds_a_design(region):
                 continue
             balance = self._settle(self._shares, region, prices)
-            if balance is None:
-                self.bound = min(self.bound, inherited)
-                continue
             pivot = self._round(balance)
-            bound = max(inherited, self._bound(region, balance.last.prices))
+            bound, rival = self._bound(region, balance.last)
+            bound = max(inherited, bound)
+            if pivot is None and bound < self.objective * (1 - 1e-5):  # a jump at another K
+                balance = _Balance(rival, balance.keen, balance.last)
+                pivot = int(balance.leaps.argmax()) if balance.jumpers.any() else None
             if pivot is None or bound >= self._cutoff:
                 self.bound = min(self.bound, bound)
                 continue
@@ -114,20 +122,22 @@ class TailoredSearch:
         pay = burden - np.where(region.low > FLAT, np.exp(region.low) * least, 0.0)
         return bool(pay.sum() <= self._goal.limit)
 
-    def _settle(self, shares: Shares, region: Region, prices: Prices) -> _Balance | None:
+    def _settle(self, shares: Shares, region: Region, prices: Prices) -> _Balance:
         """Until the K and D that are assumed are those that come about."""
         for _ in range(_MOST_ROUNDS):
-            if (balance := self._balance(shares, region, prices)) is None:
-                return None
+            balance = self._balance(shares, region, prices)
             share = self._share(balance)
             own_pay, _, slopes, spread = (1 - share) * balance.lax.sums + share * balance.keen.sums
             if not np.isfinite(own_pay + slopes + spread):
+                break
+            if shares.crowd and self._cases.others_share * slopes * spread < _UNCOUPLED * own_pay:
                 break
             moved = max(abs(slopes - prices.slopes) * spread, abs(spread - prices.spread) * slopes)
             loss = self._cases.others_share * moved**2 / (slopes * spread)
             if not loss > (1e-8 if shares.crowd else 1e-10) * own_pay:
                 break
-            prices = Prices(balance.last.prices.multiplier, slopes, spread)
+            is_met = self._overshoot(balance.lax) - 0.01 < 0 < self._overshoot(balance.keen) + 0.01
+            prices = Prices((balance.last.prices if is_met else prices).multiplier, slopes, spread)
         return balance
 
     def _share(self, balance: _Balance) -> float:
@@ -142,8 +152,8 @@ class TailoredSearch:
     def _allowed(self) -> float:
         return self._goal.limit if self._goal.spends else self._goal.allowed_total(self._n)
 
-    def _balance(self, shares: Shares, region: Region, prices: Prices) -> _Balance | None:
-        """The multiplier at which the goal is met, or is jumped over. None if there is none to be found."""
+    def _balance(self, shares: Shares, region: Region, prices: Prices) -> _Balance:
+        """The multiplier at which the goal is met, or is jumped over, or else the farthest tried."""
         ends: dict[bool, Minimum] = {}
         log_multiplier, last, before = float(np.log(prices.multiplier)), None, (np.nan, np.nan)
         for step in range(_MOST_STEPS):
@@ -151,7 +161,7 @@ class TailoredSearch:
             is_near = shares.crowd and abs(log_multiplier - before[0]) < 0.2
             last = shares.least(prices, region, last if is_near else None)
             overshoot = self._overshoot(last.plan)
-            if abs(overshoot) <= (2e-4 if shares.crowd else 1e-5):
+            if abs(overshoot) <= (1e-3 if shares.crowd else 1e-5):
                 return _Balance(last.plan, last.plan, last)
             if len(ends) == 2 and _on_the_chord(ends[False].plan, ends[True].plan, last):
                 return _Balance(ends[False].plan, ends[True].plan, last)
@@ -168,8 +178,7 @@ class TailoredSearch:
         assert last is not None
         if len(ends) == 2:
             return _Balance(ends[False].plan, ends[True].plan, last)
-        within = self._goal.violation(last.plan.pay, last.plan.total, self._n) <= 0
-        return _Balance(last.plan, last.plan, last) if within else None
+        return _Balance(last.plan, last.plan, last)
 
     def _round(self, balance: _Balance) -> int | None:
         """Offers the designs on each side of the jump that crosses the goal, and returns who makes it."""
@@ -199,23 +208,37 @@ class TailoredSearch:
         self._offer(plan, multiplier)
         self._offer(plans[balancing_shift(overshoot, self._response, steps=15)], multiplier)
 
-    def _bound(self, region: Region, prices: Prices) -> float:
-        goal, multiplier, n = self._goal, prices.multiplier, self._n
+    def _bound(self, region: Region, last: Minimum) -> tuple[float, Plan]:
+        """The region's bound, and the plan that holds it lowest."""
+        lowest, rival = np.inf, last.plan
+
+        def least(prices: Prices) -> float:
+            nonlocal lowest, rival
+            is_known = prices == last.prices and last.value > -np.inf
+            found = last if is_known else self._shares.least(prices, region)
+            coupling = self._cases.others_share * prices.slopes * prices.spread
+            if coupling and found.value - coupling < lowest:
+                lowest, rival = found.value - coupling, found.plan
+            return found.value
+
+        goal, multiplier, n = self._goal, last.prices.multiplier, self._n
         pay, error = (goal.limit, self._cutoff) if goal.spends else (self._cutoff, goal.limit)
         floor = coupled_floor(
-            lambda assumed: self._shares.least(assumed, region).value,
-            prices,
+            least,
+            last.prices,
             self._cases.others_share,
             pay + multiplier * goal.estimator.total_for(error, n),
-            min(150_000 // n, 40),
+            int(np.clip(150_000 // n, 12, 40)),
         )
-        return float(np.fmax(goal.bound(floor, multiplier, n), -np.inf))
+        return float(np.fmax(goal.bound(floor, multiplier, n), -np.inf)), rival
 
     def _halves(self, region: Region, balance: _Balance, pivot: int) -> list[Region]:
         """Identical sensors are kept in order of slope, so that no design is met twice."""
         kind, sensors = self._cases.game.pool.curves.kind, np.arange(self._n)
         gentle, steep = sorted(plan.log_slope[pivot] for plan in (balance.lax, balance.keen))
-        cut = (gentle + steep) / 2
+        cut = np.logaddexp(gentle, steep) - np.log(2)
+        if gentle == FLAT and self._cases.onset[pivot] > steep - 5:
+            cut = FLAT
         twins = kind == kind[pivot]
         high = np.where(twins & (sensors <= pivot), np.minimum(region.high, cut), region.high)
         cut = max(cut, self._cases.onset[pivot])

@@ -1,4 +1,8 @@
-"""IPOPT on the worst case, for each promising choice of who is paid flat."""
+"""IPOPT on the worst case, for each promising choice of who is paid flat and who is held at its limit.
+
+Each choice is a dip of its own in the worst budget, since a slope can cost money in a sensor's best case
+before, or after, it does anything in the worst.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +11,7 @@ from itertools import combinations
 import numpy as np
 import pyomo.environ as pyo
 
-from contract_opt.arrays import Flags, Floats
+from contract_opt.arrays import Floats, Indices
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.bounds.robust.bound import certain_game, noisiest_point, played, ranges_of
 from contract_opt.contracts.terms import assembled
@@ -23,125 +27,135 @@ from contract_opt.solvers.nlp.program import posed
 from contract_opt.solvers.nlp.running import CONVERGED, OPTIONS, marginal_cost
 from contract_opt.solvers.start import rough_start
 
+FREE, FLAT, AT_LIMIT, BELOW_LIMIT = range(4)  # the last two: in every case
+
 # A reply has corners where an effort meets a bound. They are rounded at first, and then less and less.
 _SMOOTHINGS = (1e-4, 1e-8, 1e-13)
-_MOST_MOVES = 6
+_MOST_MOVES = 6  # of the cases that follow a search
 _MARGIN = 1e-9  # of the room under a cap, left for the base that is worked out afterwards
+_CLEARLY_WORTH = 2.0  # accuracy over its cost, above which flat pay is not tried for a sensor
 
 
 @dataclass(frozen=True)
 class _Solved:
+    choice: Indices
     insured: Insured
     multiplier: float
 
 
 def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
-    if best := _Resting(game, verbose).best():
+    if best := _Choices(game, verbose).best():
         yield Proposal(best.insured.contract, best.insured.effort, Evidence(), best.multiplier)
 
 
-class _Resting:
-    """A slope that is too gentle for the worst case is worse than none, so flat pay is a discrete choice."""
-
+class _Choices:
     def __init__(self, game: Game, verbose: bool) -> None:
-        self._game, self._verbose = game, verbose
+        self._game, self._verbose, self._n = game, verbose, game.pool.n
+        self._own_share = game.estimator.shares(self._n)[0]
         noisiest = certain_game(game, noisiest_point(game))
-        tailored_bonus = not game.contract.pays_cost and game.offer == "tailored"
-        likely = likely_start(noisiest) if tailored_bonus else None
-        rough = rough_start(noisiest)
-        self._first = np.zeros(game.pool.n, dtype=bool) if likely is None else likely.effort == 0
-        effort = rough.effort if likely is None else np.where(self._first, rough.effort, likely.effort)
+        effort, self._first = rough_start(noisiest).effort, np.full(self._n, FREE)
+        if not game.contract.pays_cost and game.offer == "tailored" and (likely := likely_start(noisiest)):
+            self._first[likely.effort == 0] = FLAT
+            effort = np.where(likely.effort == 0, effort, likely.effort)
         self._start = Start.at(game.pool, effort)
-        self._idle = played(game, np.full(game.pool.n, -np.inf)).worst
+        self._idle = played(game, np.full(self._n, -np.inf)).worst
+        corners = [ranges_of(game).at(corner) for corner in ranges_of(game).worst_corners]
+        self._gamma_at_limit = np.array([curves.price(curves.top) for curves in corners]) / self._own_share
         self._tried: dict[bytes, _Solved | None] = {}
 
     def best(self) -> _Solved | None:
-        n = self._game.pool.n
-        flat = self._solved(np.full(n, True))
+        flat = self._solved(np.full(self._n, FLAT))
         if flat and not self._game.goal.spends:
             return flat
-        best = self._better(self._solved(self._first), flat)
-        allowed = int(np.clip(400 // n, 4, 40)) if self._game.offer == "tailored" else 0
-        while best and len(self._tried) < allowed:
+        best = _better(self._solved(self._first), flat)
+        allowed = int(np.clip(400 // self._n, 4, 40)) if self._game.offer == "tailored" else 0
+        before = None
+        while best and best is not before:
             before = best
-            for resting in self._neighbours(best):
-                if len(self._tried) >= allowed or (best := self._better(self._solved(resting), best)) is not before:
+            for choice in self._neighbours(best):
+                if len(self._tried) >= allowed or best is not before:
                     break
-            if best is before:
-                break
+                best = _better(self._solved(choice), best)
         return best
 
-    @staticmethod
-    def _better(found: _Solved | None, best: _Solved | None) -> _Solved | None:
-        if found and (best is None or found.insured.objective < best.insured.objective * (1 - 1e-9)):
-            return found
-        return best
-
-    def _neighbours(self, solved: _Solved) -> Iterator[Flags]:
-        """First all who cost more than their accuracy is worth, then one sensor at a time, then swaps."""
-        worst, idle, n = solved.insured.worst, self._idle, self._game.pool.n
+    def _neighbours(self, solved: _Solved) -> Iterator[Indices]:
+        """First all who cost more than their accuracy is worth, then one sensor at a time, then two."""
+        worst, idle = solved.insured.worst, self._idle
         saved = idle.most_noise - worst.most_noise
-        resting = saved <= 1e-6 * worst.most_noise
-        fixed = getattr(solved.insured.contract, "delta" if self._game.contract.pays_cost else "base")
-        worth = solved.multiplier * saved / (fixed + worst.most_payment + idle.least_utility)
-        yield resting
-        yield resting | (worth < 1)
-        doubtful = [row for row in np.argsort(np.where(resting, 1.0, worth)) if resting[row] or worth[row] < 3]
-        for rows in (*combinations(doubtful, 1), *combinations(doubtful[:8], 2)):
-            yield resting ^ np.isin(np.arange(n), rows)
+        rests = saved <= 1e-6 * worst.most_noise
+        worth = np.where(rests, 1.0, solved.multiplier * saved / (solved.insured.payment + idle.least_utility))
+        choice = np.where(rests, FLAT, solved.choice)
+        yield choice
+        yield np.where(worth < 1, FLAT, choice)
+        moves = [
+            (row, FREE if rests[row] else FLAT) for row in np.argsort(worth) if worth[row] < _CLEARLY_WORTH
+        ]
+        moves += self._moves_at_limits(solved)
+        for together in (*combinations(moves, 1), *combinations(moves[:8], 2)):
+            changed = choice.copy()
+            for row, state in together:
+                changed[row] = state
+            yield changed
 
-    def _solved(self, resting: Flags) -> _Solved | None:
-        if (key := resting.tobytes()) not in self._tried:
-            if not self._is_possible(resting):
-                return None
-            self._tried[key] = self._flat() if resting.all() else self._run(resting)
+    def _moves_at_limits(self, solved: _Solved) -> list[tuple[int, int]]:
+        game = self._game
+        if not game.contract.pays_cost:
+            return []
+        gamma, first = solved.insured.contract.gamma, self._gamma_at_limit.min(axis=0)
+        near = np.flatnonzero((game.pool.curves.max_effort < np.inf) & (gamma > first / 5))
+        moves = [(row, FREE) for row in np.flatnonzero(solved.choice >= AT_LIMIT)]
+        return moves + [(row, BELOW_LIMIT if gamma[row] > first[row] else AT_LIMIT) for row in near]
+
+    def _solved(self, choice: Indices) -> _Solved | None:
+        game, rests = self._game, choice == FLAT
+        least = np.where(rests, self._idle.most_noise, game.pool.curves.least_noise).sum()
+        if not (least < np.inf and game.goal.violation(0.0, least, self._n) <= 0):
+            return None
+        if (key := choice.tobytes()) not in self._tried:
+            self._tried[key] = self._flat(choice) if rests.all() else self._run(choice, "monotone")
+            if self._tried[key] is None and choice is self._first:
+                self._tried[key] = self._run(choice, "adaptive")
         return self._tried[key]
 
-    def _is_possible(self, resting: Flags) -> bool:
-        game = self._game
-        noise = np.where(resting, self._idle.most_noise, game.pool.curves.least_noise).sum()
-        return bool(noise < np.inf and game.goal.violation(0.0, noise, game.pool.n) <= 0)
-
-    def _flat(self) -> _Solved | None:
-        game, nothing = self._game, np.zeros(self._game.pool.n)
+    def _flat(self, choice: Indices) -> _Solved | None:
+        game, nothing = self._game, np.zeros(self._n)
         if game.contract.pays_cost:
             insured = insured_slopes(game, np.log(nothing))
         else:
             insured = insured_bonus(game, nothing, nothing, nothing)
-        return _Solved(insured, 0.0) if insured.valid else None
+        return _Solved(choice, insured, np.inf if game.goal.spends else 0.0) if insured.valid else None
 
-    def _run(self, resting: Flags) -> _Solved | None:
-        for strategy in ("monotone", "adaptive"):
-            program, best = self._posed(resting), None
-            for smoothing in (*_SMOOTHINGS, *_SMOOTHINGS[-1:] * _MOST_MOVES):
-                is_last = smoothing == _SMOOTHINGS[-1]
-                program.model.smoothing.set_value(smoothing)
-                options = OPTIONS | {"mu_strategy": strategy, "mu_init": max(10 * smoothing, 1e-7)}
-                if run_ipopt(program.model, options, self._verbose).status not in CONVERGED:
-                    break
-                insured = self._insured(program, resting)
-                per_error = self._game.goal.stated_pay(self._game.estimator.total_for(1.0, len(resting)))
-                if insured.valid and (best is None or insured.objective < best.insured.objective):
-                    best = _Solved(insured, marginal_cost(program, self._game) / per_error)
-                if not self._follow(program) and is_last:
-                    break
-            if best or resting.any():  # only the main choice gets a second strategy
+    def _run(self, choice: Indices, strategy: str) -> _Solved | None:
+        game, program, best = self._game, self._posed(choice), None
+        per_error = game.goal.stated_pay(game.estimator.total_for(1.0, self._n))
+        for smoothing in (*_SMOOTHINGS, *_SMOOTHINGS[-1:] * _MOST_MOVES):
+            program.model.smoothing.set_value(smoothing)
+            options = OPTIONS | {"mu_strategy": strategy, "mu_init": max(10 * smoothing, 1e-7)}
+            if run_ipopt(program.model, options, self._verbose).status not in CONVERGED:
+                break
+            insured = self._insured(program, choice)
+            if insured.valid and (best is None or insured.objective < best.insured.objective):
+                best = _Solved(choice, insured, marginal_cost(program, game) / per_error)
+            if not self._follow(program) and smoothing == _SMOOTHINGS[-1]:
                 break
         return best
 
-    def _posed(self, resting: Flags) -> Program:
+    def _posed(self, choice: Indices) -> Program:
         """The nominal efforts decide nothing here, so they are held, and found afterwards."""
-        program = posed(self._game, self._start, extendable=True)
+        program, kind = posed(self._game, self._start, extendable=True), self._game.contract
         model = program.model
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         model.effort.fix()
         model.incentive.deactivate()
         model.participation.deactivate()
-        for i, rests in zip(program.keys, resting.tolist(), strict=True):
-            if rests:
+        for i, state, at_limit in zip(program.keys, choice, self._gamma_at_limit.T, strict=True):
+            if state == FLAT:
                 program.worst_case.rest(program, i)
-        if not self._game.contract.pays_cost:
-            kind = self._game.contract
+            elif state == AT_LIMIT:
+                model.gamma[i].fix(float(at_limit.max()))
+            elif state == BELOW_LIMIT:
+                model.gamma[i].setub(float(at_limit.min()))
+        if not kind.pays_cost:
             for row in model.payment_cap.values():
                 row.set_value(row.body <= kind.most_payment - _MARGIN * kind.strongest)
         return program
@@ -155,15 +169,24 @@ class _Resting:
         effort = replies.equilibrium(game.pool.curves, program.values(program.model.least_noise))
         return program.worst_case.follow(program, game.replay(contract, effort).worst)
 
-    def _insured(self, program: Program, resting: Flags) -> Insured:
+    def _insured(self, program: Program, choice: Indices) -> Insured:
         game = self._game
-        terms = {name: self._shared(column).clip(min=0) for name, column in game.contract.read(program).items()}
+        terms = {name: self._shared(column) for name, column in game.contract.read(program).items()}
         if game.contract.pays_cost:
-            return insured_slopes(game, np.log(terms["gamma"] * game.estimator.shares(game.pool.n)[0]))
-        tolerance = np.where(resting, 0.0, terms["tolerance"])
-        keenest = program.values(program.model.case_effort).reshape(-1, game.pool.n).max(axis=0)
-        return insured_bonus(game, terms["bonus"], tolerance, keenest)
+            return insured_slopes(game, np.log(terms["gamma"].clip(min=0) * self._own_share))
+        tolerance = np.where(choice == FLAT, 0.0, terms["tolerance"])
+        keenest = program.values(program.model.case_effort).reshape(-1, self._n).max(axis=0)
+        return insured_bonus(game, terms["bonus"].clip(min=0), tolerance, keenest)
 
     def _shared(self, column: Floats) -> Floats:
         """IPOPT leaves terms that should be the same a rounding apart."""
         return np.full(len(column), column[0]) if self._game.offer == "posted" else column
+
+
+def _better(found: _Solved | None, best: _Solved | None) -> _Solved | None:
+    """At a tie, flat pay is plainer than the trace of a slope that IPOPT leaves."""
+    if found is None or best is None:
+        return found or best
+    is_plainer = np.count_nonzero(found.choice == FLAT) > np.count_nonzero(best.choice == FLAT)
+    margin = 1e-8 if is_plainer else -1e-8
+    return found if found.insured.objective < best.insured.objective * (1 + margin) else best
