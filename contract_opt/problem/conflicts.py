@@ -14,11 +14,12 @@ POSTED, MENU, BEST_PANEL, VARIANCE = (
     'panel_size="optimal"',
     "sensor_variance",
 )
-UNCERTAIN = "uncertainty"
+
+REGRESSION, RISK, UNCERTAIN = "regression", "risk_aversion", "uncertainty"
 
 _USE_MSE = "the sensors no longer count alike. Use mse, the error of the average"
 _UNKNOWN = "a planner who cannot tell sensors apart cannot weigh them apart"
-CONFLICTS = {
+CONFLICTS: dict[tuple[str, ...], str] = {
     (VARIANCE, WEIGHTS): _USE_MSE,
     (VARIANCE, RECRUIT): _USE_MSE,
     (VARIANCE, BEST_PANEL): "it does not fall with the panel's size. Use mse, the error of the average",
@@ -28,25 +29,33 @@ CONFLICTS = {
     (MENU, CAP): 'types can be ranked by one slope, but not by a bonus and a tolerance. Use offer="posted"',
     (PANEL, WEIGHTS): "the best weights, and so each sensor's incentive, would depend on who is drawn",
     (PANEL, RECRUIT): "each decides who reports, one by lot and the other by choice",
+    (VARIANCE, REGRESSION): "the sensors no longer count alike. Use mse, the error of the fit",
+    (REGRESSION, PANEL): "the fit, and so each sensor's incentive, would depend on who is drawn",
+    (REGRESSION, MENU): "what terms are worth depends on a sensor's leverage, so each site would be a type",
+    (RISK, MENU): 'types that differ in both cost and risk have no order to screen by. Use offer="posted"',
+    (REGRESSION, POSTED, RECRUIT): "each site that joined or left would change every other's leverage",
+    (REGRESSION, POSTED, CAP): "one tolerance would be a different test at each leverage",
     (UNCERTAIN, WEIGHTS): "the best weights follow each sensor's noise, which is then not known",
     (UNCERTAIN, RECRUIT): "who is worth hiring, or would join, then depends on values that are not known",
     (UNCERTAIN, MENU): 'a sensor would pick its terms by values that are not known. Use offer="posted"',
-    (UNCERTAIN, "regression"): "what each sensor must be insured against then differs for every pair",
+    (UNCERTAIN, REGRESSION): "what each sensor must be insured against then differs for every pair",
+    (UNCERTAIN, RISK): "the premium ties each effort to the others' noise, so none has its own worst case",
 }
 
 
 def check_combination(pool: Pool, given: Mapping[str, Any]) -> None:
     written = set(given) | {_written(name, value) for name, value in given.items()}
-    for (first, second), reason in CONFLICTS.items():
-        if first in written and second in written:
-            remedy = "" if ". " in reason else " Drop one of the two."
-            raise InputError(f"{first} cannot be combined with {second}: {reason}.{remedy}")
+    for (first, *others), reason in CONFLICTS.items():
+        if written >= {first, *others}:
+            remedy = "" if ". " in reason else " Drop one of the two." if len(others) == 1 else " Drop one."
+            raise InputError(f"{first} cannot be combined with {' and '.join(others)}: {reason}.{remedy}")
     _check_pay_range(given)
-    if PANEL in given and CAP in given and given[PANEL] != pool.n and not pool.curves.identical:
-        raise InputError(
-            "panel_size cannot be combined with max_payment for unlike sensors: the chance of a bonus would "
-            "depend on who is drawn. Describe the pool by one curve, or drop one of the two."
-        )
+    for option, what in ((CAP, "the chance of a bonus"), (RISK, "the risk in the pay")):
+        if option in given and given.get(PANEL, pool.n) != pool.n and not pool.curves.identical:
+            raise InputError(
+                f"panel_size cannot be combined with {option} for unlike sensors: {what} would depend on who "
+                "is drawn. Describe the pool by one curve, or drop one of the two."
+            )
     if UNCERTAIN in given:
         _check_uncertainty(pool, given)
     if MENU in written:
@@ -73,11 +82,6 @@ def _check_pay_range(given: Mapping[str, Any]) -> None:
 
 
 def _check_uncertainty(pool: Pool, given: Mapping[str, Any]) -> None:
-    if pool.dislikes_risk:
-        raise InputError(
-            "uncertainty cannot be combined with risk_aversion: the premium makes effort under a fine depend "
-            "on the others' noise, so no sensor has a worst case of its own. Drop one of the two."
-        )
     if pool.envelope is not None:
         raise InputError(
             "uncertainty needs convex curves: with these, effort jumps as a parameter moves, so at some value "
