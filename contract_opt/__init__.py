@@ -53,11 +53,13 @@ __all__ = [
     "load_design",
     "plot_design",
     "plot_frontier",
+    "plot_sensitivity",
     "plot_timing",
     "plot_utility",
     "pyomo_model",
     "save",
     "scenario",
+    "sensitivity",
     "settle",
     "simulate",
     "solve",
@@ -70,7 +72,8 @@ _ON_FIRST_USE = {
     **dict.fromkeys(("NoiseFit", "fit_noise"), "field.fit"),
     **dict.fromkeys(("Settlement", "settle"), "field.settlement"),
     **dict.fromkeys(("plot_design", "plot_frontier", "plot_timing", "plot_utility"), "studies.plots"),
-    **{name: f"studies.{name}" for name in ("compare", "conditions", "frontier", "sweep")},
+    **{name: f"studies.{name}" for name in ("compare", "conditions", "frontier", "sensitivity", "sweep")},
+    "plot_sensitivity": "studies.sensitivity_plot",
     "heterogeneity_study": "studies.heterogeneity",
 }
 
@@ -83,6 +86,8 @@ if TYPE_CHECKING:
     from contract_opt.studies.frontier import frontier
     from contract_opt.studies.heterogeneity import heterogeneity_study
     from contract_opt.studies.plots import plot_design, plot_frontier, plot_timing, plot_utility
+    from contract_opt.studies.sensitivity import sensitivity
+    from contract_opt.studies.sensitivity_plot import plot_sensitivity
     from contract_opt.studies.sweep import sweep
 else:
 

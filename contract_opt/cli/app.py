@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import contract_opt
-from contract_opt.cli import designing, fitting, settling, simulating, studying
+from contract_opt.cli import designing, fitting, sensitivities, settling, simulating, studying
 from contract_opt.cli.output import tell
 from contract_opt.errors import ContractOptError, InputError
 
@@ -24,6 +24,7 @@ for command in (
     designing.example,
     studying.frontier,
     studying.sweep,
+    sensitivities.sensitivity,
     simulating.simulate,
     settling.settle,
     fitting.fit,

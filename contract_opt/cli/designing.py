@@ -19,6 +19,7 @@ from contract_opt.files.examples import example_path, examples, pilot_path, stor
 if TYPE_CHECKING:
     import pandas as pd
 
+_FIGURES = ("solver", "budget", "mse", "worst_budget", "worst_mse", "sensor_variance")
 _ARRAYS = ("effort", "variance", "payment", "weight", "payment_std", "negative_chance", "recruited", "rent")
 
 
@@ -42,6 +43,13 @@ def solve(
         str | None,
         typer.Option(metavar="<int>", help="Draw this many sensors each round; or optimal, or none."),
     ] = None,
+    uncertainty: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PARAMETER=SHARE",
+            help="Hold for any value within this share of the parameter; 0 lifts the file's. Repeatable.",
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(help="Save the design (.json, .toml), or a row for each sensor (.csv, .tsv, .xlsx)."),
@@ -55,8 +63,10 @@ def solve(
     changes = goal | opt.given(weights=weights, recruit=recruit, offer=offer)
     limits = opt.given(max_payment=max_payment, min_payment=min_payment, panel_size=panel_size)
     changes |= {name: opt.scalar(text) for name, text in limits.items()}
-    problem = opt.load_instance(instance, out, (*opt.TABLES, ".toml")).replace(**changes)
-    design = co.solve(problem, solver)
+    problem = opt.load_instance(instance, out, (*opt.TABLES, ".toml"))
+    if widths := opt.numbers_by_name(uncertainty, "--uncertainty"):
+        changes["uncertainty"] = {**(problem.uncertainty or {}), **widths}
+    design = co.solve(problem.replace(**changes), solver)
     if out and out.suffix.lower() in opt.DOCUMENTS:
         co.save(design, out)
         output.tell(f"Wrote {out}")
@@ -128,7 +138,8 @@ def _show(design: co.Design) -> None:
 
 
 def _show_comparison(comparison: pd.DataFrame) -> None:
-    output.show_frame(comparison.drop(columns="reason").reset_index(), {"budget": ".10g", "mse": ".8g"})
+    formats = {"budget": ".10g", "mse": ".8g", "worst_budget": ".10g", "worst_mse": ".8g"}
+    output.show_frame(comparison.drop(columns="reason").reset_index(), formats)
     output.say(*(f"{method}: {reason}" for method, reason in comparison["reason"].items() if reason))
 
 
@@ -142,10 +153,7 @@ def _require_agreement(comparison: pd.DataFrame) -> None:
 
 def _document(design: co.Design) -> dict[str, Any]:
     return {
-        **{
-            name: getattr(design, name)
-            for name in ("solver", "budget", "mse", "sensor_variance", "marginal_cost", "panel_size", "notes")
-        },
+        **{name: getattr(design, name) for name in (*_FIGURES, "marginal_cost", "panel_size", "notes")},
         "names": design.problem.sensors.names,
         **{name: getattr(design, name).tolist() for name in _ARRAYS},
         "contract": {name: column.tolist() for name, column in columns_of(design.contract).items()},

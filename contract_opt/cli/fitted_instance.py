@@ -23,13 +23,14 @@ def write_instance(
     n: int | None = None,
     panel_size: str | None = None,
     offer: str = "tailored",
+    robust: float | None = None,
 ) -> None:
     """The keywords are the flags of `fit`."""
     from contract_opt.field.noise_fit import staffing_notes
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # told below, for all the groups together
-        sensors = co.Sensors.concat([one.sensors(cost, n=n) for one in fits])
+        sensors = co.Sensors.concat([one.sensors(cost, n=n, level=robust) for one in fits])
 
     def pooled(values: list[float]) -> float:
         return float(np.average(values, weights=[one.rounds for one in fits]))
@@ -39,13 +40,35 @@ def write_instance(
     if drawn is None:
         notes += staffing_notes(attendance, sensors.n)
     shared_variance = pooled([one.shared_variance or 0 for one in fits])
-    options = opt.given(shared_variance=shared_variance, offer=offer, panel_size=drawn)
+    widths = None if robust is None else _half_widths(fits, robust, notes)
+    if robust is not None and fits[0].shared_variance is not None:
+        top = pooled([max(one.to_frame(robust).loc["shared_variance", "high"], 0) for one in fits])
+        notes.append(f"shared_variance is {top:.4g}, the top of its interval, not {shared_variance:.4g}.")
+        shared_variance = top
+    options = opt.given(shared_variance=shared_variance, offer=offer, panel_size=drawn, uncertainty=widths)
     problem = co.Problem(sensors, **options, **goal)
     require_feasible(problem)
     co.save(problem, out)
     if added := pooled([one.offset_mse for one in fits]):
         notes.append(f"its mse holds once the offsets are subtracted. Otherwise add about {added:.3g}.")
     output.tell(f"Wrote {out}", *(f"{out}: {note}" for note in notes))
+
+
+def _half_widths(fits: list[co.NoiseFit], level: float, notes: list[str]) -> dict[str, float]:
+    """A problem has one for each parameter, so the widest of any group serves all. Adds to the notes."""
+    widths: dict[str, float] = {}
+    for one in fits:
+        for name, row in one.ranges(level).iterrows():
+            widths[name] = max(widths.get(name, 0.0), float(row["half_width"]))
+            if row["moved"]:
+                notes.append(
+                    f"a range about {name} = {one.parameters[name]:.4g} would reach zero, so {name} is "
+                    f"{row['value']:.4g}, the middle of its interval, {row['low']:.3g} to {row['high']:.3g}."
+                )
+    shown = ", ".join(f"{name} ±{100 * width:.3g}%" for name, width in widths.items())
+    widest = ", the widest of any group" if len(fits) > 1 else ""
+    notes.append(f"a design for it holds with {shown}{widest}. The cost is taken as known.")
+    return widths
 
 
 def _panel(asked: str | None, attendance: float, sensors: int, pilots_own: bool) -> tuple[Any, list[str]]:

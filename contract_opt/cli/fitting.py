@@ -80,6 +80,13 @@ def fit(
     offer: Annotated[
         str | None, typer.Option(help="For --out: tailored, posted or menu. [default: tailored]")
     ] = None,
+    robust: Annotated[
+        float | None,
+        typer.Option(
+            metavar="LEVEL",
+            help="For --out: design for any value within the intervals of this level, such as 0.95.",
+        ),
+    ] = None,
     mse: opt.Mse = None,
     sensor_variance: opt.SensorVariance = None,
     budget: opt.Budget = None,
@@ -95,7 +102,7 @@ def fit(
     opt.check_output(out, opt.DOCUMENTS, data)
     opt.check_output(plot, opt.PICTURES)
     goal = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
-    options = opt.given(n=n, panel_size=panel_size, offer=offer)
+    options = opt.given(n=n, panel_size=panel_size, offer=offer, robust=robust)
     if (out or cost or goal or options) and not (out and cost and goal):
         raise co.InputError(
             "An instance needs --out, --cost, and one of --mse, --sensor-variance and --budget."

@@ -74,6 +74,10 @@ def pairs(texts: Iterable[str] | None, option: str) -> dict[str, str]:
     return found
 
 
+def numbers_by_name(texts: Iterable[str] | None, option: str) -> dict[str, Any]:
+    return {name: scalar(text) for name, text in pairs(texts, option).items()}
+
+
 def values(text: str) -> list[Any]:
     """A list with commas between: numbers, true, false, none and words."""
     return [scalar(item.strip()) for item in text.split(",")]

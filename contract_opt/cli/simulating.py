@@ -22,13 +22,20 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="SENSOR=EFFORT", help="Make a sensor take another effort. Repeatable."),
     ] = None,
+    factor: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PARAMETER=FACTOR", help="Play with a parameter multiplied. Repeatable."),
+    ] = None,
     out: opt.TableOut = None,
     as_json: opt.AsJson = False,
 ) -> None:
     """Play a saved design out with random errors."""
     opt.check_output(out, opt.TABLES, design)
-    efforts = {name: opt.scalar(text) for name, text in opt.pairs(deviate, "--deviate").items()}
-    played = co.simulate(co.load_design(design), rounds, seed, errors=errors, df=df, deviate=efforts)
+    efforts = opt.numbers_by_name(deviate, "--deviate")
+    factors = opt.numbers_by_name(factor, "--factor") or None
+    played = co.simulate(
+        co.load_design(design), rounds, seed, errors=errors, df=df, deviate=efforts, factors=factors
+    )
     table = played.to_frame().reset_index()
     output.write_frame(table, out)
     if as_json:

@@ -44,7 +44,8 @@ def frontier(
     targets = {goal: opt.values(text) for goal, text in lists.items()}
     table = co.frontier(opt.load_instance(instance, out, opt.TABLES), **targets, points=points, solver=solver)
     output.write_frame(table, out)
-    _report(table, ["target", "budget", "mse", "marginal_cost", "gap", "status"], as_json)
+    shown = ["target", "budget", "mse", "worst_budget", "worst_mse", "marginal_cost", "gap", "status"]
+    _report(table, [name for name in shown if name in table], as_json)
     output.write_plot(lambda figure: co.plot_frontier(table, figure.subplots()), plot)
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 STAFFING = "A round of the pilot holds"  # how the note on short rounds opens
+_NEAR_ZERO = 1e-6
 
 
 @dataclass(frozen=True)
@@ -111,12 +112,40 @@ class NoiseFit:
                 raise InputError(
                     f"{name} is too uncertain for a relative range: it is {value:.3g}, and its "
                     f"{100 * level:g}% interval runs from {low:.3g} to {high:.3g}. Run a longer pilot, lower "
-                    f"the level, or put a number in place of {name} in the formula."
+                    f"the level, put a number in place of {name} in the formula, or use ranges(level)."
                 )
             widths[name] = half_width / abs(value)
         return widths
 
-    def sensors(self, cost: str, parameters: Mapping[str, Any] | None = None, **keywords: Any) -> Sensors:
+    def ranges(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter: a `value` and a relative `half_width` that hold its interval.
+
+        The value is the estimate, unless a range about that would reach zero. Then it is `moved` to the
+        middle of the interval. The fit keeps each parameter's sign, so an interval that reaches zero is cut
+        off just short of it, at a millionth of its other end. `low` and `high` are the range's ends.
+
+        Parameters
+        ----------
+        level
+            The chance that one parameter's interval holds its true value.
+        """
+        intervals = self.to_frame(level)
+        rows = [
+            (name, *_range_about(name, value, *intervals.loc[name, ["low", "high"]]))
+            for name, value in self.parameters.items()
+        ]
+        table = pd.DataFrame(rows, columns=["parameter", "value", "half_width", "moved"])
+        reach = table["value"].abs() * table["half_width"]
+        return table.assign(low=table["value"] - reach, high=table["value"] + reach).set_index("parameter")
+
+    def sensors(
+        self,
+        cost: str,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        level: float | None = None,
+        **keywords: Any,
+    ) -> Sensors:
         """Sensors with this noise: the pilot's own, unless `n`, `names` or a list says otherwise.
 
         It warns if the pilot's rounds held only some of its own, since a design counts on them all.
@@ -127,6 +156,8 @@ class NoiseFit:
             The cost of effort, as a formula in `a`.
         parameters
             The values of the cost's parameters.
+        level
+            For a design under uncertainty: the noise takes the values of `ranges(level)`.
         **keywords
             Passed to `Sensors`.
         """
@@ -145,7 +176,8 @@ class NoiseFit:
             keywords["names"] = self.workings.names
             for note in staffing_notes(self.panel_size, len(self.workings.names)):
                 warnings.warn(note, stacklevel=2)
-        return Sensors(cost, self.formula, given | self.parameters, **keywords)
+        fitted = self.parameters if level is None else self.ranges(level)["value"].to_dict()
+        return Sensors(cost, self.formula, given | fitted, **keywords)
 
     @quiet
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -182,6 +214,23 @@ class NoiseFit:
         return "\n".join(
             [self.headline, self.to_frame().to_string(float_format="{:.5g}".format), *self.notes]
         )
+
+
+def _range_about(name: str, estimate: float, low: float, high: float) -> tuple[float, float, bool]:
+    """The value, the relative half-width, and whether the value is not the estimate."""
+    if not np.isfinite(high - low):
+        raise InputError(
+            f"The pilot gives {name} no finite interval. Run a longer one, with more levels of effort, or "
+            f"put a number in place of {name} in the formula."
+        )
+    if high == low:
+        return estimate, 0.0, False
+    if (half_width := max(estimate - low, high - estimate)) < abs(estimate):
+        return estimate, half_width / abs(estimate), False
+    sign = float(np.sign(estimate or low + high)) or 1.0
+    near, far = sorted((sign * low, sign * high))
+    near = max(near, _NEAR_ZERO * far)
+    return sign * (near + far) / 2, (far - near) / (far + near), True
 
 
 def staffing_notes(panel_size: float, sensors: int, enough: float = 0.95) -> list[str]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contract_opt.arrays import Floats, frozen, quiet
+from contract_opt.design.misjudged import replay_with
 from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.sensors.columns import as_seed, number, whole_number
@@ -73,11 +74,24 @@ def simulate(
     errors: str = "gaussian",
     df: float | None = None,
     deviate: Mapping[Any, float] | None = None,
+    factors: Mapping[str, Any] | None = None,
 ) -> Simulation:
     """Draws reports, and pays them by the design's contract.
 
-    `errors` is "gaussian", "uniform", "laplace" or "student-t" (with `df` degrees of freedom, or 5), always
-    with the designed variance. `deviate` maps sensors to the efforts that they take instead.
+    Parameters
+    ----------
+    design : Design
+    rounds : int, default 10,000
+    seed : int or None, default 0
+    errors : {"gaussian", "uniform", "laplace", "student-t"}
+        The shape of the errors. Their variance is always that of the curves.
+    df : float, default 5
+        The degrees of freedom of student-t errors.
+    deviate : dict, optional
+        Maps sensors to the efforts that they take instead.
+    factors : dict, optional
+        Maps parameters, or "alpha", to what their true values are multiplied by: one number, or one for
+        each sensor. Sensors then choose their efforts anew. Whoever would opt out has a negative `utility`.
     """
     replay = replay_of(design)
     rounds = whole_number(rounds, "rounds", 2, MAX_ROUNDS)
@@ -91,7 +105,9 @@ def simulate(
         )
     if (df := number(5 if df is None else df, "df")) <= 2:
         raise InputError(f"df is {df:g}. It must be above 2, or the variance is infinite.")
-    sensors, effort = replay.pool, _efforts(design, {} if deviate is None else deviate)
+    if factors is not None:
+        replay = replay_with(design, factors)
+    sensors, effort = replay.pool, _efforts(design, replay.effort, {} if deviate is None else deviate)
     cost, noise = sensors.curves.values(effort)
     lowest, highest = replay.kind.pay_range(replay.paying)
     noise = np.where((design.weight > 0) | (lowest < highest), noise, 0.0)  # other reports count for nothing
@@ -119,10 +135,10 @@ def simulate(
     return Simulation(design, rounds, errors, *totals, *map(frozen, columns), utility=utility)  # type: ignore[arg-type]
 
 
-def _efforts(design: Design, deviate: Mapping[Any, float]) -> Floats:
+def _efforts(design: Design, replies: Floats, deviate: Mapping[Any, float]) -> Floats:
     if not isinstance(deviate, Mapping):
         raise InputError(f"deviate must map sensors to efforts, such as {{0: 1.5}}, not {quoted(deviate)}.")
-    sensors, effort = replay_of(design).pool, design.effort.copy()
+    sensors, effort = replay_of(design).pool, replies.copy()
     for sensor, chosen in deviate.items():
         row = sensors.row(sensor)
         effort[row] = number(chosen, f"The effort of sensor {sensors.label(row)}", zero=True)

@@ -37,6 +37,7 @@ class Case:
     settings: dict[str, Any]
     build: Callable[[], Problem]
     fingerprint: str | None
+    uncertain: bool = False  # as far as can be told without building it
 
     def stem(self, solver: str) -> str:
         """A row's key or, without a fingerprint, its first half. The letter stops it passing for a number."""
@@ -60,7 +61,10 @@ def cases_of(problems: Any, grid: Mapping[str, Iterable[Any]] | None) -> list[Ca
         builder, fingerprint = _builder(source, axes)
         for point in points:
             plain = all(isinstance(value, _SCALARS) for value in point.values())
-            cases.append(Case(label, point, partial(builder, **point), fingerprint if plain else None))
+            uncertain = bool(point.get("uncertainty", getattr(source, "uncertainty", None)))
+            cases.append(
+                Case(label, point, partial(builder, **point), fingerprint if plain else None, uncertain)
+            )
     return cases
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from contract_opt.design.solve import require_feasible
 from contract_opt.problem.problem import Problem
 from contract_opt.solvers.methods import METHODS
-from contract_opt.studies.outcome import outcome
+from contract_opt.studies.outcome import WORST, outcome
 
 AGREEMENT = 1e-6
 
@@ -14,16 +14,22 @@ def compare(problem: Problem) -> pd.DataFrame:
     """A row for each method, all run independently. Raises InfeasibleError if the goal is out of reach.
 
     `difference` is how far the method's objective is above the best found, relatively. Where there is
-    no design, `status` and `reason` say why.
+    no design, `status` and `reason` say why. Under uncertainty the objective is `worst_budget` or `worst_mse`.
+
+    Parameters
+    ----------
+    problem : Problem
     """
     require_feasible(problem)
     frame = pd.DataFrame(
         [outcome(lambda: problem, method) for method in METHODS], pd.Index(list(METHODS), name="method")
     )
-    objective = frame["mse" if problem.goal == "budget" else "budget"]
+    figures = ["budget", "mse", *WORST] if problem.uncertainty else ["budget", "mse"]
+    frame = frame.reindex(columns=[*figures, "difference", "gap", "seconds", "status", "reason"])
+    objective = frame[figures[-1] if problem.goal == "budget" else figures[-2]]
     excess = objective - objective.min()
     frame["difference"] = excess.where(~(excess > 0), excess / objective)
-    return frame[["budget", "mse", "difference", "gap", "seconds", "status", "reason"]]
+    return frame
 
 
 def agree(comparison: pd.DataFrame) -> bool:

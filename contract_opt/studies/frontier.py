@@ -9,12 +9,14 @@ import pandas as pd
 from contract_opt.arrays import Floats, quiet
 from contract_opt.bounds.first_best.limits import idle_error
 from contract_opt.bounds.relaxations import relaxation_of
+from contract_opt.bounds.robust.bound import certain_game, noisiest_point
+from contract_opt.design.result import replay_of
 from contract_opt.design.solve import solve
 from contract_opt.errors import InfeasibleError, InputError
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.sensors.columns import as_list, number, whole_number
 from contract_opt.solvers.methods import method_named
-from contract_opt.studies.outcome import outcome
+from contract_opt.studies.outcome import figure_columns, outcome
 
 MAX_POINTS = 100_000
 
@@ -33,6 +35,7 @@ def frontier(
 
     List `targets` for the problem's goal, or name another goal; or get `points` around the problem's own.
     `marginal_cost` is −d budget / d mse. A target out of reach is a row with its `status` and `reason`.
+    Under uncertainty, targets and `marginal_cost` are about `worst_budget` and `worst_mse`.
     """
     game_of(problem)
     method_named(solver).load()
@@ -48,7 +51,8 @@ def frontier(
     # A goal that does not go with the options is one error, not many rows.
     problem.replace(**{goal: targets[0]})
     rows = [{"target": t} | outcome(partial(problem.replace, **{goal: t}), solver) for t in targets]
-    return pd.DataFrame(rows).drop(columns=["n", "seconds"])
+    columns = ["target", *figure_columns(bool(problem.uncertainty))]
+    return pd.DataFrame(rows, columns=columns).drop(columns="seconds")
 
 
 @quiet
@@ -61,7 +65,8 @@ def _around(problem: Problem, points: int) -> Floats:
         if (spare := problem.target - least) <= 0:
             spare = least or 1.0
         return least + np.geomspace(spare / 10, 10 * spare, points)
-    least, idle = game.goal.stated(relaxation.least_error()), game.goal.stated(idle_error(game))
+    at_worst = game if game.ranges is None else certain_game(game, noisiest_point(game))
+    least, idle = game.goal.stated(relaxation.least_error()), game.goal.stated(idle_error(at_worst))
     if not least < idle:
         return np.array([_only_design(problem)])
     spare = min(problem.target, idle) - least if problem.target > least else min(least, idle - least) / 4
@@ -71,8 +76,11 @@ def _around(problem: Problem, points: int) -> Floats:
 def _only_design(problem: Problem) -> float:
     """No effort can be induced, so the frontier is one point."""
     try:
-        return float(getattr(solve(problem), problem.goal))
+        design = solve(problem)
     except InfeasibleError as error:
         if np.isfinite(error.best):
             return error.best
         raise
+    if problem.uncertainty:
+        return float(game_of(problem).goal.stated(replay_of(design).worst.own_error))
+    return float(getattr(design, problem.goal))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from contract_opt.errors import InputError
-from contract_opt.studies.outcome import BLANK
+from contract_opt.studies.outcome import BLANK, WORST
 from contract_opt.tables.cells import guarded, unguarded
 from contract_opt.tables.text import read_text, replacing
 
@@ -38,7 +38,7 @@ class Journal:
 
     def add(self, row: Mapping[str, Any]) -> None:
         with self.path.open("a", encoding="utf-8", errors="replace", newline="") as file:
-            csv.writer(file).writerow([_cell(row[name]) for name in self.columns])
+            csv.writer(file).writerow([_cell(row.get(name, "")) for name in self.columns])
 
     def _read(self) -> list[dict[str, str]]:
         text = read_text(self.path, torn=True) if self.path.is_file() else ""
@@ -77,4 +77,5 @@ def _typed(row: Mapping[str, str]) -> dict[str, Any]:
         bool: lambda text: text.lower() == "true",
         str: unguarded,
     }
-    return {name: readers[type(blank)](row[name]) for name, blank in BLANK.items()} | {"n": int(row["n"])}
+    blanks = BLANK | {name: 0.0 for name in WORST if name in row}
+    return {name: readers[type(blank)](row[name]) for name, blank in blanks.items()} | {"n": int(row["n"])}

@@ -24,6 +24,7 @@ BLANK: dict[str, Any] = {
     "seconds": np.nan,
     "reason": "",
 }
+WORST = ("worst_budget", "worst_mse")  # further columns, where parameters are uncertain
 
 
 def outcome(build: Callable[[], Problem], method: str) -> dict[str, Any]:
@@ -41,6 +42,13 @@ def outcome(build: Callable[[], Problem], method: str) -> dict[str, Any]:
     return row | {"n": n, "seconds": perf_counter() - began}
 
 
+def figure_columns(uncertain: bool) -> list[str]:
+    """The columns of `BLANK` and, after the nominal figures, the worst ones if they are wanted."""
+    columns = list(BLANK)
+    after = columns.index("mse") + 1
+    return [*columns[:after], *WORST, *columns[after:]] if uncertain else columns
+
+
 def failure(error: BaseException) -> dict[str, Any]:
     statuses = ((InfeasibleError, "infeasible"), (InputError, "refused"), (BaseException, "failed"))
     status = next(status for kind, status in statuses if isinstance(error, kind))
@@ -52,6 +60,8 @@ def _figures(design: Design) -> dict[str, Any]:
     figures = {
         name: float(getattr(design, name)) for name in ("budget", "mse", "sensor_variance", "marginal_cost")
     }
+    if design.problem.uncertainty:
+        figures |= {name: getattr(design, name) for name in WORST}
     certificate = design.certificate
     return (
         BLANK | figures | {"status": "certified", "gap": certificate.gap, "proved": bool(certificate.proved)}

@@ -23,9 +23,11 @@ _ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
 
 def plot_frontier(frontier: pd.DataFrame, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """Budget against error. Several frontiers on the same axes are told apart by `label`."""
-    rows, ax = _certified(frontier, "frontier", "mse", "budget").sort_values("mse"), axes(ax)
-    ax.plot(rows["mse"], rows["budget"], **style(len(ax.lines), marked=True), gid=label)
-    ax.set(xlabel="mean squared error of the estimate", ylabel="budget")
+    rows, ax = _certified(frontier, "frontier", "mse", "budget"), axes(ax)
+    mse, budget = ("worst_mse", "worst_budget") if "worst_mse" in rows else ("mse", "budget")
+    rows = rows.sort_values(mse)
+    ax.plot(rows[mse], rows[budget], **style(len(ax.lines), marked=True), gid=label)
+    ax.set(xlabel="mean squared error of the estimate", ylabel=budget.replace("_", " "))
     log_scale(ax, "x")
     if all(np.min(line.get_ydata()) > 0 for line in ax.lines):
         log_scale(ax, "y")

@@ -17,7 +17,7 @@ from contract_opt.sensors.columns import as_list
 from contract_opt.solvers.methods import SOLVERS
 from contract_opt.studies.cases import Case, Source, cases_of, signature
 from contract_opt.studies.journal import Journal
-from contract_opt.studies.outcome import BLANK, failure, outcome
+from contract_opt.studies.outcome import BLANK, WORST, failure, figure_columns, outcome
 from contract_opt.tables.text import PathLike, as_path
 
 Row = dict[str, Any]
@@ -84,7 +84,7 @@ def sweep(
     cases, methods = cases_of(problems, grid), _methods(solvers)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor, not {quoted(executor)}.")
-    results = ["n", *BLANK]
+    results = ["n", *figure_columns(any(case.uncertain for case in cases))]
     # A goal in the grid is a target, which is not the same as the figure reached.
     headings = {k: f"{k}_target" if k in (*BLANK, "case", "solver", "key") else k for k in cases[0].settings}
     columns = list(dict.fromkeys(["case", *headings.values(), "solver", *results]))
@@ -106,7 +106,10 @@ def sweep(
             if journal and key not in journal.done.get(stems[position], ()):
                 journal.add(labels[position] | result | {"key": key})
             bar.advance(counter)
-    return pd.DataFrame([done[position] | label for position, label in enumerate(labels)], columns=columns)
+    rows = [done[position] | label for position, label in enumerate(labels)]
+    # Whether a function's problem is uncertain shows only once it is built.
+    columns += [name for name in WORST if name not in columns and any(name in row for row in rows)]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _divided(

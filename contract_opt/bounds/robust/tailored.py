@@ -172,7 +172,9 @@ class TailoredSearch:
             reach = 2.0 * (1 + step)
             log_multiplier -= float(np.clip(np.nan_to_num(overshoot / max(secant, 1e-9)), -reach, reach))
             if len(ends) == 2:
-                log_multiplier = _between(_Balance(ends[False].plan, ends[True].plan, last), ends, log_multiplier)
+                log_multiplier = _between(
+                    _Balance(ends[False].plan, ends[True].plan, last), ends, log_multiplier
+                )
             elif abs(log_multiplier) > LOG_LIMIT or (secant == 0 and step > 7):
                 break
         assert last is not None

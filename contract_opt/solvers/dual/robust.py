@@ -48,7 +48,9 @@ class _Bonuses:
             return np.inf if self._game.goal.spends else 0.0
         self._overshoot(shift + _STEP)
         keener = self._found.get(shift + _STEP)
-        return np.inf if keener is None else float((keener.pay - insured.pay) / (insured.total - keener.total))
+        return (
+            np.inf if keener is None else float((keener.pay - insured.pay) / (insured.total - keener.total))
+        )
 
     def _overshoot(self, shift: float) -> float:
         """A positive shift spends more, or asks for less error."""

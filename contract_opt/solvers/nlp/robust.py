@@ -83,7 +83,9 @@ class _Choices:
         worst, idle = solved.insured.worst, self._idle
         saved = idle.most_noise - worst.most_noise
         rests = saved <= 1e-6 * worst.most_noise
-        worth = np.where(rests, 1.0, solved.multiplier * saved / (solved.insured.payment + idle.least_utility))
+        worth = np.where(
+            rests, 1.0, solved.multiplier * saved / (solved.insured.payment + idle.least_utility)
+        )
         choice = np.where(rests, FLAT, solved.choice)
         yield choice
         yield np.where(worth < 1, FLAT, choice)
