@@ -35,7 +35,7 @@ CONFLICTS: dict[tuple[str, ...], str] = {
     (RISK, MENU): 'types that differ in both cost and risk have no order to screen by. Use offer="posted"',
     (REGRESSION, POSTED, RECRUIT): "each site that joined or left would change every other's leverage",
     (REGRESSION, POSTED, CAP): "one tolerance would be a different test at each leverage",
-    (UNCERTAIN, WEIGHTS): "the best weights follow each sensor's noise, which is then not known",
+    (UNCERTAIN, WEIGHTS): "the best weights go by each sensor's noise, which is then a range",
     (UNCERTAIN, RECRUIT): "who is worth hiring, or would join, then depends on values that are not known",
     (UNCERTAIN, MENU): 'a sensor would pick its terms by values that are not known. Use offer="posted"',
     (UNCERTAIN, REGRESSION): "what each sensor must be insured against then differs for every pair",

@@ -7,7 +7,7 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.bounds.robust.bound import played
 from contract_opt.bounds.robust.cases import balancing_shift
-from contract_opt.contracts.terms import assembled
+from contract_opt.contracts.terms import assembled, columns_of
 from contract_opt.problem.extremes import Replies
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
@@ -19,7 +19,7 @@ class Insured:
     """A contract that came with no fixed pay, and now has the least that will do."""
 
     def __init__(self, game: Game, bare: Replay) -> None:
-        self.worst, self.effort, terms = bare.worst, bare.effort, vars(bare.contract)
+        self.worst, self.effort, terms = bare.worst, bare.effort, columns_of(bare.contract)
         fixed = np.maximum(-self.worst.least_utility, game.contract.least_payment)
         if game.offer == "posted":
             fixed = np.full(game.pool.n, fixed.max())

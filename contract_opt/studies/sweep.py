@@ -109,7 +109,9 @@ def sweep(
     rows = [done[position] | label for position, label in enumerate(labels)]
     # Whether a function's problem is uncertain shows only once it is built.
     columns += [name for name in WORST if name not in columns and any(name in row for row in rows)]
-    return pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=columns)
+    # Where nothing is uncertain, the worst figure is the nominal one.
+    return table.fillna({name: table[name.removeprefix("worst_")] for name in WORST if name in table})
 
 
 def _divided(

@@ -98,7 +98,8 @@ def _at_worst() -> Iterator[None]:
     try:
         yield
     except InfeasibleError as error:
-        message = f"In the worst case, {error} A narrower uncertainty may also do."
+        reason = str(error).replace(", or hire fewer with recruit=True", "")  # which uncertainty rules out
+        message = f"In the worst case, {reason} A narrower uncertainty may also do."
         raise InfeasibleError(message, error.best, error.cause) from None
 
 

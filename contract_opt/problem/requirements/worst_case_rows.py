@@ -10,10 +10,11 @@ from contract_opt.curves.measure import NOISE
 from contract_opt.problem.extremes import Extremes
 from contract_opt.problem.requirements.goals import Goal
 from contract_opt.programs.complementarity import BestResponse
-from contract_opt.programs.program import Program
+from contract_opt.programs.program import Program, value_of
 from contract_opt.sensors.ranges import Ranges
 
 _ROWS = ("case_reply", "case_most_noise", "case_least_noise", "case_participation")
+_BONUS_ROWS = ("case_variance", "case_tolerance")
 _COVERED = 2e-9  # relatively, how far a search may get beyond the cases before they are moved
 _SHARP = 1e-18
 
@@ -72,7 +73,10 @@ class WorstCaseRows:
         model.cases = pyo.Set(initialize=range(len(self._points)))
         model.case_effort = pyo.Var(model.cases, model.sensors, within=pyo.NonNegativeReals)
         model.smoothing = pyo.Param(initialize=_SHARP, mutable=True, doc="rounds a reply's corners")
-        for name in _ROWS:
+        if self._is_bonus:  # the residual's standard deviation, and the tolerance in that unit
+            model.case_spread = pyo.Var(model.cases, model.sensors, within=pyo.NonNegativeReals)
+            model.case_threshold = pyo.Var(model.cases, model.sensors)
+        for name in _ROWS + _BONUS_ROWS * self._is_bonus:
             model.add_component(name, pyo.Constraint(model.cases, model.sensors))
         limits = program.pool.curves.max_effort.tolist()
         for case in model.cases:
@@ -103,14 +107,15 @@ class WorstCaseRows:
         for row, i in enumerate(program.keys):
             variance = own * noise[i] + self._others(program, i, float(point[-1, row]))
             noise_unit, incentive_unit = float(self._noise_unit[row]), float(program.incentive_unit[row])
-            willing = self._pay(program, i, variance) - cost[i] >= 0
+            pay, offered, per_price = self._contract_in(program, case, i, variance)
+            willing = pay - cost[i] >= 0
             rows = {
                 "case_most_noise": (model.most_noise[i] - noise[i] >= 0, noise_unit),
                 "case_least_noise": (noise[i] - model.least_noise[i] >= 0, noise_unit),
                 "case_participation": (willing, program.start.money),
             }
             if not effort[i].fixed:
-                excess = reply.excess(i, *self._incentive(program, i, variance), incentive_unit)
+                excess = reply.excess(i, offered, per_price, incentive_unit)
                 rows["case_reply"] = (excess == 0, incentive_unit)
             for name, (relation, unit) in rows.items():
                 model.component(name)[case, i] = relation
@@ -128,14 +133,22 @@ class WorstCaseRows:
             return terms["delta"] - terms["gamma"] * variance
         return terms["base"] + terms["bonus"] * program.erf(terms["tolerance"] / program.sqrt(2 * variance))
 
-    def _incentive(self, program: Program, i: Any, variance: Any) -> tuple[Any, Any]:
-        """What is offered, and the factor on the price, in the first-order condition."""
-        own = self._shares[0]
+    def _contract_in(self, program: Program, case: int, i: Any, variance: Any) -> tuple[Any, Any, Any]:
+        """Expected pay, and what is offered and the factor on the price in the first-order condition."""
+        model, own = program.model, self._shares[0]
         if not self._is_bonus:
-            return own * program.terms["gamma"][i], 1
-        t = program.terms["tolerance"][i] / program.sqrt(variance)
-        steepness = t * program.exp(-(t**2) / 2) / math.sqrt(2 * math.pi)
-        return program.terms["bonus"][i] * steepness, variance / own
+            return self._pay(program, i, variance), own * model.gamma[i], 1
+        # Variables of their own keep each row small, and so quick to differentiate.
+        spread, t = model.case_spread[case, i], model.case_threshold[case, i]
+        unit = math.sqrt(value_of(variance))
+        spread.set_value(unit, skip_validation=True)
+        t.set_value(value_of(model.tolerance[i]) / unit, skip_validation=True)
+        model.case_variance[case, i] = spread**2 - variance == 0
+        model.case_tolerance[case, i] = t * spread - model.tolerance[i] == 0
+        model.scaling_factor[spread] = model.scaling_factor[model.case_tolerance[case, i]] = 1 / unit
+        model.scaling_factor[model.case_variance[case, i]] = 1 / unit**2
+        pay = model.base[i] + model.bonus[i] * program.erf(t / math.sqrt(2))
+        return pay, model.bonus[i] * t * program.exp(-(t**2) / 2) / math.sqrt(2 * math.pi), spread**2 / own
 
     def _replace_goal(self, program: Program, goal: Goal) -> None:
         model, own = program.model, self._shares[0]

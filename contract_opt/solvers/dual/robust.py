@@ -1,6 +1,6 @@
 """`dual` when parameters are known only within ranges."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +9,12 @@ from contract_opt.arrays import Floats
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.bounds.robust.bound import certain_game, noisiest_point, slope_search
 from contract_opt.bounds.robust.cases import balancing_shift
+from contract_opt.contracts.bonus.threshold import first_order_suffices
+from contract_opt.contracts.terms import columns_of
 from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.goals import BudgetGoal, MseGoal
 from contract_opt.solvers.dual import coupled, posted
+from contract_opt.solvers.dual.polish import MOST_KINDS, Polish
 from contract_opt.solvers.insuring import Insured, insured_bonus, insured_slopes
 from contract_opt.solvers.method import Proposal
 
@@ -21,53 +24,79 @@ _STEP = 1e-4
 
 def attempts(game: Game) -> Iterator[Proposal]:
     if not game.contract.pays_cost:
-        yield from _Bonuses(game).attempts()
+        yield from _bonuses(game)
     elif (search := slope_search(game)).log_slope is not None:
         insured = insured_slopes(game, search.log_slope)
         yield Proposal(insured.contract, insured.effort, Evidence((search.multiplier,)), search.multiplier)
 
 
-class _Bonuses:
-    """The best bonus for the noisiest sensors, with the goal moved until the whole worst case just meets it."""
+def _bonuses(game: Game) -> Iterator[Proposal]:
+    """The best bonus for the noisiest sensors and, if they are of few kinds, its polished form."""
+    frontiers = [_Frontier(game, _ForTheNoisiest(game).design, 14)]
+    if (start := frontiers[0].best) and start.contract.bonus.any():
+        polish = Polish(game, start)
+        is_smooth = all(first_order_suffices(curves) for _, curves in game.pool.curves.groups)
+        if polish.kinds <= (MOST_KINDS if is_smooth else 3):  # other replies take a global search each
+            frontiers.append(_Frontier(game, polish.improved, 4))
+    for frontier in sorted(frontiers, key=lambda found: found.best.objective if found.best else np.inf):
+        if best := frontier.best:
+            yield Proposal(best.contract, best.effort, Evidence(), frontier.multiplier())
 
+
+class _Frontier:
+    """A way to design, with its goal shifted until the whole worst case just meets the real one."""
+
+    def __init__(self, game: Game, design: Callable[[float], Insured | None], steps: int) -> None:
+        """A positive shift spends more, or asks for less error."""
+        self._goal, self._design = game.goal, design
+        self._valid: dict[float, Insured] = {}
+        balancing_shift(self._overshoot, slope=1.0, accuracy=1e-9, steps=steps)
+        self._shift = min(self._valid, key=lambda shift: self._valid[shift].objective, default=np.nan)
+        self.best = self._valid.get(self._shift)
+
+    def multiplier(self) -> float:
+        """From the next design along the frontier."""
+        assert self.best is not None
+        if self.best.violation < -1e-6:
+            return np.inf if self._goal.spends else 0.0
+        keener = self._design(self._shift + _STEP)
+        if keener is None or not keener.total < self.best.total:
+            return np.inf
+        return float((keener.pay - self.best.pay) / (self.best.total - keener.total))
+
+    def _overshoot(self, shift: float) -> float:
+        """Zero also where no shift would help."""
+        if (insured := self._design(shift)) is None:
+            return np.sign(shift) * np.inf if shift else 0.0
+        if insured.valid:
+            self._valid[shift] = insured
+        is_slack = shift == 0 and insured.valid and insured.violation < -1e-3
+        return 0.0 if is_slack else insured.overshoot
+
+
+class _ForTheNoisiest:
     def __init__(self, game: Game) -> None:
         self._game, self._cap = game, game.contract.most_payment
         self._point: Floats = noisiest_point(game)
-        self._found: dict[float, Insured] = {}
 
-    def attempts(self) -> Iterator[Proposal]:
-        balancing_shift(self._overshoot, slope=1.0, accuracy=1e-9, steps=14)
-        valid = {shift: insured for shift, insured in self._found.items() if insured.valid}
-        for shift, insured in sorted(valid.items(), key=lambda pair: pair[1].objective)[:3]:
-            yield Proposal(insured.contract, insured.effort, Evidence(), self._multiplier(shift))
-
-    def _multiplier(self, shift: float) -> float:
-        """From the next design along the frontier."""
-        insured = self._found[shift]
-        if insured.violation < -1e-6:
-            return np.inf if self._game.goal.spends else 0.0
-        self._overshoot(shift + _STEP)
-        keener = self._found.get(shift + _STEP)
-        return (
-            np.inf if keener is None else float((keener.pay - insured.pay) / (insured.total - keener.total))
-        )
-
-    def _overshoot(self, shift: float) -> float:
-        """A positive shift spends more, or asks for less error."""
+    def design(self, shift: float) -> Insured | None:
+        kind = self._game.contract
         for _ in range(_MOST_CAPS):
             game = self._stand_in(shift)
             proposal = next((posted if game.offer == "posted" else coupled).attempts(game), None)
             if proposal is None:
-                return -np.inf if game.goal.spends else np.inf
-            terms = vars(proposal.contract)
+                return None
+            terms = columns_of(proposal.contract)
             insured = insured_bonus(self._game, terms["bonus"], terms["tolerance"], proposal.effort)
-            self._found[shift] = insured
             self._point = insured.worst.points[0]
-            if not (excess := insured.top_pay - self._game.contract.most_payment) > 1e-13 * abs(self._cap):
+            if not (excess := insured.top_pay - kind.most_payment) > 1e-13 * kind.strongest:
                 break
-            self._cap -= 1.05 * excess  # the dearest case needs more base than the noisiest left room for
-        is_slack = shift == 0 and insured.valid and not game.goal.spends and insured.violation < -1e-3
-        return 0.0 if is_slack else insured.overshoot
+            # The dearest case needs more base than the noisiest left room for.
+            self._cap = min(self._cap, float((terms["base"] + terms["bonus"]).max())) - 1.05 * excess
+            if self._cap <= kind.least_payment:
+                self._cap = kind.most_payment
+                return None
+        return insured
 
     def _stand_in(self, shift: float) -> Game:
         game = certain_game(self._game, self._point)

@@ -141,6 +141,8 @@ class Choices:
                 _deactivate(model.incentive, i)
             elif state == IDLES:
                 effort.fix(0.0)
+                if program.worst_case:
+                    program.worst_case.rest(program, i)
             elif not effort.fixed and not effort.value > 1e-6 * unit:
                 effort.set_value(0.5 * unit, skip_validation=True)
         self._hold_at_bounds(program, only_fixed=True)

@@ -68,6 +68,7 @@ class _Choices:
         if flat and not self._game.goal.spends:
             return flat
         best = _better(self._solved(self._first), flat)
+        best = _better(self._utmost(), best)
         allowed = int(np.clip(400 // self._n, 4, 40)) if self._game.offer == "tailored" else 0
         before = None
         while best and best is not before:
@@ -126,6 +127,16 @@ class _Choices:
         else:
             insured = insured_bonus(game, nothing, nothing, nothing)
         return _Solved(choice, insured, np.inf if game.goal.spends else 0.0) if insured.valid else None
+
+    def _utmost(self) -> _Solved | None:
+        """Everyone at its limit, which may be the only design, and so leaves IPOPT no interior."""
+        game, log_slope = self._game, np.log(self._gamma_at_limit.max(axis=0) * self._own_share)
+        if not game.contract.pays_cost or np.isinf(game.pool.curves.max_effort).any():
+            return None
+        if game.offer == "posted":
+            log_slope[:] = log_slope.max()
+        insured = insured_slopes(game, log_slope)
+        return _Solved(np.full(self._n, AT_LIMIT), insured, np.inf) if insured.valid else None
 
     def _run(self, choice: Indices, strategy: str) -> _Solved | None:
         game, program, best = self._game, self._posed(choice), None
@@ -186,9 +197,14 @@ class _Choices:
 
 
 def _better(found: _Solved | None, best: _Solved | None) -> _Solved | None:
-    """At a tie, flat pay is plainer than the trace of a slope that IPOPT leaves."""
+    """At a tie, the plainer."""
     if found is None or best is None:
         return found or best
-    is_plainer = np.count_nonzero(found.choice == FLAT) > np.count_nonzero(best.choice == FLAT)
+    is_plainer = _plainness(found) > _plainness(best)
     margin = 1e-8 if is_plainer else -1e-8
     return found if found.insured.objective < best.insured.objective * (1 + margin) else best
+
+
+def _plainness(solved: _Solved) -> tuple[int, bool]:
+    """Flat pay beats the trace of a slope that IPOPT leaves, and the least slope at a limit a steeper one."""
+    return np.count_nonzero(solved.choice == FLAT), bool((solved.choice == AT_LIMIT).all())
