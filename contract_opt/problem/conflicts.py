@@ -84,13 +84,13 @@ def _check_pay_range(given: Mapping[str, Any]) -> None:
 def _check_uncertainty(pool: Pool, given: Mapping[str, Any]) -> None:
     if pool.envelope is not None:
         raise InputError(
-            "uncertainty needs convex curves: with these, effort jumps as a parameter moves, so at some value "
-            "a sensor is tied between two efforts. Drop uncertainty, and see sensitivity(design)."
+            "uncertainty needs convex curves: with these, effort jumps as a parameter moves, so at some "
+            "value a sensor is tied between two efforts. Drop uncertainty, and see sensitivity(design)."
         )
     if PANEL in given and CAP in given and given[PANEL] != pool.n:
         raise InputError(
-            "uncertainty cannot be combined with both panel_size and max_payment: sensors may then differ, so "
-            "the chance of a bonus would depend on who is drawn. Drop one of the three."
+            "uncertainty cannot be combined with both panel_size and max_payment: sensors may then differ, "
+            "so the chance of a bonus would depend on who is drawn. Drop one of the three."
         )
 
 

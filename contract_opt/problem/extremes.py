@@ -80,7 +80,7 @@ class Replies:
 
 
 def extremes_of(ranges: Ranges, replies: Replies, noise: Floats) -> Extremes:
-    """`noise` is that of the nominal equilibrium, from which the range of noise grows until it is invariant."""
+    """`noise` is that of the nominal equilibrium, from which the range grows until it is invariant."""
     estimate, span = replies.estimate, _Span(ranges, replies, noise)
     settled = span.grow()
     others = estimate.others(span.most)

@@ -76,8 +76,7 @@ class Ranges:
     @cached_property
     def unproved(self) -> list[str]:
         """The parameters whose worst value has to be searched for."""
-        unknown = np.isnan(self._directions).any(axis=(0, 2))
-        return [name for name, searched in zip(self.widths, unknown, strict=True) if searched]
+        return [name for axis, name in enumerate(self.widths) if np.isnan(self._directions[:, axis]).any()]
 
     @cached_property
     def worst_corners(self) -> list[Floats]:
@@ -102,8 +101,8 @@ class Ranges:
                 ) from None
             if lower_envelope(population) is not None:
                 raise InputError(
-                    f"uncertainty needs convex curves, and with {where} these are not: effort then jumps as a "
-                    "parameter moves, so at some value a sensor is tied between two efforts. Narrow the "
+                    f"uncertainty needs convex curves, and with {where} these are not: effort then jumps as "
+                    "a parameter moves, so at some value a sensor is tied between two efforts. Narrow the "
                     "range, or drop uncertainty."
                 )
 
@@ -111,11 +110,11 @@ class Ranges:
         """One parameter at a time, so that a fault can be pinned on it, and then the corners."""
         count = len(self.widths)
         singles = [step * axis for step in (1, -1, 0.5, -0.5) for axis in np.eye(count)]
-        joint = list(product((-1.0, 1.0), repeat=count)) if count > 1 else []
+        joint = [np.array(signs) for signs in product((-1.0, 1.0), repeat=count) if count > 1]
         for position in (*singles, *joint):
             moves = zip(self.widths.items(), position, strict=True)
             words = [f"{name} at {1 + width * x:g} times its value" for (name, width), x in moves if x]
-            yield np.array(position), " and ".join(words)
+            yield position, " and ".join(words)
 
     @cached_property
     def _hulls(self) -> list[Curves]:

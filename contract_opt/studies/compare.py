@@ -14,7 +14,7 @@ def compare(problem: Problem) -> pd.DataFrame:
     """A row for each method, all run independently. Raises InfeasibleError if the goal is out of reach.
 
     `difference` is how far the method's objective is above the best found, relatively. Where there is
-    no design, `status` and `reason` say why. Under uncertainty the objective is `worst_budget` or `worst_mse`.
+    no design, `status` and `reason` say why. Under uncertainty the objective is the worst figure.
 
     Parameters
     ----------

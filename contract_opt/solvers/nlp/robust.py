@@ -106,8 +106,8 @@ class _Choices:
             return []
         gamma, first = solved.insured.contract.gamma, self._gamma_at_limit.min(axis=0)
         near = np.flatnonzero((game.pool.curves.max_effort < np.inf) & (gamma > first / 5))
-        moves = [(row, FREE) for row in np.flatnonzero(solved.choice >= AT_LIMIT)]
-        return moves + [(row, BELOW_LIMIT if gamma[row] > first[row] else AT_LIMIT) for row in near]
+        moves = [(row, FREE) for row in np.flatnonzero(solved.choice >= AT_LIMIT).tolist()]
+        return moves + [(row, BELOW_LIMIT if gamma[row] > first[row] else AT_LIMIT) for row in near.tolist()]
 
     def _solved(self, choice: Indices) -> _Solved | None:
         game, rests = self._game, choice == FLAT
@@ -207,4 +207,4 @@ def _better(found: _Solved | None, best: _Solved | None) -> _Solved | None:
 
 def _plainness(solved: _Solved) -> tuple[int, bool]:
     """Flat pay beats the trace of a slope that IPOPT leaves, and the least slope at a limit a steeper one."""
-    return np.count_nonzero(solved.choice == FLAT), bool((solved.choice == AT_LIMIT).all())
+    return int(np.count_nonzero(solved.choice == FLAT)), bool((solved.choice == AT_LIMIT).all())
