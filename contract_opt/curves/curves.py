@@ -22,6 +22,8 @@ Rows = slice | Indices
 class Curves:
     """The curves of `n` sensors that share formulas. The last axis of an effort runs over them."""
 
+    levels: Floats | None = None  # [level, sensor], of a kind whose efforts are a finite list
+
     def __init__(self, family: Family, parameters: Mapping[str, Column], max_effort: Column, n: int) -> None:
         self.family, self.parameters, self.max_effort, self.n = family, parameters, max_effort, n
         self._whole: Curves | None = None  # the group that these were taken from, whose proofs hold here
@@ -87,7 +89,11 @@ class Curves:
 
     def least_noise(self) -> Floats:
         """The noise at the effort limit, or the floor that it tends to."""
-        return np.maximum(self.value("noise", np.full(self.n, self.max_effort)), 0.0)
+        return np.maximum(self.value("noise", self.quietest_effort), 0.0)
+
+    @property
+    def quietest_effort(self) -> Floats:
+        return np.full(self.n, self.max_effort)
 
     def noise_floor(self) -> Floats:
         """What the noise would tend to if effort had no limit."""

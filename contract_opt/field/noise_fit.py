@@ -15,6 +15,7 @@ from contract_opt.curves.formula import formula
 from contract_opt.errors import InputError
 from contract_opt.field.curve import Curve, FlatCurve
 from contract_opt.field.intervals import Uncertainty, require_level
+from contract_opt.field.levels import LevelNoise
 from contract_opt.field.offsets import ExpectedOffsets
 from contract_opt.sensors.sensors import Sensors
 
@@ -140,7 +141,7 @@ class NoiseFit:
 
     def sensors(
         self,
-        cost: str,
+        cost: Any,
         parameters: Mapping[str, Any] | None = None,
         *,
         level: float | None = None,
@@ -153,7 +154,8 @@ class NoiseFit:
         Parameters
         ----------
         cost
-            The cost of effort, as a formula in `a`.
+            The cost of effort, as a formula in `a` or a function. After `noise="levels"` it may also map
+            each effort to its cost, and the sensors have levels, which their `levels()` lists.
         parameters
             The values of the cost's parameters.
         level
@@ -167,7 +169,9 @@ class NoiseFit:
                 "column, or give Sensors a curve of your own."
             )
         given = dict(parameters if parameters is not None else {})
-        if clashing := (set(given) | set(formula(cost, "cost").parameters)) & set(self.parameters):
+        curve = self.workings.curve
+        used = () if isinstance(curve, LevelNoise) else formula(cost, "cost", open_defaults=True).parameters
+        if clashing := {*given, *used} & set(self.parameters):
             raise InputError(f"{min(clashing)} is a fitted parameter of the noise. Rename it in the cost.")
         sized = any(
             np.ndim(value) or isinstance(value, Mapping) for value in (*given.values(), *keywords.values())
@@ -176,6 +180,13 @@ class NoiseFit:
             keywords["names"] = self.workings.names
             for note in staffing_notes(self.panel_size, len(self.workings.names)):
                 warnings.warn(note, stacklevel=2)
+        if isinstance(curve, LevelNoise):
+            if level is not None:
+                raise InputError(
+                    'Ranges need a formula for the noise, and this fit has noise="levels". Fit one such as '
+                    '"floor + s / a", or design without ranges.'
+                )
+            return curve.sensors(np.array(list(self.parameters.values())), cost, given, **keywords)
         fitted = self.parameters if level is None else self.ranges(level)["value"].to_dict()
         return Sensors(cost, self.formula, given | fitted, **keywords)
 
@@ -197,7 +208,10 @@ class NoiseFit:
         if isinstance(curve, FlatCurve):
             grid = np.array([-1.0, 1.0])
             ax.set(xlabel="effort (not recorded)", xticks=[])
-        [line] = ax.plot(grid, curve.value(np.array(list(self.parameters.values())), grid))
+        look: dict[str, Any] = {}
+        if isinstance(curve, LevelNoise):
+            grid, look = curve.settings, {"linestyle": "", "marker": "_", "markersize": 24}
+        [line] = ax.plot(grid, curve.value(np.array(list(self.parameters.values())), grid), **look)
         points = ax.errorbar(effort, variance, 2 * error, fmt="o", color="black", capsize=3, markersize=4)
         if logarithmic:
             log_scale(ax, "x")

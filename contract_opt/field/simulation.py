@@ -146,11 +146,12 @@ def _efforts(design: Design, replies: Floats, deviate: Mapping[Any, float]) -> F
             raise InputError(
                 f"The effort of sensor {sensors.label(row)} must be at most its max_effort, {limit:g}."
             )
+    sensors.require_levels(np.where(effort != design.effort, effort, np.nan))
     return effort
 
 
 class _Tally:
-    """Running moments along the first axis, merged a block at a time without cancellation. NaN is no value."""
+    """Running moments along the first axis, merged a block at a time without cancellation. NaN is skipped."""
 
     def __init__(self) -> None:
         self.count: Any = 0

@@ -17,38 +17,51 @@ from contract_opt.curves.directions import directions
 from contract_opt.curves.envelope import lower_envelope
 from contract_opt.curves.family import ALPHA
 from contract_opt.curves.intervals import ABOVE_ZERO
+from contract_opt.curves.levels import LevelCurves
 from contract_opt.curves.population import Population
 from contract_opt.errors import InputError
 from contract_opt.sensors.box_search import corners
 from contract_opt.sensors.pool import Pool
+
+LEVEL_NOISE = "level noise"
 
 # A formula may have a parameter of its own that is spelt like the column.
 _KEYS = {"alpha": ALPHA, "parameter alpha": "alpha"}
 
 
 def parameter_names(pool: Pool) -> list[str]:
-    """What can be uncertain: the formulas' parameters, and alpha."""
+    """What can be wrong: the formulas' parameters, the noise in a table of levels, and alpha."""
     names = sorted({name for group in pool.groups for name in group.parameters})
-    return [*("parameter alpha" if name == "alpha" else name for name in names), "alpha"]
+    names = ["parameter alpha" if name == "alpha" else name for name in names]
+    return [*names, *[LEVEL_NOISE] * (pool.levels is not None), "alpha"]
 
 
 def scaled(population: Population, factors: Mapping[str, Any]) -> Population:
     """The same sensors, with some parameters multiplied by one factor, or by one for each sensor."""
-    groups = []
-    for rows, curves in population.groups:
-        parameters = dict(curves.parameters)
-        for name, factor in factors.items():
-            if (key := _KEYS.get(name, name)) in parameters:
-                parameters[key] = parameters[key] * part(factor, rows)
-        groups.append((rows, Curves(curves.family, parameters, curves.max_effort, curves.n)))
+    groups = [
+        (rows, _scaled_group(curves, {name: part(factor, rows) for name, factor in factors.items()}))
+        for rows, curves in population.groups
+    ]
     return Population(groups)
+
+
+def _scaled_group(curves: Curves, factors: Mapping[str, Any]) -> Curves:
+    if isinstance(curves, LevelCurves):
+        cost, noise = curves.cost / factors.get("alpha", 1.0), curves.noise * factors.get(LEVEL_NOISE, 1.0)
+        return LevelCurves(curves.levels, cost, noise)
+    parameters = dict(curves.parameters)
+    for name, factor in factors.items():
+        if (key := _KEYS.get(name, name)) in parameters:
+            parameters[key] = parameters[key] * factor
+    return Curves(curves.family, parameters, curves.max_effort, curves.n)
 
 
 def check_population(population: Population, pool: Pool) -> None:
     """Raises InputError if the pool's sensors, with these changed curves, break the model's demands."""
     for rows, curves in population.groups:
         members = np.arange(pool.n)[rows]
-        check_curves(curves, lambda row: pool.label(int(members[row])))  # noqa: B023
+        if not isinstance(curves, LevelCurves):  # a table stays valid under any factor
+            check_curves(curves, lambda row: pool.label(int(members[row])))  # noqa: B023
 
 
 class Ranges:

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from instances import ROOT, three
 
@@ -63,3 +64,13 @@ def test_from_pilot_to_sensitivity_on_the_command_line(run):
     _, out, _ = run("simulate", "design.json", "--factor", "s=1.21", "--rounds", 100, "--json")
     assert json.loads(out)["effort"] == pytest.approx(1.1 * np.array(solved["effort"]))
     assert run("solve", "crowd.toml", "--uncertainty", "s=wide")[0] == 2
+
+
+def test_levels_hold_their_effort_and_lose_their_sensors():
+    levels = {"sensor": [*"aabb"], "effort": [1, 2] * 2, "cost": [1, 3] * 2, "noise": [4, 1] * 2}
+    problem = co.Problem(co.Sensors.from_levels(pd.DataFrame(levels)), mse=0.6)
+    table = co.sensitivity(co.solve(problem), 0.01)
+    assert list(table["mse"]) == pytest.approx([0.495, 0.505, 0.5, 0.5])
+    assert list(table["opt_outs"]) == [0, 2, 2, 0]
+    with pytest.raises(co.InputError, match="uncertainty cannot be combined with effort in levels"):
+        problem.replace(uncertainty={"alpha": 0.1})
