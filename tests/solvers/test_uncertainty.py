@@ -106,7 +106,7 @@ def test_a_posted_offer_by_brute_force():
 def bonus_equilibrium(contract, s):
     """Under cost a and noise s/a, by best replies: each sensor's noise, pay and utility."""
     noise = s / 10
-    for _ in range(7):
+    for _ in range(12):
         found = []
         for i in range(3):
             others = (noise.sum() - noise[i]) / 9

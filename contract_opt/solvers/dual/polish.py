@@ -112,7 +112,9 @@ class Polish:
         rows = np.broadcast_to(self._first, shape).ravel()
         point = np.array([spread(axis[:, None, None]) for axis in self._points.swapaxes(0, 1)])
         curves = ranges_of(game).at(point, rows)
-        terms = assembled(BonusContract, base=spread(0 * bonus), bonus=spread(bonus), tolerance=spread(tolerance))
+        terms = assembled(
+            BonusContract, base=spread(0 * bonus), bonus=spread(bonus), tolerance=spread(tolerance)
+        )
         replies = Replies(game.contract, terms, game.estimator.given(None), self._start.effort[rows])
         cost, noise = curves.values(replies.effort(curves, np.arange(len(rows)), spread(others)))
         return cost.reshape(shape), noise.reshape(shape)

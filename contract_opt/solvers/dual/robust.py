@@ -12,7 +12,7 @@ from contract_opt.bounds.robust.cases import balancing_shift
 from contract_opt.contracts.bonus.threshold import first_order_suffices
 from contract_opt.contracts.terms import columns_of
 from contract_opt.problem.game import Game
-from contract_opt.problem.requirements.goals import BudgetGoal, MseGoal
+from contract_opt.problem.requirements.goals import MseGoal
 from contract_opt.solvers.dual import coupled, posted
 from contract_opt.solvers.dual.polish import MOST_KINDS, Polish
 from contract_opt.solvers.insuring import Insured, insured_bonus, insured_slopes
@@ -78,6 +78,8 @@ class _ForTheNoisiest:
     def __init__(self, game: Game) -> None:
         self._game, self._cap = game, game.contract.most_payment
         self._point: Floats = noisiest_point(game)
+        # Shifts are from this error. A budget is first turned into one, since error goals are quicker.
+        self._error = game.goal.limit
 
     def design(self, shift: float) -> Insured | None:
         kind = self._game.contract
@@ -96,11 +98,11 @@ class _ForTheNoisiest:
             if self._cap <= kind.least_payment:
                 self._cap = kind.most_payment
                 return None
+        if shift == 0 and self._game.goal.spends:
+            self._error = insured.worst.own_error
         return insured
 
     def _stand_in(self, shift: float) -> Game:
         game = certain_game(self._game, self._point)
-        goal: BudgetGoal | MseGoal = MseGoal(game.estimator, game.goal.limit * np.exp(-shift), 0.0)
-        if game.goal.spends:
-            goal = BudgetGoal(game.estimator, game.goal.target * np.exp(shift), 0.0)
+        goal = game.goal if shift == 0 else MseGoal(game.estimator, self._error * np.exp(-shift), 0.0)
         return replace(game, goal=goal, requirements=(goal,), contract=game.contract.capped_at(self._cap))
