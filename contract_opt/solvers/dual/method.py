@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual import coupled, first_best, levels, menu, posted
+from contract_opt.solvers.dual import coupled, first_best, levels, menu, posted, robust
 from contract_opt.solvers.dual.regression import method as regression
 from contract_opt.solvers.method import Method, Proposal
 
@@ -12,6 +12,8 @@ class Dual(Method):
     name, summary = "dual", "a search in the one common multiplier"
 
     def attempts(self, game: Game, verbose: bool) -> Iterator[Proposal]:
+        if game.ranges is not None:
+            return robust.attempts(game)
         if not game.estimator.is_sum:
             return regression.attempts(game)
         if game.offer != "tailored":
