@@ -11,9 +11,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 import fieldwork
+import kinds
+import levels
 import options
+import random_bonus
 import robustness
 import speed
+import uncertain
 
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
@@ -34,6 +38,13 @@ SECTIONS = {
     "peers": speed.against_peers,
     "scaling": speed.scaling,
     "ipopt": speed.ipopt_route,
+    "options": kinds.beside_plain,
+    "solvers": kinds.beside_solvers,
+    "uncertain": uncertain.speed,
+    "levels": levels.levels,
+    "bonus": random_bonus.bonus_gaps,
+    "hidden": options.hidden_types,
+    "pilots": uncertain.from_pilots,
     "robustness": robustness.robustness,
     "heterogeneity": options.heterogeneity,
     "savings": options.savings,

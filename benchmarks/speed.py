@@ -77,14 +77,6 @@ def ipopt_route() -> str:
     times, budgets = race(runs)
     require_agreement(budgets)
     rows = [_versus("full program, n = 10,000", "CasADi with IPOPT", *times.values())]
-    data = REFERENCE.draw(1000)
-    for label, share in (("all work", 0.3), ("many idle", 0.7)):
-        plain = REFERENCE.problem(data, sensor_variance=share * data.s.mean())
-        problems = {"bonus": plain.replace(max_payment=2000), "plain": plain}
-        times, _ = race({key: partial(co.solve, problem, "ipopt") for key, problem in problems.items()})
-        rows.append(
-            _versus(f"`max_payment=2000`, n = 1,000, {label}", "`ipopt` with no cap", *times.values())
-        )
     return table(["job", "time", "beside", "its time", "ratio"], rows)
 
 

@@ -25,11 +25,21 @@ CHANCES = {
     "risk_aversion": 0.25,
     "shared_variance": 0.2,
     "max_effort": 0.2,
+    "uncertainty": 0.12,
     "levels": 0.12,
     "functions": 0.1,
 }
 FREEDOMS = ("weights", "recruit")
-BURDENS = ("max_payment", "min_payment", "posted", "menu", "risk_aversion", "shared_variance", "max_effort")
+BURDENS = (
+    "max_payment",
+    "min_payment",
+    "posted",
+    "menu",
+    "risk_aversion",
+    "shared_variance",
+    "max_effort",
+    "uncertainty",
+)
 
 
 def hyperbola(a, s):
@@ -87,6 +97,7 @@ class Recipe:
             "menu": {"offer": "menu"},
             "panel_size": {"panel_size": [n - 1, "optimal"][rng.integers(2)]},
             "regression": {"regression": {"features": np.c_[np.ones(n), site]}},
+            "uncertainty": {"uncertainty": {"k": 0.05}},
             "shared_variance": {"shared_variance": 0.01},
         }
         chosen = {key: value for name in self.options for key, value in keywords.get(name, {}).items()}

@@ -11,8 +11,8 @@ from scipy.stats import norm
 def curves(problem):
     """For each sensor: its cost in money, its noise, and its effort limit."""
     found = []
-    if problem.sensors.levels() is not None and len(table := problem.sensors.levels()):
-        return [_in_levels(own) for _, own in table.reset_index().groupby("sensor", sort=False)]
+    if "levels" in repr(problem.sensors):
+        return [_in_levels(own) for _, own in problem.sensors.levels().groupby("sensor", sort=False)]
     for _, row in problem.sensors.to_frame().iterrows():
         numbers = {name: float(x) for name, x in row.drop(["cost", "noise"]).dropna().items()}
         cost, noise = (sympy.sympify(row[role], locals=numbers) for role in ("cost", "noise"))

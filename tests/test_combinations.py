@@ -31,8 +31,8 @@ def allowance(design):
 
 
 def assert_no_dearer(freer, other):
-    assert freer.certificate.bound <= other.budget * (1 + 1e-7)
-    assert freer.budget <= other.budget * (1 + (allowance(freer)))
+    assert freer.certificate.bound <= other.worst_budget * (1 + 1e-7)
+    assert freer.worst_budget <= other.worst_budget * (1 + (allowance(freer)))
 
 
 @pytest.fixture(params=SEEDS)
@@ -56,10 +56,10 @@ def test_options(recipe, tmp_path):
     assert_no_dearer(design, backwards)
     assert_no_dearer(backwards, design)
 
-    inverse = co.solve(design.problem.replace(budget=design.budget * (1 + 1e-7)))
+    inverse = co.solve(design.problem.replace(budget=design.worst_budget * (1 + 1e-7)))
     assert_equilibrium(inverse)
-    assert inverse.certificate.bound <= design.mse * (1 + 1e-7)
-    assert inverse.mse <= design.mse * (1 + (allowance(inverse)))
+    assert inverse.certificate.bound <= design.worst_mse * (1 + 1e-7)
+    assert inverse.worst_mse <= design.worst_mse * (1 + (allowance(inverse)))
 
     co.save(design, tmp_path / "design.json")
     loaded = co.load_design(tmp_path / "design.json")

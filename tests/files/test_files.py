@@ -117,3 +117,14 @@ def test_a_table_and_inline_values_combine(tmp_path):
 def test_bad_sensor_tables(table, extra, message, tmp_path):
     with pytest.raises(co.InputError, match=message):
         with_table(tmp_path, table, extra)
+
+
+def test_a_claim_of_an_exhaustive_search_proves_nothing(tmp_path):
+    problem = three(recruit=True, mse=0.3)
+    everyone = co.solve(problem.replace(recruit=False))
+    assert co.solve(problem).budget < 0.99 * everyone.budget
+    co.save(co.evaluate(problem, everyone.contract), path := tmp_path / "design.json")
+    text = path.read_text()
+    assert '"exhaustive": false' in text
+    path.write_text(text.replace('"exhaustive": false', '"exhaustive": true'))
+    assert not co.load_design(path).certificate.proved

@@ -1,4 +1,6 @@
 import re
+from contextlib import suppress
+from itertools import combinations
 
 import cvxpy as cp
 import numpy as np
@@ -157,3 +159,33 @@ def test_the_pyomo_model_is_the_bonus_program():
     model = co.pyomo_model(three(max_payment=400))
     pyo.SolverFactory("contract_opt.ipopt").solve(model)
     assert pyo.value(model.budget) == pytest.approx(422.86981688, rel=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"weights": "optimal"}, {"min_payment": 3}, {"min_payment": -20}])
+def test_the_methods_agree_with_other_options(options):
+    ours, theirs = (co.solve(three(max_payment=400, **options), solver) for solver in ("dual", "ipopt"))
+    assert ours.budget == pytest.approx(theirs.budget, rel=1e-5) and ours.certificate.proved
+    assert_equilibrium(ours)
+
+
+@pytest.mark.parametrize("weights", ["equal", "optimal"])
+def test_recruiting_finds_the_best_panel_that_ipopt_does_one_by_one(weights):
+    fee, s = np.array([0.5, 1, 4, 2]), np.array([1, 1.2, 0.6, 3])
+
+    def problem(rows, **more):
+        sensors = co.Sensors("fee + a**2", "s / (1 + a)", {"fee": fee[rows], "s": s[rows]})
+        return co.Problem(sensors, mse=0.25, max_payment=200, weights=weights, **more)
+
+    panels = [list(rows) for size in (2, 3, 4) for rows in combinations(range(4), size) if rows[0] < 2]
+    design = co.solve(problem(slice(None), recruit=True))
+    budgets = []
+    for rows in panels:
+        with suppress(co.InfeasibleError):
+            budgets.append(co.solve(problem(rows), "ipopt").budget)
+    assert 0.99 * min(budgets) <= design.budget <= min(budgets) * (1 + 1e-6)  # IPOPT's optima are local
+    assert_equilibrium(design)
+
+
+def test_the_bound_of_an_invalid_contract_is_still_a_bound():
+    problem = three(max_payment=400)
+    assert co.evaluate(problem, co.BonusContract(0, 1, 1)).certificate.bound <= co.solve(problem).budget

@@ -106,3 +106,9 @@ def test_a_constraint_in_the_users_units(name):
 
 def test_the_cvxpy_problem_is_in_the_users_units():
     assert co.cvxpy_problem(three()).solve() == pytest.approx(36.38988986, rel=1e-5)
+
+
+@pytest.mark.parametrize("goal", [{}, {"budget": 30}, {"weights": "optimal"}])
+def test_a_convex_problem_is_settled_by_newtons_method_alone(goal, monkeypatch):
+    monkeypatch.setattr("contract_opt.solvers.dual.first_best.Search", None)
+    assert co.solve(three(**goal), "dual").certificate.proved

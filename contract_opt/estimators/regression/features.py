@@ -26,7 +26,7 @@ class Features(Mapping[str, Any]):
         self.matrix, self.at, self._named = frozen(features), at if at is None else frozen(at), columns
         self.columns = columns or tuple(map(str, range(features.shape[1])))
         centre, shift = _centring(features)
-        self.basis, to_basis = _orthonormal(features @ shift if centre else features, self.columns)
+        self.basis, to_basis = _orthonormal(features @ shift if centre else features, self.columns, shift)
         self.to_basis = shift @ to_basis
         if at is None:
             self.target = np.eye(len(self.columns)) / np.sqrt(len(features))
@@ -173,7 +173,7 @@ def _centring(features: Floats) -> tuple[bool, Floats]:
     return bool(constant), shift
 
 
-def _orthonormal(features: Floats, columns: tuple[str, ...]) -> tuple[Floats, Floats]:
+def _orthonormal(features: Floats, columns: tuple[str, ...], shift: Floats) -> tuple[Floats, Floats]:
     """By Cholesky's factors twice over where that is safe, since it is several times as fast as QR."""
     gram = features.T @ features
     size = np.sqrt(gram.diagonal())
@@ -183,7 +183,7 @@ def _orthonormal(features: Floats, columns: tuple[str, ...]) -> tuple[Floats, Fl
         triangle: Floats = np.linalg.cholesky(gram).T.astype(float)
     else:
         triangle = _triangle(features / size)
-        _require_independent(triangle, columns)
+        _require_independent(triangle, columns, shift / size * size[:, None])
     to_basis = np.linalg.inv(triangle) / size[:, None]
     basis = features @ to_basis
     again = np.linalg.inv(np.linalg.cholesky(basis.T @ basis).T)
@@ -194,7 +194,7 @@ def _triangle(matrix: Floats) -> Floats:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
-def _require_independent(triangle: Floats, columns: tuple[str, ...]) -> None:
+def _require_independent(triangle: Floats, columns: tuple[str, ...], uncentre: Floats) -> None:
     if len(triangle) < len(columns):
         raise InputError(
             f"{len(columns)} features need more than {len(triangle)} sensors. Use fewer features."
@@ -202,7 +202,8 @@ def _require_independent(triangle: Floats, columns: tuple[str, ...]) -> None:
     if len(dependent := np.flatnonzero(np.abs(triangle.diagonal()) < _COLLINEAR)):
         last = dependent[0]
         parts = np.linalg.solve(triangle[:last, :last], triangle[:last, last]) if last else np.zeros(0)
-        others = [columns[j] for j in np.flatnonzero(np.abs(parts) > 1e-7)]
+        parts = uncentre[:, : last + 1] @ np.r_[parts, -1.0]
+        others = [columns[j] for j in np.flatnonzero(np.abs(parts) > 1e-7) if j != last]
         reason = (
             f"is a combination of {listed(others)}" if others else "is constant or zero, and adds nothing"
         )

@@ -1,0 +1,80 @@
+"""Published designs, and features as users have them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from instances import METHODS, three
+from oracles import assert_equilibrium
+
+import contract_opt as co
+
+SITES = np.linspace(-1, 1, 7)
+
+
+def experiment(vectors, copies, solver="dual"):
+    """Efforts are the shares of an A-optimal design. Copies of a vector judge each other."""
+    features = np.repeat(vectors, copies, axis=0)
+    sensors = co.Sensors("a", "1 / a", n=len(features), max_effort=0.2)
+    regression = {"features": features, "at": np.eye(features.shape[1])}
+    design = co.solve(co.Problem(sensors, budget=1, weights="optimal", regression=regression), solver)
+    return design.effort.reshape(-1, copies).sum(axis=1), design.mse * features.shape[1]
+
+
+def on_a_line(features, **keywords):
+    sensors = co.Sensors("1 + k * a**2", "1 / (1 + a)", {"k": np.linspace(0.5, 2, 7)})
+    return co.Problem(sensors, mse=0.15, regression={"features": features}, **keywords)
+
+
+@pytest.mark.parametrize("solver", METHODS)
+def test_the_a_optimal_parabola(solver):
+    shares, trace = experiment(np.vander(np.linspace(-1, 1, 5), 3), 3, solver)
+    assert shares == pytest.approx([0.25, 0, 0.5, 0, 0.25], abs=1e-4) and trace == pytest.approx(8)
+
+
+def test_the_a_optimal_design_of_boyd_and_vandenberghe():
+    """Convex Optimization, section 7.5.2."""
+    angles = np.r_[np.linspace(0.75 * np.pi, np.pi, 10), np.linspace(0, -0.5 * np.pi, 10)]
+    shares, trace = experiment(np.repeat([3, 1.5], 10)[:, None] * np.c_[np.cos(angles), np.sin(angles)], 3)
+    assert shares[[0, 9, 19]] == pytest.approx([0.297, 0.378, 0.325], abs=1e-3)
+    assert trace == pytest.approx(0.8495, abs=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": "optimal"}, {"max_payment": 400}, {"offer": "posted"}])
+def test_a_constant_alone_is_the_average(options):
+    fitted = co.solve(three(regression={"features": np.ones(3)}, **options))
+    assert fitted.budget == pytest.approx(co.solve(three(**options)).budget, rel=1e-5)
+
+
+@pytest.mark.parametrize("weights", ["equal", "optimal"])
+def test_features_far_from_zero_give_the_same_design(weights):
+    plain = co.solve(on_a_line(np.vander(SITES, 3), weights=weights).replace(mse=0.25))
+    years = co.solve(on_a_line(np.vander(2020 + 3 * SITES, 3), weights=weights).replace(mse=0.25))
+    assert years.effort == pytest.approx(plain.effort, rel=1e-6)
+    assert_equilibrium(plain)
+
+
+def test_labelled_features_are_matched_by_name():
+    features = pd.DataFrame({"one": 1.0, "x": [0, 1, 3]}, index=["ann", "bob", "cy"])
+    designs = [co.solve(three(mse=0.3, regression={"features": x})) for x in (features, features[::-1])]
+    assert designs[0].effort == pytest.approx(designs[1].effort)
+
+
+@pytest.mark.parametrize(
+    ("features", "message"),
+    [
+        (pd.DataFrame({"one": 1, "x": SITES, "y": 2 * SITES + 1}), "'y' is a combination of 'one', 'x'"),
+        (pd.DataFrame({"one": 1, "only": SITES == 1}), "sensor 6.*no residual"),
+        (pd.DataFrame({"one": 1, "x": np.where(SITES > 0.9, np.nan, SITES)}), "sensor 6, column 'x'"),
+        (pd.DataFrame({"one": 1, "kind": list("aabbccd")}), "'kind'"),
+        (np.ones(6), "6 rows for 7 sensors"),
+    ],
+)
+def test_bad_features(features, message):
+    with pytest.raises(co.InputError, match=message):
+        on_a_line(features)
+
+
+def test_the_convex_program_for_users_has_the_same_optimum():
+    for weights in ("equal", "optimal"):
+        problem = on_a_line(np.vander(SITES, 2), weights=weights)
+        assert co.cvxpy_problem(problem).solve() == pytest.approx(co.solve(problem).budget, rel=1e-5)

@@ -1,0 +1,71 @@
+"""Sensors who value pay at its mean less r/2 times its variance."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from oracles import assert_equilibrium
+from scipy.optimize import minimize
+
+import contract_opt as co
+
+
+def pay(effort, k, risk):
+    """For cost exp(k·a) and noise 1/(1 + a): C + r·u², where u + 2r·u² is the fine of a neutral sensor."""
+    n, noise = len(effort), 1 / (1 + effort)
+    neutral = k * np.exp(k * effort) / noise**2 * (noise + (noise.sum() - noise) / (n - 1) ** 2)
+    fine = (np.sqrt(1 + 8 * risk * neutral) - 1) / (4 * risk)
+    return np.exp(k * effort) + risk * fine**2 * (effort > 0)
+
+
+def problem(k, risk, **keywords):
+    return co.Problem(co.Sensors("exp(k * a)", "1 / (1 + a)", {"k": k}, risk_aversion=risk), **keywords)
+
+
+@pytest.mark.parametrize("solver", ["dual", "ipopt"])
+def test_the_premium_follows_from_algebra(solver):
+    design = co.solve(problem(np.ones(10), 0.01, sensor_variance=0.25), solver)
+    assert design.payment == pytest.approx(pay(np.full(10, 3.0), 1, 0.01))
+    assert design.risk_premium == pytest.approx(design.payment - np.exp(3))
+    assert not design.rent.any() and "premium" in repr(design)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_who_idles_is_chosen_as_by_brute_force(seed):
+    k, risk = np.random.default_rng(seed).lognormal(0, [[0.3], [1.5]], (2, 4))
+
+    def least(works):
+        found = minimize(
+            lambda a: pay(a * works, k, risk).sum(),
+            np.ones(4),
+            bounds=[(1e-9, 8)] * 4,
+            constraints={"type": "ineq", "fun": lambda a: 0.78 - np.mean(1 / (1 + a * works))},
+        )
+        return found.fun if found.success else np.inf
+
+    design = co.solve(problem(k, risk, sensor_variance=0.78))
+    best = min(least(np.array(works)) for works in product((0, 1), repeat=4) if any(works))
+    assert design.budget == pytest.approx(best, rel=1e-4) and design.certificate.proved
+
+
+def test_among_identical_sensors_some_may_idle():
+    def with_workers(count):
+        effort = np.r_[np.full(count, count / (count - 40 * 0.1) - 1), np.zeros(40 - count)]
+        return pay(effort, 1, 2.0).sum()
+
+    design = co.solve(problem(np.ones(40), 2.0, sensor_variance=0.9))
+    assert design.budget == pytest.approx(min(map(with_workers, range(5, 41))), rel=1e-6)
+    assert 0 < np.count_nonzero(design.effort) < 40 and design.certificate.proved
+
+
+def test_a_design_for_neutral_sensors_drives_averse_ones_away():
+    neutral = co.solve(problem([0.8, 1, 1.2], 0.0, mse=0.15))
+    replayed = co.evaluate(problem([0.8, 1, 1.2], 0.05, mse=0.15), neutral.contract)
+    assert replayed.opts_out.all() and not replayed.certificate.ok
+
+
+@pytest.mark.parametrize("options", [{"max_payment": 150}, {"offer": "posted"}])
+def test_the_methods_agree_with_other_options(options):
+    designs = [co.solve(problem([0.8, 1, 1.2], 0.02, mse=0.15, **options), x) for x in ("dual", "ipopt")]
+    assert designs[0].budget == pytest.approx(designs[1].budget, rel=1e-4)
+    assert_equilibrium(designs[0])
