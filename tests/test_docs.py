@@ -68,7 +68,7 @@ def test_page(page, run, capsys):
                 .failed
             ), "".join(report)
             names = example.globs
-        elif language != "math":
+        elif language not in ("math", "none"):
             assert language in ("sh", "console")
             steps = code.splitlines() if language == "sh" else re.split(r"^\$ ", code, flags=re.MULTILINE)[1:]
             for step in (step for step in steps if not step.startswith(SETTING_UP)):

@@ -37,7 +37,7 @@ def pyomo_model(problem: Problem) -> pyomo.environ.ConcreteModel:
 
 @quiet
 def cvxpy_problem(problem: Problem) -> cvxpy.Problem:
-    """The reduced convex program in the problem's own units. Its one variable is named "effort".
+    """The reduced convex program in the problem's own units. Its variable is named "effort".
 
     Parameters
     ----------
