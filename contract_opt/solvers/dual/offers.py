@@ -5,7 +5,7 @@ and an error, each shape has a least strength that brings that error about, and 
 base. So the search runs over sizes, errors and shapes, many shapes at a time.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from contract_opt.bounds.first_best.limits import least_errors
 from contract_opt.contracts.terms import Contract
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.shapes import Offer, Shapes
+from contract_opt.solvers.roots import least_valid
 
 _ROUGH, _FINE = 3e-3, 1e-9  # widths in the log of the shape
 _CROWD = 1000
@@ -141,23 +142,7 @@ class _Errors:
             high = min(within)
             low = max((error for error in errors if error < high), default=self._least)
             accuracy = min(width, 1e-4) ** 1.2 if width == self._fine else 1e-3
-            _least_valid(lambda error: self._miss(self._at(error, width)), low, high, accuracy)
+            least_valid(lambda error: self._miss(self._at(error, width)), low, high, accuracy)
 
     def _miss(self, offer: Offer) -> float:
         return np.inf if offer.excess else offer.pay / self.game.goal.limit - 1 - 1e-11
-
-
-def _least_valid(miss: Callable[[float], float], low: float, high: float, accuracy: float) -> None:
-    """Closes in on where `miss` falls to zero, by the Illinois rule where it is finite."""
-    misses, last = [miss(low), miss(high)], None
-    for _ in range(45):
-        if misses[0] <= 0 or high - low <= accuracy * high or -accuracy < misses[1] <= 0:
-            return
-        share = misses[0] / (misses[0] - misses[1]) if np.isfinite(misses).all() and misses[1] < 0 else 0.5
-        middle = low + (high - low) * share
-        side = int((found := miss(middle)) <= 0)
-        low, high = (low, middle) if side else (middle, high)
-        misses[side] = found
-        if side == last:
-            misses[1 - side] /= 2
-        last = side

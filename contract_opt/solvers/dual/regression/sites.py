@@ -5,10 +5,12 @@ that is solved, and what was held is brought up to date, until nothing changes.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
+from contract_opt.bounds.coupled.branching import EXACT_UP_TO
 from contract_opt.bounds.first_best.limits import require_reachable
 from contract_opt.bounds.regression import factors_of
 from contract_opt.contracts.kind import Allocation
@@ -18,10 +20,12 @@ from contract_opt.estimators.average import Average
 from contract_opt.estimators.regression.fit import ALONE, LinearFit
 from contract_opt.estimators.regression.least_squares import Regression
 from contract_opt.problem.game import Game
+from contract_opt.problem.requirements.goals import MseGoal
 from contract_opt.problem.rescaled import rescaled_game
 from contract_opt.solvers.dual import coupled, first_best
 from contract_opt.solvers.dual.regression.precision import best_efforts
 from contract_opt.solvers.interior import corner, finished
+from contract_opt.solvers.roots import least_valid
 
 _MOST_ROUNDS = 40
 
@@ -39,6 +43,7 @@ class Sites:
         assert isinstance(game.estimator, Regression)
         self.game, self.estimator, self.hired = game, game.estimator, hired
         self.rows = None if hired is None else np.flatnonzero(hired)
+        self._accuracy = 1e-9 if game.contract.pays_cost else 1e-7
         self.members = slice(None) if self.rows is None else self.rows
 
     def best(self) -> Solution | None:
@@ -62,7 +67,30 @@ class Sites:
             return smooth
         if found is None and weighted:  # the target may be within reach only with good weights
             found = self._step(self.estimator.fit(curves.least_noise, self.hired), None)
-        return found and self._settled(found)
+        if found is None:
+            return None
+        best = self._settled(found)
+        is_doubtful = best is None or (self.hired is None and game.pool.n <= EXACT_UP_TO)
+        if game.goal.spends and is_doubtful and not game.contract.pays_cost:
+            return self._by_error(found.objective, best)
+        return best
+
+    def _by_error(self, least: float, best: Solution | None) -> Solution | None:
+        """Under a budget the rounds can stray. Those for an error goal are steadier, so it is tried too."""
+        found = [best] if best else []
+
+        @cache
+        def overspend(error: float) -> float:
+            cheapest = Sites(replace(self.game, goal=MseGoal(self.estimator, error, 0.0)), self.hired).best()
+            if cheapest is None:
+                return np.inf
+            found.extend(filter(None, [self._judged(cheapest.allocation)]))
+            return cheapest.objective / self.game.goal.limit - 1
+
+        errors = [best.objective] if best else (least * 1.5 ** np.arange(1, 13)).tolist()
+        if affordable := next((error for error in errors if overspend(error) <= 0), None):
+            least_valid(overspend, max(least, affordable / 1.5), affordable, 1e-5, steps=10)
+        return min(found, key=lambda solution: solution.objective, default=None)
 
     def _smooth(self, start: Solution | None) -> Solution | None:
         game, features, population = self.game, self.estimator.features, self.game.pool.curves
@@ -94,9 +122,10 @@ class Sites:
             judged = self._judged(found.allocation)
             if judged and (best is None or judged.objective < best.objective):
                 best = replace(judged, witnesses=found.witnesses)
-            if judged and (cautious or abs(found.objective - before) < 1e-9 * abs(before)):
+            reached = judged.objective if judged else found.objective
+            if judged and (cautious or abs(reached - before) < self._accuracy * abs(before)):
                 break
-            pattern, before = (found.allocation.effort > 0).tobytes(), found.objective
+            pattern, before = (found.allocation.effort > 0).tobytes(), reached
             cautious |= pattern in patterns[:-1] and pattern != patterns[-1]
             cautious |= len(patterns) > _MOST_ROUNDS // 2 and best is None
             patterns.append(pattern)
@@ -119,11 +148,8 @@ class Sites:
             return None
         if game.contract.pays_cost:
             proposal = next(first_best.attempts(plain), None)
-            found = proposal and (
-                proposal.effort,
-                proposal.evidence.multipliers,
-                proposal.evidence.exhaustive or plain.convex,
-            )
+            exact = bool(proposal and (proposal.evidence.exhaustive or plain.convex))
+            found = proposal and (proposal.effort, proposal.evidence.multipliers, exact)
         else:
             self._hold_peers(plain, fit, factors, effort, charged)
             best = coupled.best_allocation(plain)
