@@ -13,6 +13,7 @@ from contract_opt.bounds.coupled.branching import EXACT_UP_TO
 from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.levels.bound import LevelChoice
 from contract_opt.bounds.relaxation import Evidence, Outcome
+from contract_opt.errors import InfeasibleError
 from contract_opt.estimators.average import Average
 from contract_opt.estimators.regression.least_squares import (
     LeastSquares,
@@ -52,10 +53,23 @@ class RegressionBound(FirstBest):
             return max(bound, Coupled(plain).bound(replay, outcome, hints))  # which branches on the jumps
         return bound
 
+    def least_budget(self) -> float:
+        game = self.game
+        assert isinstance(game.estimator, Regression)
+        fewest = game.estimator.features.basis.shape[1] + 1 if game.recruit else game.pool.n
+        return float(np.sort(game.pool.curves.map(game.contract.idle_pay))[:fewest].sum())
+
     def require_feasible(self) -> None:
         """Only least squares has shares that do not depend on the design, and so a complete test."""
         self.require_plausible()
         game, estimator = self.game, self.game.estimator
+        if game.recruit and game.goal.spends and game.goal.limit < (least := self.least_budget()):
+            raise InfeasibleError(
+                f"budget = {game.goal.target:.10g} does not cover the participation cost: a fit needs one "
+                f"site more than it has features, and the cheapest need {least:.10g}. Raise the budget.",
+                least,
+                "participation cost",
+            )
         if game.contract.most_payment < np.inf and isinstance(estimator, LeastSquares) and not game.recruit:
             Coupled(plain_least_squares(game)).require_feasible()
 

@@ -138,6 +138,8 @@ def _accepted(problem: Problem, method: Method, verbose: bool) -> Design:
         return best
     require_feasible(problem)
     remedy = "Check the formulas and their units" if method.name == "dual" else 'Try solver="dual"'
+    if "max_payment" in game.options and method.name == "dual":
+        remedy = "The goal may be out of reach under this cap. Raise max_payment, or loosen the goal"
     if overflows(game):
         reason, remedy = "the effort needed costs more than 1e300", "Loosen the target, or add sensors"
     raise SolverError(f"The certificate accepted nothing from {method.name}: {reason}. {remedy}.")

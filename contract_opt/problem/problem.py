@@ -194,9 +194,9 @@ def _panel_size(value: Any, n: int) -> int | str | None:
 
 def _signed(value: Any, field: str) -> float | None:
     """A floor of zero is the default, and so None."""
-    if isinstance(value, Real) and -np.inf < float(value) < 0:
-        return float(value)
-    return number(value, field, zero=True) or None
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < np.inf:
+        raise InputError(f"{field} must be a finite number, not {quoted(value)}.")
+    return float(value) or None
 
 
 def mistaken_keyword(keyword: str) -> InputError:

@@ -61,6 +61,14 @@ def test_a_drawn_panel_of_identical_sensors_costs_what_a_fixed_one_does():
     assert drawn.budget == pytest.approx(10 * np.exp(3)) and drawn.effort == pytest.approx(3)
 
 
+@pytest.mark.parametrize("solver", ["dual", "ipopt", "cvxpy"])
+@pytest.mark.parametrize("goal", [{"mse": 0.1}, {"budget": 80}])
+def test_a_drawn_panel_of_unlike_sensors(goal, solver):
+    """A round costs m·mean(θ/η) and has the error mean(η)/m, so their product is at least mean(√θ)²."""
+    design = co.solve(linear([1, 4, 9, 16], panel_size=3, **goal), solver)
+    assert design.budget * design.mse == pytest.approx(2.5**2)
+
+
 def test_the_best_panel_size():
     budgets = {m: m * np.exp(max(1 / (m * 0.04) - 1, 0)) for m in range(2, 61)}
     design = co.solve(paper(60, mse=0.04, panel_size="optimal"))

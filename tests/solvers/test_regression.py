@@ -74,6 +74,12 @@ def test_bad_features(features, message):
         on_a_line(features)
 
 
+def test_a_budget_too_small_for_any_panel_with_residuals():
+    with pytest.raises(co.InfeasibleError) as caught:
+        co.solve(on_a_line(np.vander(SITES, 2), recruit=True).replace(budget=2.5))
+    assert caught.value.best == 3
+
+
 def test_the_convex_program_for_users_has_the_same_optimum():
     for weights in ("equal", "optimal"):
         problem = on_a_line(np.vander(SITES, 2), weights=weights)

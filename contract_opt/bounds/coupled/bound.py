@@ -57,6 +57,16 @@ class Coupled(Relaxation):
         if is_capped and not goal.spends and self.least_error(goal.limit, 1e-8) > goal.limit:
             raise self._beyond_the_cap()
 
+    @property
+    def _is_exact(self) -> bool:
+        """Whether the game asks nothing beyond the tailored contracts that are reckoned with here."""
+        game = self.game
+        return (
+            game.offer == "tailored"
+            and game.estimator.fixed_peers is None
+            and "uncertainty" not in game.options
+        )
+
     def _fees(self) -> Floats:
         """The costs of the last that must be hired, and of those before it."""
         fees = self.game.pool.curves.idle_cost
@@ -69,17 +79,17 @@ class Coupled(Relaxation):
             sensor = pool.label(int(np.argmax(pool.curves.idle_cost == needed)))
             return np.inf, f"sensor {sensor} needs {needed:.10g} even at no effort"
         best = self.game.goal.stated(self.least_error())
-        return best, f"the limit is {best:.10g}"
+        return best, f"the limit is {best:.10g}" + ("" if self._is_exact else " at best")
 
     def _beyond_the_cap(self) -> InfeasibleError:
         goal, cap = self.game.goal, self.game.contract.most_payment
         best, limit = self._limit()
         needed = self._fees()[self.game.sizes[0] - 1] if goal.spends else self._cap_needed()
-        remedy = (
-            f"max_payment = {_rounded_up(1.0005 * needed):g} would do"
-            if needed < np.inf
-            else "Loosen the target"
-        )
+        remedy = "Loosen the target"
+        if needed < np.inf and self._is_exact:
+            remedy = f"max_payment = {_rounded_up(1.0005 * needed):g} would do"
+        elif needed < np.inf:
+            remedy = f"It takes a max_payment of about {needed:.3g} or more"
         return InfeasibleError(
             f"{goal.name} = {goal.target:.10g} cannot be met because of the payment cap of {cap:.10g}: "
             f"{limit}. {remedy}.",

@@ -60,8 +60,18 @@ def require_reachable(game: Game) -> None:
     """Raises InfeasibleError, with the cause, unless some efforts meet the goal."""
     if game.goal.spends:
         _require_affordable(game)
-    else:
+    elif not _plainly_reachable(game):
         _require_accurate(game)
+
+
+def _plainly_reachable(game: Game) -> bool:
+    """By interval arithmetic, which spares a pass over a crowd."""
+    population, estimator = game.pool.curves, game.estimator
+    if population.limited or game.pool.levels or not estimator.is_sum:
+        return False
+    noisiest = np.max([curves.span("noise", 1e15)[1] for _, curves in population.groups])
+    total = population.n * estimator.measure.imprecision(noisiest)
+    return bool(0 <= noisiest < np.inf and 2 * estimator.own_error(total, population.n) < game.goal.limit)
 
 
 def _require_affordable(game: Game) -> None:

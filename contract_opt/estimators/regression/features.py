@@ -76,7 +76,10 @@ def read_regression(given: Any, pool: Pool) -> Features | None:
     if given is None or (isinstance(given, Features) and len(given.matrix) == pool.n):
         return given
     if not isinstance(given, Mapping) or "features" not in given:
-        raise InputError(f'regression must be like {{"features": X, "at": Z}}, not {quoted(given)}.')
+        raise InputError(
+            f'regression must be like {{"features": X, "at": Z}}, not a {type(given).__name__} without '
+            '"features".'
+        )
     for key in given:
         if key not in KEYS:
             raise unknown("key of regression", key, KEYS)

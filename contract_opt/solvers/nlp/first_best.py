@@ -24,7 +24,8 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
         spare = game.goal.limit if game.goal.spends else start.money * game.pool.n
         prepare(program, game.pool.curves.idle_cost + 10 * spare)
         outcome = run_ipopt(model, OPTIONS | strategy, verbose)
-        effort, multiplier = program.values(model.effort), abs(model.dual[model.pooling])
+        effort = program.values(model.effort)
+        multiplier = abs(model.dual[model.pooling]) / game.estimator.attendance
         if game.goal.spends:
             multiplier = multiplier / abs(model.dual[model.spending] or 1e-300)
         yield priced(game, finished(game, effort, multiplier, start.effort))

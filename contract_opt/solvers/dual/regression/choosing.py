@@ -32,6 +32,7 @@ class _Search:
     def __init__(self, game: Game) -> None:
         assert isinstance(game.estimator, Regression)
         self.game, self.features, self.curves = game, game.estimator.features, game.pool.curves
+        self.estimator = game.estimator
         self.best: Solution | None = None
         self._tried: set[bytes] = set()
         self._exact = True
@@ -81,11 +82,7 @@ class _Search:
             for flags, sign in ((hired, 1), (~hired, -1))
         )
         counts = [len(members) // 2**power for power in range(1, len(members).bit_length())]
-        moves = (
-            [(count, 0) for count in counts]
-            + [(count, count) for count in counts]
-            + [(0, count) for count in counts]
-        )
+        moves = [move for count in counts for move in ((count, 0), (count, count), (0, count))]
         for leaving, joining in sorted(moves, key=lambda move: -max(move)):
             yield hired ^ np.isin(np.arange(n), np.r_[members[:leaving], outsiders[:joining]])
         for leaving, joining in product([None, *members[:5]], [None, *outsiders[:4]]):
@@ -100,7 +97,7 @@ class _Search:
         )
         effort = best_efforts(self.curves, self.game.pool.envelope, fall / self._typical_noise(hired) ** 2)
         cost, noise = self.curves.values(np.where(hired, self.best.allocation.effort, effort))
-        leverage = np.clip(self.game.estimator.chosen(noise, hired).leverage, 0, ALONE)  # type: ignore[attr-defined]
+        leverage = np.clip(self.estimator.fit(noise, hired).leverage, 0, ALONE)
         return np.nan_to_num(fall / noise / (1 - leverage) - cost)
 
     def _typical_noise(self, hired: Flags) -> float:
@@ -122,20 +119,14 @@ class _Search:
         bounds = panels @ curves.map(game.contract.idle_pay)
         bounds = np.where(bounds > game.goal.limit, np.inf, 0.0) if game.goal.spends else bounds
         weighted = game.estimator.measure is PRECISION
-        if game.pool.convex_pieces(game.estimator.measure).shape[1] > 1:
+        if game.pool.levels or game.pool.convex_pieces(game.estimator.measure).shape[1] > 1:
             return bounds
         tiled, effort = curves.take(np.tile(np.arange(n), count)), np.ones(count * n)
+        typical = np.minimum(curves.top, (self.best and self.best.allocation.effort.max()) or 1.0)
         centre = self.best.allocation.multiplier if self.best else np.nan
-        centre = (
-            centre
-            if 0 < centre < np.inf
-            else curves.cost(np.minimum(curves.top, 1.0)).sum()
-            / game.estimator.total(np.minimum(curves.top, 1.0))
-        )
-        typical = 1 / curves.noise(
-            np.minimum(curves.top, self.best.allocation.effort.max() or 1.0 if self.best else 1.0)
-        )
-        weight = panels * (typical if weighted else 1.0)
+        if not 0 < centre < np.inf:
+            centre = curves.cost(typical).sum() / game.estimator.total(typical)
+        weight = panels / (curves.noise(typical) if weighted else 1.0)
         for multiplier in centre * np.r_[[1.0] * (2 * weighted), _MULTIPLES]:
             solved = np.linalg.solve(
                 np.einsum("pi,ik,im->pkm", weight, *[self.features.basis] * 2), self.features.target
@@ -152,10 +143,5 @@ class _Search:
             if weighted:  # the error is at least its tangent at these weights
                 value += 2 * multiplier * np.einsum("km,pkm->p", self.features.target, solved)
                 weight = panels * np.sqrt(weight * np.clip(1 / noise, 0.05 * weight, 20 * weight))
-            found = (
-                (value - game.goal.limit) / multiplier
-                if game.goal.spends
-                else value - multiplier * game.goal.limit
-            )
-            bounds = np.fmax(bounds, found)
+            bounds = np.fmax(bounds, game.goal.bound(value, multiplier, n))
         return bounds
