@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from contract_opt.arrays import Column, Floats
+from contract_opt.arrays import Column, Floats, Indices
+from contract_opt.estimators.rounds import RoundAverages, Rounds
 
 
 def own_share(weight: Column) -> Column:
@@ -26,6 +28,7 @@ def sum_of_others(shares: Floats) -> Floats:
 @dataclass(frozen=True)
 class Estimate:
     weight: Column  # one number stands for the plain average of all
+    needs_names: ClassVar[bool] = False  # whether a report is of no use without knowing whose it is
 
     @cached_property
     def own_share(self) -> Column:
@@ -62,6 +65,12 @@ class Estimate:
     def peer_variance(self, noise: Floats) -> Floats:
         """The variance of the estimate that leaves each sensor out, which is what it is judged against."""
         return self.others(noise) / self.own_share
+
+    def in_rounds(
+        self, round: Indices, sensor: Indices, value: Floats, variance: Floats, weight: Floats
+    ) -> Rounds:
+        """The same rule on real reports, with one entry for each, whoever is absent."""
+        return RoundAverages(round, value, variance, weight)
 
     def play(self, reports: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """From reports [round, sensor] of a truth of zero: each round's squared error, and the residuals.

@@ -7,10 +7,8 @@ import pandas as pd
 from scipy.special import chdtr, chdtrc, chdtri
 
 from contract_opt.arrays import Floats, Indices
-from contract_opt.field.averaging import RoundAverages
 from contract_opt.field.reports import Reports
 from contract_opt.field.roles import Roles
-from contract_opt.field.slips import far_from_median
 
 FALSE_ALARM = 0.01  # the chance that the audit names anyone, if all keep to the design under Gaussian errors
 _QUIET_FROM = 10  # reports; in fewer, rounding alone can put a sensor on the average
@@ -26,7 +24,7 @@ class Blame:
 
 
 def blame(roles: Roles, reports: Reports, ratios: Floats) -> Blame:
-    """Measures the others in a round with a slip against their own average.
+    """Measures the others in a round with a slip against their own estimate.
 
     Parameters
     ----------
@@ -42,24 +40,14 @@ def blame(roles: Roles, reports: Reports, ratios: Floats) -> Blame:
     suspect = np.zeros(len(reports.rounds), dtype=bool)
     suspect[reports.round[wild]] = True
     rows = np.flatnonzero(suspect[reports.round] & ~np.isnan(ratios))
-    round_of, variance = reports.round[rows], roles.variance[reports.role[rows]]
-    slipped = far_from_median(round_of, reports.value[rows], variance, limit)
-    share_slipped = np.bincount(round_of, slipped)[round_of] / np.bincount(round_of)[round_of]
-    others = rows[~slipped & (share_slipped > 0) & (share_slipped < 0.5)]
-    disputed = rows[share_slipped >= 0.5]
+    round_of = reports.round[rows]
+    slipped, in_dispute = roles.in_rounds(reports, rows).slips(limit)
+    beside_a_slip = np.bincount(round_of, slipped)[round_of] > 0
+    others, disputed = rows[beside_a_slip & ~slipped & ~in_dispute], rows[in_dispute]
     ratios = ratios.copy()
-    ratios[others] = _ratios_among(roles, reports, others)
+    ratios[others] = roles.in_rounds(reports, others).ratios()
     ratios[_seldom(reports, disputed)] = np.nan
     return Blame(ratios, disputed)
-
-
-def _ratios_among(roles: Roles, reports: Reports, rows: Indices) -> Floats:
-    """The ratios that these reports would have had, alone in their rounds."""
-    role = reports.role[rows]
-    averages = RoundAverages(
-        reports.round[rows], reports.value[rows], roles.variance[role], roles.weight[role]
-    )
-    return averages.residuals() ** 2 / averages.residual_variance()
 
 
 def _seldom(reports: Reports, rows: Indices) -> Indices:

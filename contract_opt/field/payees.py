@@ -10,7 +10,7 @@ from contract_opt.arrays import Indices
 from contract_opt.design.result import Design
 from contract_opt.errors import listed, quoted
 from contract_opt.field.names import Roster
-from contract_opt.field.roles import interchangeable
+from contract_opt.field.roles import goes_by_name, interchangeable
 from contract_opt.sensors.sensors import pool_of
 
 
@@ -25,19 +25,19 @@ class Match:
 
 
 class Payees:
-    """A tailored contract is for the sensor that it names. Any other is for whoever reports."""
+    """A tailored contract, or one on a regression, is for the sensor that it names. Others are for anyone."""
 
     def __init__(self, design: Design) -> None:
-        self._pool, self._offer = pool_of(design.problem.sensors), design.problem.offer
+        self._pool, self._named_roles = pool_of(design.problem.sensors), goes_by_name(design)
         self.roster, self._any_hired = Roster(self._pool.names), design.recruited.argmax()
-        tailored, identical = self._offer == "tailored", interchangeable(design)
-        self.anyone = identical or not tailored
-        self.choose = self._offer == "menu" and not identical
-        self.by_name = tailored and (self._pool.named or not identical)  # the design says who is to report
+        identical = interchangeable(design)
+        self.anyone = identical or not self._named_roles
+        self.choose = design.problem.offer == "menu" and not identical
+        self.by_name = self._named_roles and (self._pool.named or not identical)  # it says who is to report
 
     def match(self, ids: pd.Index) -> Match:
         """A posted offer has one role. Under a menu, the workers' choices take the place of this one."""
-        if self._offer == "tailored":
+        if self._named_roles:
             return self._by_name(ids)
         return self._as_written(ids, 0, [])
 

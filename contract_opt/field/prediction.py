@@ -8,7 +8,7 @@ import pandas as pd
 
 from contract_opt.arrays import Floats, Indices
 from contract_opt.errors import InputError, listed
-from contract_opt.field.averaging import RoundAverages
+from contract_opt.estimators.rounds import RoundAverages
 from contract_opt.field.names import Roster
 from contract_opt.field.noise_fit import NoiseFit
 from contract_opt.field.pilot import Pilot

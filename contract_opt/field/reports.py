@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from contract_opt.arrays import Floats, Indices
-from contract_opt.errors import listed
+from contract_opt.errors import listed, quoted
 from contract_opt.tables.table import Table
 
 SKIP_REMEDY = "To leave it out and pay the rest, give skip_unknown=True or --skip-unknown"
@@ -22,6 +22,11 @@ class Reports:
     role: Indices  # whose terms apply
     value: Floats
     notes: tuple[str, ...] = ()  # on what was passed over
+
+    def describe(self, row: int) -> str:
+        """One report, for a message."""
+        sensor, round_ = self.sensors[self.sensor[row]], self.rounds[self.round[row]]
+        return f"the report {self.value[row]:g} of sensor {quoted(sensor)} in round {quoted(round_)}"
 
 
 def skipped_note(names: Sequence[str], reports: int) -> str:

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contract_opt.arrays import Flags, Floats
+from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.contracts.terms import Contract, columns_of, taken
 from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError
+from contract_opt.estimators.estimate import Estimate, own_share
+from contract_opt.estimators.rounds import Rounds
+from contract_opt.field.reports import Reports
 from contract_opt.sensors.sensors import pool_of
 
 _SAME = 1e-6  # the relative difference that a solver may leave between identical sensors' terms
@@ -17,8 +20,11 @@ _SAME = 1e-6  # the relative difference that a solver may leave between identica
 class Roles:
     """Arrays over roles, for a round of the designed size."""
 
+    estimate: Estimate
     contract: Contract
     weight: Floats
+    own_share: Floats
+    risk_aversion: Floats
     variance: Floats
     residual_variance: Floats
     payment: Floats  # expected, for one report
@@ -28,15 +34,36 @@ class Roles:
     quietest: float = 1.0
     noisiest: float = 1.0
 
+    def in_rounds(self, reports: Reports, rows: Indices | slice = slice(None)) -> Rounds:
+        """Each round's estimate from these of the reports."""
+        round, role, value = reports.round[rows], reports.role[rows], reports.value[rows]
+        return self.estimate.in_rounds(round, role, value, self.variance[role], self.weight[role])
+
+
+def goes_by_name(design: Design) -> bool:
+    """Whether the terms, or the estimate, depend on which of the design's sensors is reporting."""
+    return design.problem.offer == "tailored" or replay_of(design).estimate.needs_names
+
 
 def roles_of(design: Design) -> Roles:
     """A role for each sensor, or under a posted offer one for all."""
-    if design.problem.offer == "posted":
+    if design.problem.offer == "posted" and not goes_by_name(design):
         return _typical_member(design)
     hired, size = design.recruited, design.panel_size
     weight = design.weight * (np.count_nonzero(hired) / size)  # a drawn panel shares out the pool's weight
-    residual_variance = replay_of(design).residual_variance
-    return Roles(design.contract, weight, design.variance, residual_variance, design.payment, hired, size)
+    replay = replay_of(design)
+    return Roles(
+        estimate=replay.estimate,
+        contract=design.contract,
+        weight=weight,
+        own_share=np.full(len(weight), replay.estimate.own_share),
+        risk_aversion=design.problem.sensors.risk_aversion,
+        variance=design.variance,
+        residual_variance=replay.residual_variance,
+        payment=design.payment,
+        recruited=hired,
+        panel_size=size,
+    )
 
 
 def _typical_member(design: Design) -> Roles:
@@ -50,8 +77,11 @@ def _typical_member(design: Design) -> Roles:
     noise = design.variance[hired]
     variance = noise.mean(keepdims=True)
     return Roles(
+        estimate=replay_of(design).estimate,
         contract=taken(design.contract, np.flatnonzero(hired)[:1]),
         weight=np.array([1 / size]),
+        own_share=np.array([own_share(1 / size)]),
+        risk_aversion=design.problem.sensors.risk_aversion[hired].mean(keepdims=True),
         variance=variance,
         residual_variance=(1 - 1 / size) * variance,
         payment=design.payment[hired].mean(keepdims=True),
@@ -64,7 +94,7 @@ def _typical_member(design: Design) -> Roles:
 
 def interchangeable(design: Design) -> bool:
     """Whether the sensors are identical, and all who are hired have the same terms and effort."""
-    if not pool_of(design.problem.sensors).curves.identical:
+    if replay_of(design).estimate.needs_names or not pool_of(design.problem.sensors).curves.identical:
         return False
     return _same_for_all_hired(design, *columns_of(design.contract).values(), design.variance)
 

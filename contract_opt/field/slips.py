@@ -13,21 +13,6 @@ _FEWEST_ORDINARY = 10
 _EFFORT_BINS, _BIN_SIZE = 8, 40
 
 
-def far_from_median(round: Indices, value: Floats, variance: Floats, limit: float) -> Flags:
-    """The reports that are far from their round's middle one, which a few slips cannot drag.
-
-    Parameters
-    ----------
-    round, value, variance
-        One entry for each report.
-    limit
-        The largest ordinary squared distance, in variances.
-    """
-    size = np.bincount(round)
-    middle = np.lexsort((value, round))[(np.cumsum(size) - size + size // 2)[round]]
-    return (value - value[middle]) ** 2 > limit * (variance + variance[middle])
-
-
 def pilot_slips(round: Indices, sensor: Indices, value: Floats, effort: Floats) -> Flags:
     """The slips among reports whose variances are not yet known. In a round of two, both are marked.
 

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import Floats, Indices
 from contract_opt.estimators.estimate import Estimate, own_share
 from contract_opt.estimators.regression.features import Features
+from contract_opt.estimators.regression.rounds import RoundFits
 
 SINGULAR = 1e-13  # the least ratio of the normal equations' eigenvalues
 ALONE = 1 - 1e-7  # a leverage from which a sensor has no residual
@@ -20,6 +21,7 @@ class LinearFit(Estimate):
     weight: Floats
     features: Features
     is_equal: bool = False
+    needs_names = True
 
     @property
     def stated_weight(self) -> Floats | None:
@@ -75,6 +77,11 @@ class LinearFit(Estimate):
 
     def coefficients(self, reports: Floats) -> Floats:
         return (reports * self.weight) @ self.rows @ (self.features.to_basis @ self.whitening).T
+
+    def in_rounds(
+        self, round: Indices, sensor: Indices, value: Floats, variance: Floats, weight: Floats
+    ) -> RoundFits:
+        return RoundFits(self.features, round, sensor, value, variance, weight)
 
     def play(self, reports: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         fitted = (reports * self.weight) @ self.rows
