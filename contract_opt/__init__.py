@@ -53,6 +53,8 @@ __all__ = [
     "load_design",
     "plot_design",
     "plot_frontier",
+    "plot_menu",
+    "plot_sites",
     "plot_timing",
     "plot_utility",
     "pyomo_model",
@@ -69,7 +71,8 @@ _ON_FIRST_USE = {
     **dict.fromkeys(("Backtest", "backtest"), "field.backtesting"),
     **dict.fromkeys(("NoiseFit", "fit_noise"), "field.fit"),
     **dict.fromkeys(("Settlement", "settle"), "field.settlement"),
-    **dict.fromkeys(("plot_design", "plot_frontier", "plot_timing", "plot_utility"), "studies.plots"),
+    **dict.fromkeys(("plot_frontier", "plot_timing"), "studies.table_plots"),
+    **{f"plot_{name}": f"studies.{name}_plot" for name in ("design", "menu", "sites", "utility")},
     **{name: f"studies.{name}" for name in ("compare", "conditions", "frontier", "sweep")},
     "heterogeneity_study": "studies.heterogeneity",
 }
@@ -80,10 +83,14 @@ if TYPE_CHECKING:
     from contract_opt.field.settlement import Settlement, settle
     from contract_opt.studies.compare import compare
     from contract_opt.studies.conditions import conditions
+    from contract_opt.studies.design_plot import plot_design
     from contract_opt.studies.frontier import frontier
     from contract_opt.studies.heterogeneity import heterogeneity_study
-    from contract_opt.studies.plots import plot_design, plot_frontier, plot_timing, plot_utility
+    from contract_opt.studies.menu_plot import plot_menu
+    from contract_opt.studies.sites_plot import plot_sites
     from contract_opt.studies.sweep import sweep
+    from contract_opt.studies.table_plots import plot_frontier, plot_timing
+    from contract_opt.studies.utility_plot import plot_utility
 else:
 
     def __getattr__(name: str) -> object:

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import contract_opt as co
-from contract_opt.files.examples import pilot_path
+from contract_opt.files.examples import example_path, pilot_path
 from contract_opt.studies.canvas import axes, style
 from contract_opt.studies.paper import draw_figures
 
@@ -35,6 +35,13 @@ def studies() -> None:
     exec(code, {"co": co, "problem": co.scenario("experts", n=60)})
 
 
+def regression() -> None:
+    problem = co.load(example_path("air-map"))
+    _, (left, right) = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
+    co.plot_sites(co.solve(problem), ax=left)
+    co.plot_sites(co.solve(problem.replace(weights="optimal", recruit=True)), ax=right)
+
+
 def paper() -> None:
     draw_figures(plt.figure(figsize=(10.5, 6), layout="constrained"))
 
@@ -44,6 +51,6 @@ def fit() -> None:
 
 
 if __name__ == "__main__":
-    for draw in (overview, studies, paper, fit):
+    for draw in (overview, studies, regression, paper, fit):
         draw()
         plt.savefig(DOCS / "images" / f"{draw.__name__}.png", dpi=90)

@@ -57,9 +57,13 @@ def save(problem_or_design: Problem | Design, path: PathLike) -> None:
 
 def files_read(path: Path) -> list[Path]:
     """An instance file and the tables that it names, once it is known to load."""
-    groups = read_document(path).get("sensors", [])
+    document = read_document(path)
+    if _is_design(document):
+        document = document["problem"]
+    groups, regression = document.get("sensors", []), document.get("regression") or {}
     groups = [groups] if isinstance(groups, dict) else groups
-    return [path, *(relative_path(path.parent, group["table"]) for group in groups if "table" in group)]
+    named = [regression.get("at"), *(group.get("table") for group in groups)]
+    return [path, *(relative_path(path.parent, name) for name in named if isinstance(name, str))]
 
 
 def _is_design(document: Any) -> bool:

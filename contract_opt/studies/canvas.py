@@ -12,6 +12,7 @@ from contract_opt.errors import InputError, quoted
 _COLOURS = ("#0b4f8a", "#d1620a", "#1a1a1a", "#2a9d8f", "#8e5ea2")
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}  # for a legend
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -28,6 +29,11 @@ def axes(ax: Axes | None) -> Axes:
 def style(number: int, marked: bool = False) -> dict[str, Any]:
     line = {"color": _COLOURS[number % len(_COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
     return line | ({"marker": _MARKERS[number % len(_MARKERS)], "markersize": 4} if marked else {})
+
+
+def dots(number: int) -> dict[str, Any]:
+    """Open markers with no line between them."""
+    return style(number, marked=True) | {"linestyle": "", "fillstyle": "none"}
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:

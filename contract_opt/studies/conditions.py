@@ -1,5 +1,7 @@
 """Which of the paper's conditions a problem's curves meet."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -46,9 +48,8 @@ def conditions(problem: Problem, gamma: ArrayLike | None = None) -> pd.DataFrame
 
 
 def _usual_gamma(problem: Problem) -> Floats:
-    plain = Problem(
-        problem.sensors, shared_variance=problem.shared_variance, **{problem.goal: problem.target}
-    )
+    goal: dict[str, Any] = {problem.goal: problem.target}
+    plain = Problem(problem.sensors, shared_variance=problem.shared_variance, **goal)
     game = game_of(plain)
     if not game.pool.curves.identical:
         return columns_of(solve(plain).contract)["gamma"]

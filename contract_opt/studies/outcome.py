@@ -35,7 +35,7 @@ def outcome(build: Callable[[], Problem], method: str) -> dict[str, Any]:
         if method != "closed_form":
             method_named(method).require(game)  # so that the time is the solve's, not the import's
         began = perf_counter()
-        row = _figures(closed_form(problem) if method == "closed_form" else solve(problem, method))
+        row = figures(closed_form(problem) if method == "closed_form" else solve(problem, method))
     except Exception as error:
         row = failure(error)
     return row | {"n": n, "seconds": perf_counter() - began}
@@ -48,11 +48,9 @@ def failure(error: BaseException) -> dict[str, Any]:
     return BLANK | {"n": 0, "status": status, "reason": " ".join(reason.split())}
 
 
-def _figures(design: Design) -> dict[str, Any]:
-    figures = {
+def figures(design: Design) -> dict[str, Any]:
+    found = {
         name: float(getattr(design, name)) for name in ("budget", "mse", "sensor_variance", "marginal_cost")
     }
     certificate = design.certificate
-    return (
-        BLANK | figures | {"status": "certified", "gap": certificate.gap, "proved": bool(certificate.proved)}
-    )
+    return BLANK | found | {"status": "certified", "gap": certificate.gap, "proved": bool(certificate.proved)}

@@ -15,6 +15,7 @@ from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import as_list
 from contract_opt.solvers.methods import SOLVERS
+from contract_opt.studies.baselines import BASELINES, baseline_outcome
 from contract_opt.studies.cases import Case, Source, cases_of, signature
 from contract_opt.studies.journal import Journal
 from contract_opt.studies.outcome import BLANK, failure, outcome
@@ -34,14 +35,15 @@ class _Task:
 
     def run(self) -> tuple[str, Row]:
         """The row's key and its result, which is a saved one if that was for the very same problem."""
+        judge = baseline_outcome if self.method in BASELINES else outcome
         if self.saved is None:
-            return self.stem, outcome(self.build, self.method)
+            return self.stem, judge(self.build, self.method)
         try:
             problem = self.build()
         except Exception as error:
             return self.failed(error)
         key = self.stem + signature(problem)
-        return key, self.saved.get(key) or outcome(lambda: problem, self.method)
+        return key, self.saved.get(key) or judge(lambda: problem, self.method)
 
     def failed(self, error: BaseException) -> tuple[str, Row]:
         row = failure(error)
@@ -55,6 +57,7 @@ def sweep(
     grid: Mapping[str, Iterable[Any]] | None = None,
     *,
     solvers: str | Iterable[str] = "auto",
+    baselines: str | Iterable[str] = (),
     out: PathLike | None = None,
     executor: Executor | None = None,
     progress: bool = True,
@@ -69,6 +72,9 @@ def sweep(
         Lists of values, by keyword: those of Problem for any source, and those of `scenario` or the function.
     solvers
         A method's name, or a list of them.
+    baselines
+        Any of "average", "average_safe", "posted", "menu" and "tailored", as in `heterogeneity_study`. Each
+        adds a row for every case, with its name as the solver.
     out
         A CSV file that rows reach as they finish. A rerun does not solve again the problems that are there.
     executor
@@ -81,7 +87,7 @@ def sweep(
     pandas.DataFrame
         The case, the grid's values, the solver and the result, in the order of the grid.
     """
-    cases, methods = cases_of(problems, grid), _methods(solvers)
+    cases, methods = cases_of(problems, grid), _methods(solvers) + _baselines(baselines)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor, not {quoted(executor)}.")
     results = ["n", *BLANK]
@@ -127,9 +133,19 @@ def _divided(
 def _methods(solvers: str | Iterable[str]) -> list[str]:
     methods = as_list(solvers)
     for method in methods or [""]:
+        if method in tuple(BASELINES):
+            raise InputError(f"{quoted(method)} is a baseline, not a solver. Give it among the baselines.")
         if method not in (*SOLVERS, "closed_form"):
             raise unknown("solver", method, (*SOLVERS, "closed_form"))
     return methods
+
+
+def _baselines(baselines: str | Iterable[str]) -> list[str]:
+    names = as_list(baselines)
+    for name in names:
+        if name not in tuple(BASELINES):
+            raise unknown("baseline", name, BASELINES)
+    return names
 
 
 def _finished(

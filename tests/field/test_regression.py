@@ -1,6 +1,7 @@
 """Settling a regression, against numpy.linalg.lstsq on each round."""
 
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -203,3 +204,13 @@ def test_the_risk_that_repricing_adds_is_stated():
     fine = design.contract.gamma[0] * (3 / 4) ** 2 * design.variance[0]
     added = 2 * 0.1 * ((2 * fine) ** 2 - (4 / 3 * fine) ** 2)
     assert any(f"add {added:.4g} to" in note for note in co.settle(design, full[["0", "1"]]).notes)
+
+
+def test_the_table_of_places_is_not_overwritten(run):
+    Path("places.csv").write_text("k\n1\n3\n")
+    sensors = '[[sensors]]\ncost = "k * a"\nnoise = "1 / a"\nparameters = { k = [1, 2, 3, 4] }\n'
+    Path("line.toml").write_text(
+        f'mse = 1\n[regression]\nfeatures = ["1", "k"]\nat = "places.csv"\n{sensors}'
+    )
+    status, _, messages = run("frontier", "line.toml", "--out", "places.csv")
+    assert status and "is an input" in messages and Path("places.csv").read_text() == "k\n1\n3\n"

@@ -105,9 +105,12 @@ class RoundFits(Rounds):
             disputed[rows[blamed & (np.bincount(round_of, blamed)[round_of] > 1)]] = True
             if not len(rows := rows[~blamed & (worst[round_of] > limit)]):
                 break
-            columns = self._round, self._sensor, self._value, self._variance, self._weight
-            fits = RoundFits(self._features, *(column[rows] for column in columns))
+            fits = self._among(rows)
         return slipped, disputed
+
+    def _among(self, rows: Indices) -> "RoundFits":
+        numbers = self._value[rows], self._variance[rows], self._weight[rows]
+        return RoundFits(self._features, self._round[rows], self._sensor[rows], *numbers)
 
 
 def _rounds_of_one_size(round: Indices, width: int) -> Iterator[tuple[Indices, Indices]]:

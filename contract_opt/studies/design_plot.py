@@ -1,0 +1,107 @@
+"""Who works, who is paid, and who would rather leave."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from contract_opt.arrays import Floats
+from contract_opt.design.display import printable
+from contract_opt.design.result import Design, replay_of
+from contract_opt.studies.canvas import ABOVE, axes, dots, legend, style
+from contract_opt.studies.pay_parts import pay_parts
+
+_BARS_UP_TO = 20  # sensors
+_DOTS_UP_TO = 5000
+_FILLS: dict[str, dict[str, Any]] = {
+    "for taking part": {"color": "#d9d9d9"},
+    "for effort": {"color": style(0)["color"]},
+    "for risk": {"color": style(3)["color"], "hatch": "..."},
+    "rent": {"color": "white", "hatch": "////"},
+}
+_ALWAYS = ("for taking part", "for effort")
+
+
+def plot_design(design: Design, ax: Axes | None = None) -> Axes:
+    """Who works, who is paid and who opts out: bars for a few sensors, and a dot each for a crowd.
+
+    Parameters
+    ----------
+    design : Design
+        It may come from `evaluate`, so any contract can be shown.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    """
+    replay_of(design)
+    return (_bars if len(design.effort) <= _BARS_UP_TO else _dots)(design, axes(ax))
+
+
+def _bars(design: Design, ax: Axes) -> Axes:
+    rows, leaves, parts = np.arange(len(design.effort)), design.opts_out, pay_parts(design)
+    pay, needed = _finite(design.payment), _finite(parts.cost + parts.premium)
+    handles: list[Any] = []
+    labels, start = [], np.zeros(len(rows))
+    for name, end in zip(_FILLS, _ends(design, pay, parts.cost, needed), strict=True):
+        if name in _ALWAYS or (end - start > 1e-6 * np.abs(pay)).any():
+            handles.append(ax.barh(rows, end - start, left=start, ec="#1a1a1a", lw=0.5, **_FILLS[name]))
+            labels.append(name)
+        start = end
+    if leaves.any():
+        handles += ax.plot(needed[leaves], rows[leaves], "D", color=style(1)["color"], markersize=5)
+        labels.append("needed to stay")
+    right = np.where(leaves, needed, pay).clip(min=0)
+    for row in range(len(rows)):
+        beside: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
+        colour = style(1)["color"] if leaves[row] else "black"
+        ax.annotate(_in_words(design, row), (right[row], row), **beside, fontsize="small", color=colour)
+    names = [printable(name, 24) for name in design.problem.sensors.names]
+    ax.set_yticks(rows, names, parse_math=False, fontsize="small")
+    ax.set(xlabel=_pay_label(design), ylabel="sensor", ylim=(len(rows) - 0.4, -0.6))
+    left, room = min(pay.min(), 0), 0.45 if leaves.any() else 0.25
+    ax.set_xlim(left, right.max() + room * (right.max() - left) or 1)
+    legend(ax, handles, labels, **ABOVE | {"ncols": 2 if len(labels) == 4 else 3})
+    return ax
+
+
+def _ends(design: Design, pay: Floats, cost: Floats, needed: Floats) -> list[Floats]:
+    """Where each part of a bar ends. Pay that falls short fills them in order."""
+    fee = np.minimum(replay_of(design).pool.curves.idle_cost, pay).clip(min=0)
+    return [fee, np.minimum(cost, pay), np.minimum(needed, pay), pay]
+
+
+def _finite(amounts: Floats) -> Floats:
+    return np.where(np.isfinite(amounts), amounts, 0.0)
+
+
+def _in_words(design: Design, row: int) -> str:
+    if not design.recruited[row]:
+        return "stays out" if design.problem.offer == "posted" else "not recruited"
+    work = f"effort {design.effort[row]:.3g}" if design.effort[row] > 0 else "idle"
+    if np.isinf(design.payment[row]):
+        work = "infinite fine"
+    return f"{work}, opts out" if design.opts_out[row] else work
+
+
+def _pay_label(design: Design) -> str:
+    return "expected pay when drawn" if design.problem.panel_size else "expected pay"
+
+
+def _dots(design: Design, ax: Axes) -> Axes:
+    works, stays, handles, labels = design.effort > 0, design.recruited & ~design.opts_out, [], []
+    outside = "stay out" if design.problem.offer == "posted" else "are not recruited"
+    kinds = {
+        "work": works & stays,
+        "idle": ~works & stays,
+        outside: ~design.recruited,
+        "opt out": design.opts_out,
+    }
+    for index, (word, members) in enumerate(kinds.items()):
+        if len(rows := np.flatnonzero(members)):
+            shown, look = rows[:: len(rows) // _DOTS_UP_TO + 1], dots(index)
+            if word == "opt out":
+                look |= {"marker": "x", "color": "#b3202c"}
+            handles += ax.plot(design.effort[shown], design.payment[shown], **look, alpha=0.7)
+            labels.append(f"{len(rows):,} {word}")
+    ax.set(xlabel="effort", ylabel=_pay_label(design))
+    legend(ax, handles, labels, **ABOVE)
+    return ax
