@@ -41,6 +41,7 @@ class _Points:
     error: Floats
     delta: Floats
     outside: Floats  # the least V of an outsider who joins
+    tied: Any  # some member is, between two efforts
     usable: Any  # no outsider would join, and no member is tied between two efforts
 
     def __getitem__(self, rows: Any) -> "_Points":
@@ -63,11 +64,12 @@ class SlopeSearch:
     def __init__(self, game: Game, guess: float, least_pay: bool = False) -> None:
         """With `least_pay` the goal is set aside, and the cheapest offer of any accuracy is sought."""
         self.game, self._least_pay, pool = game, least_pay, game.pool
-        self._curves, self._members, self._counts = pool.curves, np.arange(pool.n), np.ones(pool.n)
+        self._curves, self._members = pool.curves, np.arange(pool.n)
+        self._counts: Floats = np.ones(pool.n)
         self.panels = self._counts[None]
         if game.recruit:
             kinds = pool.curves.distinct
-            self._curves, self._counts = kinds.curves, kinds.count
+            self._curves, self._counts = kinds.curves, kinds.count.astype(float)
             self._members = np.unique(kinds.of, return_index=True)[1]
             panels = np.array(list(product(*map(range, kinds.count + 1))), dtype=float)
             self.panels = panels[panels.sum(axis=1) >= 2]
@@ -75,7 +77,8 @@ class SlopeSearch:
         own, others = game.estimator.shares(self._sizes)
         self._own, self._others = own + 0 * self._sizes, others / own
         self._start = np.ones(self._curves.n)
-        self.objective, self.best, self.bound = np.inf, None, np.inf
+        self.objective = self.bound = np.inf
+        self.best: _Points | None = None
         self._run(guess if 0 < guess < np.inf else 1.0)
 
     def multiplier(self) -> float:
@@ -100,7 +103,7 @@ class SlopeSearch:
         low, high = middle, self._beyond(middle)
         if not met:
             low, high = (
-                _Points.joined(self._visit(everyone, 0.0 * everyone), low),
+                _Points.joined(self._visit(everyone, np.zeros(len(everyone))), low),
                 _Points.joined(middle, high),
             )
         cells = 0
@@ -138,7 +141,8 @@ class SlopeSearch:
         value = np.where(member, cost + fine, -np.inf)
         delta = np.where(member, value - others[:, None] * fine, -np.inf).max(axis=1) + others * fines
         pay = size * delta - (1 + others * (size - 1)) * fines
-        outside, usable = np.full(len(panel), np.inf), ~(tied & member).any(axis=1)
+        tied = (tied & member).any(axis=1)
+        outside, usable = np.full(len(panel), np.inf), ~tied
         if self.game.recruit:
             joined = slope / self._own[panel] * own_share(1 / (size + 1))
             cost_, noise_, _ = self._responses(joined)
@@ -150,7 +154,18 @@ class SlopeSearch:
             np.where(member, counts * cost, 0.0).sum(axis=1),
         )
         return _Points(
-            panel, slope, value, noise, total, costs, pay, error, delta, outside, usable & (error < np.inf)
+            panel,
+            slope,
+            value,
+            noise,
+            total,
+            costs,
+            pay,
+            error,
+            delta,
+            outside,
+            tied,
+            usable & (error < np.inf),
         )
 
     def _responses(self, slope: Floats) -> tuple[Floats, Floats, Any]:
@@ -187,6 +202,7 @@ class SlopeSearch:
             endless,
             endless,
             endless < 0,
+            endless < 0,
         )
 
     def _bounds(self, low: _Points, high: _Points) -> Floats:
@@ -208,6 +224,8 @@ class SlopeSearch:
             )
         most_to_join = high.outside + high.slope / self._own[low.panel] * low.total / (size + 1) ** 2
         objective, used = self._ordered(pay, high.error)
+        # Pay jumps at a tie, and no valid offer lies within one.
+        objective = np.where(low.tied & high.tied & (high.slope < low.slope * (1 + 1e-8)), np.inf, objective)
         return np.where((used > self._limit * (1 + 1e-10)) | (least_delta > most_to_join), np.inf, objective)
 
     def _crosses(self, low: _Points, high: _Points) -> Any:
@@ -257,8 +275,8 @@ class Posted(FirstBest):
         if goal.spends and goal.limit < (least := self.least_budget()):
             least = goal.stated_pay(least)
             raise InfeasibleError(
-                f"budget = {goal.target:.10g} does not cover the participation cost: one offer must satisfy the "
-                f'dearest sensor, which takes {least:.10g}. Raise the budget, or use offer="tailored".',
+                f"budget = {goal.target:.10g} does not cover the participation cost: one offer must satisfy "
+                f'the dearest sensor, which takes {least:.10g}. Raise the budget, or use offer="tailored".',
                 least,
                 "participation cost",
             )

@@ -62,7 +62,7 @@ def files_read(path: Path) -> list[Path]:
         document = document["problem"]
     groups, regression = document.get("sensors", []), document.get("regression") or {}
     groups = [groups] if isinstance(groups, dict) else groups
-    named = [regression.get("at"), *(group.get("table") for group in groups)]
+    named = [regression.get("at"), *(group.get(key) for group in groups for key in ("table", "levels"))]
     return [path, *(relative_path(path.parent, name) for name in named if isinstance(name, str))]
 
 

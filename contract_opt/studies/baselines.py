@@ -14,9 +14,9 @@ from contract_opt.design.result import Design
 from contract_opt.design.solve import closed_form, solve
 from contract_opt.errors import NotApplicableError
 from contract_opt.problem.problem import Problem, game_of
+from contract_opt.sensors.pool import Group
 from contract_opt.sensors.sensors import Sensors, pool_of
 from contract_opt.studies.outcome import failure, figures
-from contract_opt.studies.pay_parts import pay_parts
 
 _IGNORED = ("offer", "risk_aversion")  # the formula knows nothing of these, but can still be played
 
@@ -36,15 +36,17 @@ def played_for_average(problem: Problem) -> Design:
 
 def made_safe(played: Design) -> Design:
     """The same slope, with the common δ raised until nobody would leave."""
-    terms, shortfall = columns_of(played.contract), max(-pay_parts(played).rent.min(), 0.0)
+    terms, shortfall = columns_of(played.contract), max(-played.rent.min(), 0.0)
     return evaluate(played.problem, QuadraticContract(terms["gamma"], terms["delta"] + shortfall))
 
 
 def _average(sensors: Sensors) -> Sensors:
     """As many sensors, each with the mean of every parameter."""
-    if len(pool_of(sensors).groups) > 1:
-        raise NotApplicableError("Sensors with different formulas have no average. Choose another scenario.")
-    [group] = pool_of(sensors).groups
+    [group, *others] = pool_of(sensors).groups
+    if others or not isinstance(group, Group):
+        raise NotApplicableError(
+            "Sensors with different formulas, or with effort in levels, have no average. Give all one formula."
+        )
     parameters = {name: np.mean(column) for name, column in group.parameters.items()}
     alpha, limit = np.mean(group.alpha), np.mean(group.max_effort)
     return Sensors(group.cost.text, group.noise.text, parameters, alpha=alpha, n=group.n, max_effort=limit)
@@ -75,7 +77,7 @@ def baseline_outcome(build: Callable[[], Problem], name: str) -> dict[str, Any]:
 
 def _judged(design: Design) -> dict[str, Any]:
     attendance = design.panel_size / np.count_nonzero(design.recruited)
-    rent = attendance * pay_parts(design).rent.clip(min=0).sum()
+    rent = attendance * design.rent.clip(min=0).sum()
     row = figures(design) | {"rent": float(rent), "opt_outs": float(design.opts_out.mean())}
     if design.certificate.ok:
         return row

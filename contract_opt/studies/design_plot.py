@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import Floats, quiet
 from contract_opt.design.display import printable
 from contract_opt.design.result import Design, replay_of
 from contract_opt.studies.canvas import ABOVE, axes, dots, legend, style
-from contract_opt.studies.pay_parts import pay_parts
 
 _BARS_UP_TO = 20  # sensors
 _DOTS_UP_TO = 5000
@@ -22,6 +21,7 @@ _FILLS: dict[str, dict[str, Any]] = {
 _ALWAYS = ("for taking part", "for effort")
 
 
+@quiet
 def plot_design(design: Design, ax: Axes | None = None) -> Axes:
     """Who works, who is paid and who opts out: bars for a few sensors, and a dot each for a crowd.
 
@@ -37,11 +37,12 @@ def plot_design(design: Design, ax: Axes | None = None) -> Axes:
 
 
 def _bars(design: Design, ax: Axes) -> Axes:
-    rows, leaves, parts = np.arange(len(design.effort)), design.opts_out, pay_parts(design)
-    pay, needed = _finite(design.payment), _finite(parts.cost + parts.premium)
+    rows, leaves = np.arange(len(design.effort)), design.opts_out
+    cost = np.where(design.recruited, replay_of(design).pool.curves.cost(design.effort), 0.0)
+    pay, needed = _finite(design.payment), _finite(cost + design.risk_premium)
     handles: list[Any] = []
     labels, start = [], np.zeros(len(rows))
-    for name, end in zip(_FILLS, _ends(design, pay, parts.cost, needed), strict=True):
+    for name, end in zip(_FILLS, _ends(design, pay, cost, needed), strict=True):
         if name in _ALWAYS or (end - start > 1e-6 * np.abs(pay)).any():
             handles.append(ax.barh(rows, end - start, left=start, ec="#1a1a1a", lw=0.5, **_FILLS[name]))
             labels.append(name)
