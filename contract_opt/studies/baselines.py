@@ -45,7 +45,7 @@ def _average(sensors: Sensors) -> Sensors:
     [group, *others] = pool_of(sensors).groups
     if others or not isinstance(group, Group):
         raise NotApplicableError(
-            "Sensors with different formulas, or with effort in levels, have no average. Give all one formula."
+            "Sensors with different formulas, or with effort in levels, have no average. Use one formula."
         )
     parameters = {name: np.mean(column) for name, column in group.parameters.items()}
     alpha, limit = np.mean(group.alpha), np.mean(group.max_effort)
