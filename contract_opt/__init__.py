@@ -54,12 +54,14 @@ __all__ = [
     "plot_design",
     "plot_frontier",
     "plot_menu",
+    "plot_sensitivity",
     "plot_sites",
     "plot_timing",
     "plot_utility",
     "pyomo_model",
     "save",
     "scenario",
+    "sensitivity",
     "settle",
     "simulate",
     "solve",
@@ -72,8 +74,8 @@ _ON_FIRST_USE = {
     **dict.fromkeys(("NoiseFit", "fit_noise"), "field.fit"),
     **dict.fromkeys(("Settlement", "settle"), "field.settlement"),
     **dict.fromkeys(("plot_frontier", "plot_timing"), "studies.table_plots"),
-    **{f"plot_{name}": f"studies.{name}_plot" for name in ("design", "menu", "sites", "utility")},
-    **{name: f"studies.{name}" for name in ("compare", "conditions", "frontier", "sweep")},
+    **{f"plot_{x}": f"studies.{x}_plot" for x in ("design", "menu", "sensitivity", "sites", "utility")},
+    **{name: f"studies.{name}" for name in ("compare", "conditions", "frontier", "sensitivity", "sweep")},
     "heterogeneity_study": "studies.heterogeneity",
 }
 
@@ -87,6 +89,8 @@ if TYPE_CHECKING:
     from contract_opt.studies.frontier import frontier
     from contract_opt.studies.heterogeneity import heterogeneity_study
     from contract_opt.studies.menu_plot import plot_menu
+    from contract_opt.studies.sensitivity import sensitivity
+    from contract_opt.studies.sensitivity_plot import plot_sensitivity
     from contract_opt.studies.sites_plot import plot_sites
     from contract_opt.studies.sweep import sweep
     from contract_opt.studies.table_plots import plot_frontier, plot_timing

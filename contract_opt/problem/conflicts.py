@@ -16,7 +16,7 @@ POSTED, MENU, BEST_PANEL, VARIANCE = (
     "sensor_variance",
 )
 
-REGRESSION, RISK = "regression", "risk_aversion"
+REGRESSION, RISK, UNCERTAIN = "regression", "risk_aversion", "uncertainty"
 
 _USE_MSE = "the sensors no longer count alike. Use mse, the error of the average"
 _UNKNOWN = "a planner who cannot tell sensors apart cannot weigh them apart"
@@ -36,6 +36,11 @@ CONFLICTS: dict[tuple[str, ...], str] = {
     (RISK, MENU): 'types that differ in both cost and risk have no order to screen by. Use offer="posted"',
     (REGRESSION, POSTED, RECRUIT): "each site that joined or left would change every other's leverage",
     (REGRESSION, POSTED, CAP): "one tolerance would be a different test at each leverage",
+    (UNCERTAIN, WEIGHTS): "the best weights go by each sensor's noise, which is then a range",
+    (UNCERTAIN, RECRUIT): "who is worth hiring, or would join, then depends on values that are not known",
+    (UNCERTAIN, MENU): 'a sensor would pick its terms by values that are not known. Use offer="posted"',
+    (UNCERTAIN, REGRESSION): "what each sensor must be insured against then differs for every pair",
+    (UNCERTAIN, RISK): "the premium ties each effort to the others' noise, so none has its own worst case",
 }
 
 
@@ -53,6 +58,8 @@ def check_combination(pool: Pool, given: Mapping[str, Any]) -> None:
                 f"panel_size cannot be combined with {option} for unlike sensors: {what} would depend on who "
                 "is drawn. Describe the pool by one curve, or drop one of the two."
             )
+    if UNCERTAIN in given:
+        _check_uncertainty(pool, given)
     if MENU in written:
         _check_menu(pool)
 
@@ -73,6 +80,19 @@ def _check_pay_range(given: Mapping[str, Any]) -> None:
         raise InputError(
             f"min_payment = {given['min_payment']:g} must be below max_payment = {given[CAP]:g}, "
             "to leave room for a bonus."
+        )
+
+
+def _check_uncertainty(pool: Pool, given: Mapping[str, Any]) -> None:
+    if pool.envelope is not None:
+        raise InputError(
+            "uncertainty needs convex curves: with these, effort jumps as a parameter moves, so at some "
+            "value a sensor is tied between two efforts. Drop uncertainty, and see sensitivity(design)."
+        )
+    if PANEL in given and CAP in given and given[PANEL] != pool.n:
+        raise InputError(
+            "uncertainty cannot be combined with both panel_size and max_payment: sensors may then differ, "
+            "so the chance of a bonus would depend on who is drawn. Drop one of the three."
         )
 
 

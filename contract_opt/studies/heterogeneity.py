@@ -10,6 +10,7 @@ from contract_opt.errors import InputError
 from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import as_list
 from contract_opt.studies.baselines import BASELINES, baseline_outcome, made_safe, planned_for_average
+from contract_opt.studies.outcome import WORST
 from contract_opt.studies.scenarios import scenario
 
 _SPREADS = (0.0, 0.1, 0.25, 0.5, 0.75, 1.0)
@@ -59,7 +60,8 @@ def heterogeneity_study(
 def _by_baseline(problem: Problem) -> pd.DataFrame:
     rows = [baseline_outcome(lambda: problem, baseline) for baseline in BASELINES]
     frame = pd.DataFrame(rows, pd.Index(list(BASELINES), name="baseline"))
-    return frame[["budget", "mse", "rent", "opt_outs", "gap", "status", "reason"]]
+    worst = [name for name in WORST if name in frame]
+    return frame[["budget", "mse", *worst, "rent", "opt_outs", "gap", "status", "reason"]]
 
 
 def _against_optimum(problem: Problem) -> dict[str, float]:

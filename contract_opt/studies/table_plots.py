@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 
 from contract_opt.errors import InputError
 from contract_opt.studies.canvas import axes, legend, log_scale, style
-from contract_opt.studies.outcome import BLANK
+from contract_opt.studies.outcome import BLANK, WORST
 
 _NAMED_UP_TO = 10  # lines in a legend
-_ALONG_A_LINE = (*BLANK, "key", "target", "mse_target", "budget_target", "sensor_variance_target")
+_ALONG_A_LINE = (*BLANK, *WORST, "key", "target", "mse_target", "budget_target", "sensor_variance_target")
 
 
 def plot_frontier(frontier: pd.DataFrame, ax: Axes | None = None, *, label: str | None = None) -> Axes:
@@ -26,10 +26,11 @@ def plot_frontier(frontier: pd.DataFrame, ax: Axes | None = None, *, label: str 
         A name that tells this table from others on the same axes.
     """
     rows, ax = _certified(frontier, "frontier", "mse", "budget"), axes(ax)
+    mse, budget = ("worst_mse", "worst_budget") if "worst_mse" in rows else ("mse", "budget")
     for case, own in rows.groupby(np.array(_case_names(rows)), sort=False):
-        points, name = own.sort_values("mse"), ", ".join(str(part) for part in (label, case) if part)
-        ax.plot(points["mse"], points["budget"], **style(len(ax.lines), marked=True), gid=name or None)
-    ax.set(xlabel="mean squared error of the estimate", ylabel="budget")
+        points, name = own.sort_values(mse), ", ".join(str(part) for part in (label, case) if part)
+        ax.plot(points[mse], points[budget], **style(len(ax.lines), marked=True), gid=name or None)
+    ax.set(xlabel="mean squared error of the estimate", ylabel=budget.replace("_", " "))
     log_scale(ax, "x")
     if all(np.min(line.get_ydata()) > 0 for line in ax.lines):
         log_scale(ax, "y")
