@@ -24,6 +24,7 @@ for command in (
     designing.example,
     studying.frontier,
     studying.sweep,
+    studying.heterogeneity,
     sensitivities.sensitivity,
     simulating.simulate,
     settling.settle,

@@ -12,6 +12,7 @@ import typer
 import contract_opt as co
 from contract_opt.cli import options as opt
 from contract_opt.cli import output
+from contract_opt.cli.coefficients import CoefficientsOut, check_coefficients, coefficient_table
 from contract_opt.files.documents import as_json as json_text
 from contract_opt.tables.text import replacing
 
@@ -36,6 +37,7 @@ def settle(
     out: Annotated[Path | None, typer.Option(help="Write every payment (.csv, .tsv, .xlsx, .json).")] = None,
     totals: Annotated[Path | None, typer.Option(help="Write each sensor's total and audit.")] = None,
     estimates: Annotated[Path | None, typer.Option(help="Write each round's estimate.")] = None,
+    coefficients: CoefficientsOut = None,
     payouts: Annotated[
         Path | None, typer.Option(help="Write each sensor's total, rounded to --unit.")
     ] = None,
@@ -59,12 +61,14 @@ def settle(
     from contract_opt.field.prolific import bonus_list
 
     targets = {"payments": out, "totals": totals, "estimates": estimates, "payouts": payouts}
+    targets["coefficients"] = coefficients
     _check_outputs([path for path in targets.values() if path], prolific, design, reports)
     if waive_negative and not prolific:
         raise co.InputError("--waive-negative is for --prolific. A table of payouts keeps negative totals.")
     columns = {"round": round, "sensor": sensor, "value": value, "choice": choice}
+    check_coefficients(coefficients, offered := co.load_design(design))
     paid = co.settle(
-        co.load_design(design),
+        offered,
         reports,
         **columns,
         skip_unknown=skip_unknown,
@@ -96,16 +100,21 @@ def _check_outputs(tables: list[Path], prolific: Path | None, *inputs: Path) -> 
     opt.check_output(prolific, _LISTS, *inputs)
     paths = [path.resolve() for path in (*tables, prolific) if path]
     if len(set(paths)) < len(paths):
-        raise co.InputError("--out, --totals, --estimates, --payouts and --prolific must be different files.")
+        raise co.InputError(
+            "--out, --totals, --estimates, --coefficients, --payouts and --prolific must be different files."
+        )
 
 
 def _tables(paid: co.Settlement) -> dict[str, pd.DataFrame]:
     flags = paid.flags["flag"].reindex(paid.payments.index, fill_value="")
-    return {
+    tables = {
         "payments": paid.payments.assign(flag=flags),
         "totals": paid.audit.reset_index(),
         "estimates": paid.estimates.reset_index(),
     }
+    if paid.coefficients is not None:
+        tables["coefficients"] = coefficient_table(paid.coefficients)
+    return tables
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

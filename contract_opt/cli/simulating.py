@@ -7,6 +7,7 @@ import typer
 import contract_opt as co
 from contract_opt.cli import options as opt
 from contract_opt.cli import output
+from contract_opt.cli.coefficients import CoefficientsOut, check_coefficients, coefficient_table
 from contract_opt.field.simulation import ERRORS
 
 
@@ -27,15 +28,20 @@ def simulate(
         typer.Option(metavar="PARAMETER=FACTOR", help="Play with a parameter multiplied. Repeatable."),
     ] = None,
     out: opt.TableOut = None,
+    coefficients: CoefficientsOut = None,
     as_json: opt.AsJson = False,
 ) -> None:
     """Play a saved design out with random errors."""
     opt.check_output(out, opt.TABLES, design)
+    opt.check_output(coefficients, opt.TABLES, design)
+    if out and coefficients and out.resolve() == coefficients.resolve():
+        raise co.InputError("--out and --coefficients must be different files.")
     efforts = opt.numbers_by_name(deviate, "--deviate")
     factors = opt.numbers_by_name(factor, "--factor") or None
-    played = co.simulate(
-        co.load_design(design), rounds, seed, errors=errors, df=df, deviate=efforts, factors=factors
-    )
+    check_coefficients(coefficients, offered := co.load_design(design))
+    played = co.simulate(offered, rounds, seed, errors=errors, df=df, deviate=efforts, factors=factors)
+    if coefficients and played.coefficients is not None:
+        output.write_frame(coefficient_table(played.coefficients), coefficients)
     table = played.to_frame().reset_index()
     output.write_frame(table, out)
     if as_json:

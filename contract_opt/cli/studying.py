@@ -1,4 +1,4 @@
-"""`frontier` and `sweep`."""
+"""`frontier`, `sweep` and `heterogeneity`."""
 
 from __future__ import annotations
 
@@ -63,6 +63,12 @@ def sweep(
     solver: Annotated[
         list[str] | None, typer.Option(help="Solvers, with commas between. [default: auto]")
     ] = None,
+    baseline: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Add rows for average, average_safe, posted, menu or tailored, with commas between."
+        ),
+    ] = None,
     jobs: Annotated[int, typer.Option(min=1, max=256, help="Processes to run at once.")] = 1,
     out: Annotated[
         Path | None, typer.Option(help="A .csv file that gets each row as it ends. A rerun resumes.")
@@ -75,11 +81,19 @@ def sweep(
     problems = {case: _source(case) for case in cases}
     axes = {key.replace("-", "_"): opt.values(text) for key, text in opt.pairs(grid, "--grid").items()}
     solvers = opt.values(",".join(solver or ["auto"]))
+    baselines = opt.values(",".join(baseline)) if baseline else []
     with ProcessPoolExecutor(jobs, get_context("spawn")) if jobs > 1 else nullcontext() as executor:
-        table = co.sweep(problems, axes, solvers=solvers, out=out, executor=executor)
+        table = co.sweep(problems, axes, solvers=solvers, baselines=baselines, out=out, executor=executor)
     hidden = ("sensor_variance", "marginal_cost", "proved", "reason")
     _report(table, [name for name in table.columns if name not in hidden], as_json)
     output.write_plot(lambda figure: co.plot_timing(table, figure.subplots()), plot)
+
+
+def heterogeneity(instance: opt.Instance, out: opt.TableOut = None, as_json: opt.AsJson = False) -> None:
+    """The paper's contract for the average sensor, beside a posted offer, a menu and tailored terms."""
+    table = co.heterogeneity_study(opt.load_instance(instance, out, opt.TABLES)).reset_index()
+    output.write_frame(table, out)
+    _report(table, [name for name in table.columns if name != "reason"], as_json)
 
 
 def _source(case: str) -> co.Problem | str:

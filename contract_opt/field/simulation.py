@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,12 +14,14 @@ from contract_opt.arrays import Floats, frozen, quiet
 from contract_opt.design.misjudged import replay_with
 from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError, quoted, unknown
+from contract_opt.estimators.regression.fit import LinearFit
 from contract_opt.sensors.columns import as_seed, number, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_ROUNDS = 10**10
+MAX_COEFFICIENTS = 10**8
 _BLOCK = 200_000  # reports drawn at once
 
 # Each has mean zero and variance one.
@@ -28,6 +32,25 @@ ERRORS: dict[str, Callable[[np.random.Generator, tuple[int, int], float], Floats
     "student-t": lambda rng, shape, df: rng.standard_t(df, shape) * np.sqrt(1 - 2 / df),
 }
 _COLUMNS = ("effort", "payment", "payment_se", "payment_std", "payment_min", "payment_max", "negative_share")
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """Reports of a truth of zero. They can be drawn again, so none needs to be kept."""
+
+    rounds: int
+    errors: str
+    df: float
+    spread: Floats  # of each sensor's error, and last of the shared one
+    start: np.random.Generator
+
+    def blocks(self) -> Iterator[tuple[Floats, np.random.Generator]]:
+        """Reports [round, sensor], and the stream for whatever else is left to chance."""
+        rng, width = deepcopy(self.start), len(self.spread)
+        block = max(_BLOCK // width, 1)
+        for done in range(0, self.rounds, block):
+            draws = ERRORS[self.errors](rng, (min(block, self.rounds - done), width), self.df) * self.spread
+            yield draws[:, :-1] + draws[:, -1:], rng
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,7 +71,20 @@ class Simulation:
     payment_min: Floats
     payment_max: Floats
     negative_share: Floats
-    utility: Floats = field(kw_only=True)  # mean pay less cost
+    utility: Floats = field(kw_only=True)  # mean pay less cost and risk premium
+    _draws: _Draws = field(kw_only=True)
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame | None:
+        """Under a regression, each round's fitted coefficients, whose true values are zero; else None."""
+        import pandas as pd
+
+        if not isinstance(fit := replay_of(self.design).estimate, LinearFit):
+            return None
+        if self.rounds > (most := MAX_COEFFICIENTS // len(fit.features.columns)):
+            raise InputError(f"rounds is {self.rounds:,}. For coefficients, simulate at most {most:,}.")
+        fitted = np.concatenate([fit.coefficients(reports) for reports, _ in self._draws.blocks()])
+        return pd.DataFrame(fitted, pd.RangeIndex(self.rounds, name="round"), list(fit.features.columns))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sensor."""
@@ -118,11 +154,9 @@ def simulate(
         )
     spread = np.sqrt(np.append(noise, design.problem.shared_variance))
     squared_error, spend, pay = _Tally(), _Tally(), _Tally()
-    block = max(_BLOCK // len(spread), 1)
-    for done in range(0, rounds, block):
-        draws = ERRORS[errors](rng, (min(block, rounds - done), len(spread)), df) * spread
-        reports = draws[:, :-1] + draws[:, -1:]  # the truth is zero
-        error, residuals = replay.estimate.play(reports, rng)
+    draws = _Draws(rounds, errors, df, spread, rng)
+    for reports, lots in draws.blocks():
+        error, residuals = replay.estimate.play(reports, lots)
         payments = replay.paying.pay(residuals)
         if replay.attendance < 1:
             payments[np.isnan(residuals)] = np.nan
@@ -131,8 +165,9 @@ def simulate(
         pay.add(payments)
     totals = (float(x) for tally in (squared_error, spend) for x in (tally.mean, tally.standard_error))
     columns = effort, pay.mean, pay.standard_error, pay.std, pay.least, pay.most, pay.negative / pay.count
-    utility = frozen(pay.mean - np.where(design.recruited, cost, 0.0))
-    return Simulation(design, rounds, errors, *totals, *map(frozen, columns), utility=utility)  # type: ignore[arg-type]
+    premium = np.where(sensors.risk_aversion > 0, sensors.risk_aversion / 2 * pay.std**2, 0.0)
+    utility = frozen(pay.mean - premium - np.where(design.recruited, cost, 0.0))
+    return Simulation(design, rounds, errors, *totals, *map(frozen, columns), utility=utility, _draws=draws)  # type: ignore[arg-type]
 
 
 def _efforts(design: Design, replies: Floats, deviate: Mapping[Any, float]) -> Floats:

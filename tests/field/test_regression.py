@@ -1,5 +1,6 @@
 """Settling a regression, against numpy.linalg.lstsq on each round."""
 
+import json
 import tracemalloc
 from pathlib import Path
 
@@ -214,3 +215,39 @@ def test_the_table_of_places_is_not_overwritten(run):
     )
     status, _, messages = run("frontier", "line.toml", "--out", "places.csv")
     assert status and "is an input" in messages and Path("places.csv").read_text() == "k\n1\n3\n"
+
+
+@pytest.mark.parametrize("options", [OPTIONS[0], OPTIONS[1], OPTIONS[5]], ids=str)
+def test_simulated_coefficients_are_those_of_the_rounds_played(options):
+    design = design_for(**options)
+    played, fit = co.simulate(design, 60_000), fitting_matrix(design, design.recruited)
+    assert played.coefficients.shape == (60_000, 3) and list(played.coefficients) == list(X)
+    assert np.mean((played.coefficients.to_numpy() @ AT.to_numpy().T) ** 2) == pytest.approx(played.mse)
+    variance = fit**2 @ design.variance[design.recruited]
+    assert played.coefficients.var().to_numpy() == pytest.approx(variance, rel=0.05)
+
+
+def test_simulated_utility_is_net_of_the_risk_premium():
+    design = co.solve(co.Problem(co.Sensors("1 + a", "1 / a", n=4, risk_aversion=0.5), mse=0.1))
+    played, premium = co.simulate(design, 400_000), design.payment - 1 - design.effort
+    assert premium.min() > 0.5 and played.coefficients is None
+    assert played.utility == pytest.approx(0, abs=0.05 * premium.min())  # participation binds
+
+
+@pytest.mark.parametrize("feature", ["x", "round", "payout"])
+def test_coefficients_on_the_command_line(feature, run):
+    co.save(design_for(pd.DataFrame({"1": 1.0, feature: [0, 0, 1, 1]}, NAMES[:4]), None), "design.json")
+    Path("reports.csv").write_text("round,a,b,c,d\nmon,1,3,5,7\ntue,1,3,,\n")
+    status, out, _ = run("settle", "design.json", "reports.csv", "--coefficients", "fit.csv", "--json")
+    written = pd.read_csv("fit.csv", index_col=0)
+    assert status == 0 and written.loc["mon"].to_dict() == pytest.approx({"1": 2, feature: 4})
+    assert [row[feature] for row in json.loads(out)["coefficients"]] == [pytest.approx(4), None]
+    assert run("simulate", "design.json", "--rounds", 7, "--coefficients", "fit.csv")[0] == 0
+    assert pd.read_csv("fit.csv").shape == (7, 3)
+
+
+def test_the_command_line_refuses_coefficients_of_an_average(run):
+    co.save(co.solve(paper()), "design.json")
+    for command in (["simulate", "design.json"], ["settle", "design.json", "reports.csv"]):
+        status, _, messages = run(*command, "--coefficients", "fit.csv")
+        assert status == 2 and "regression" in messages and not Path("fit.csv").exists()

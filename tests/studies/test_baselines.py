@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from instances import paper, three
@@ -78,3 +80,11 @@ def test_a_sweep_runs_and_resumes_baselines(tmp_path):
         co.sweep(three(), baselines="postd")
     with pytest.raises(co.InputError, match="is a baseline"):
         co.sweep(three(), solvers="posted")
+
+
+def test_baselines_on_the_command_line(run):
+    co.save(three(), "three.toml")
+    rows = json.loads(run("heterogeneity", "three.toml", "--json")[1])
+    assert [row["baseline"] for row in rows] == ORDER and rows[2]["budget"] == pytest.approx(63.61, abs=0.005)
+    rows = json.loads(run("sweep", "three.toml", "--baseline", "posted,menu", "--json")[1])
+    assert [row["budget"] for row in rows] == pytest.approx([36.39, 63.61, 58.71], abs=0.005)
