@@ -50,8 +50,10 @@ def plot_utility(
         draw_levels(ax, levels, utility(levels), effort if design.recruited[row] else np.nan)
         ax.set_xlabel(f"effort of sensor {printable(sensors.names[row])}", parse_math=False)
         return ax
-    idle_reach = affordable(curves, 2 * curves.idle_cost() + 1)[0]
-    reach = min(up_to or 1.6 * (effort or design.effort.max() or idle_reach), curves.top[0])
+    usual = effort or design.effort.max() or affordable(curves, 2 * curves.idle_cost() + 1)[0]
+    if not hired:  # the others' efforts may cost it so much that nothing else would show
+        usual = min(usual, affordable(curves, curves.idle_cost() + np.abs(design.payment).max())[0])
+    reach = min(up_to or 1.6 * usual, curves.top[0])
     grid = np.linspace(0, reach, 401)
     values, here = utility(grid), utility(np.array([effort]))[0] if hired else 0.0
     if not np.isfinite(values).any():
