@@ -56,6 +56,13 @@ def test_a_posted_bonus_is_no_dearer_than_any_on_a_grid():
     assert_equilibrium(design)
 
 
+@pytest.mark.parametrize("n", [150, 3000])
+def test_a_bonus_posted_to_an_identical_crowd_is_the_tailored_one(n):
+    tailored = paper(n, sensor_variance=0.25, max_payment=1000)
+    posted = co.solve(tailored.replace(offer="posted"))
+    assert posted.budget == pytest.approx(co.solve(tailored).budget, rel=2e-4)
+
+
 def test_a_drawn_panel_of_identical_sensors_costs_what_a_fixed_one_does():
     drawn = co.solve(paper(38, mse=0.025, panel_size=10))
     assert drawn.budget == pytest.approx(10 * np.exp(3)) and drawn.effort == pytest.approx(3)

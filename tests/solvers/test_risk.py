@@ -58,6 +58,16 @@ def test_among_identical_sensors_some_may_idle():
     assert 0 < np.count_nonzero(design.effort) < 40 and design.certificate.proved
 
 
+def test_the_short_cut_for_a_crowd_is_taken_and_finds_the_same_design(monkeypatch):
+    k = np.random.default_rng(0).lognormal(0, 0.7, 1500)
+    with monkeypatch.context() as patch:
+        patch.setattr("contract_opt.solvers.dual.coupled.Branching", None)
+        quick = co.solve(problem(k, 0.3, sensor_variance=0.6))
+    monkeypatch.setattr("contract_opt.solvers.dual.coupled.smooth_plan", lambda game: None)
+    assert quick.budget == pytest.approx(co.solve(problem(k, 0.3, sensor_variance=0.6)).budget, rel=1e-5)
+    assert quick.payment == pytest.approx(pay(quick.effort, k, 0.3)) and not quick.effort.all()
+
+
 def test_a_design_for_neutral_sensors_drives_averse_ones_away():
     neutral = co.solve(problem([0.8, 1, 1.2], 0.0, mse=0.15))
     replayed = co.evaluate(problem([0.8, 1, 1.2], 0.05, mse=0.15), neutral.contract)

@@ -187,9 +187,9 @@ class Bonus(ContractKind[BonusContract]):
         return np.sqrt(variance) * np.geomspace(1e-5 if at_once > 2 else 0.02, 8, 3 * at_once)
 
     def like_strength(self, offer: Any, shapes: Floats) -> Floats:
-        """A narrow bonus works by its size times its tolerance."""
+        """A narrow bonus works by its size times its tolerance, and a wider one by a little less."""
         return (
-            offer.strength * np.sqrt(offer.shape / shapes) if offer else np.full(len(shapes), self.strongest)
+            offer.strength * (offer.shape / shapes) ** 0.92 if offer else np.full(len(shapes), self.strongest)
         )
 
     def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:

@@ -10,6 +10,7 @@ from contract_opt.bounds.regions import OUT, Plan
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.descent import Descent, Point
+from contract_opt.solvers.dual.smooth import WIDTH, smooth_plan
 from contract_opt.solvers.method import Proposal, priced
 
 
@@ -21,8 +22,10 @@ def attempts(game: Game) -> Iterator[Proposal]:
 def best_allocation(game: Game) -> tuple[Allocation, float] | None:
     """Also the multiplier before what the error adds to everyone's pay is taken off, which a bound needs."""
     search, regions = _Search(game), regions_allowed(game)
+    if game.pool.n >= CROWD and (plan := smooth_plan(game)):
+        search.finish(plan)
     # The error is most likely at its limit, and a first design there prunes the rest.
-    if not game.goal.spends:
+    if not game.goal.spends and search.best is None:
         search.visit(Branching(game, np.inf, floor=game.goal.limit), regions, first_only=game.pool.n < CROWD)
     if search.best is None or game.pool.n < CROWD:
         search.visit(Branching(game, search.objective), regions)
@@ -52,6 +55,11 @@ class _Search:
             if first_only or (self.best and self.game.pool.n >= CROWD and not self.game.goal.spends):
                 break
 
+    def finish(self, plan: Plan) -> None:
+        descent = Descent(self.game, plan, np.full(len(plan.effort), WIDTH))
+        if point := descent.cheapest(self.game.goal.limit):
+            self.best, self.objective = (descent, point), point.pay
+
     def _repairs(self, stall: Stall) -> list[Plan]:
         """The pivot decided either way, or for a crowd only the way that keeps within the limit."""
         balance, spends = stall.relaxed.balance, self.game.goal.spends
@@ -62,9 +70,8 @@ class _Search:
                 balance.lax.mixed(balance.keen, taken) for taken in (stall.pivot.after, stall.pivot.before)
             ]
         plans = plans[::-1] if spends else plans
-        return [replace(plan, multiplier=balance.multiplier) for plan in plans][
-            : 1 if self.game.pool.n >= CROWD else 2
-        ]
+        tried = plans[: 1 if self.game.pool.n >= CROWD else 2]
+        return [replace(plan, multiplier=balance.multiplier) for plan in tried]
 
     def _descend(self, plan: Plan, stall: Stall) -> None:
         node, n = stall.node, self.game.pool.n

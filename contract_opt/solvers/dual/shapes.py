@@ -13,6 +13,8 @@ from contract_opt.curves.search import affordable
 from contract_opt.estimators.estimate import own_share
 from contract_opt.problem.game import Game
 
+_FEW, _AT_ONCE = 100, 15  # sensors, and the shapes that they try at once
+_SMOOTH = 3000  # sensors, from which pay is taken to have one dip in the shape
 _MOST_STEPS = 60
 _EXACT = 1e-11
 _TIE_MARGIN = 1e-6
@@ -44,37 +46,56 @@ class Shapes:
         self._tiled: dict[int, Population] = {1: game.pool.curves}
         self._last: Offer | None = None
         self._slope = -0.3  # of the log of the total noise in the log of the strength, as last seen
-        # A few sensors try many shapes at once, since each batch has a fixed cost.
-        self._points = 15 if game.pool.n <= 100 else 2
 
     def cheapest(self, error: float, width: float, near: Offer | None = None) -> Offer:
         """To within `width` in the log of the shape. An offer `near` it saves the first, wide look."""
-        total = self.game.estimator.total_for(error, self.size)
-        shapes = self.kind.posted_shapes(
-            total / self.size * (1 + self._others * (self.size - 1)), self._points
-        )
+        total, few = self.game.estimator.total_for(error, self.size), self.game.pool.n <= _FEW
+        variance = total / self.size * (1 + self._others * (self.size - 1))
+        shapes = self.kind.posted_shapes(variance, _AT_ONCE if few else 2)
         if len(shapes) == 1:
-            return self._best(self._meeting(total, shapes, _EXACT), near)
-        step = float(np.log(shapes[1] / shapes[0]))
-        if near is None or near.excess:
-            best = self._best(self._meeting(total, shapes, 1e-3, 1e-2), None)
+            return self._best(self._meeting(total, shapes, _EXACT))
+        if near is not None and not near.excess:
+            shape, reach = near.shape, max(10 * abs(error / near.error - 1), 2 * width, 3e-3 if few else 0.1)
+        elif self.game.pool.n < _SMOOTH:
+            shape, reach = (
+                self._best(self._meeting(total, shapes, 1e-3, 1e-2)).shape,
+                np.log(shapes[1] / shapes[0]),
+            )
         else:
-            best = self._best(self._meeting(total, np.array([near.shape]), 1e-6), None)
-            step = max(10 * abs(error / near.error - 1), 3e-3 if width < 1e-6 else 0.0, 2 * width)
-        offsets = np.linspace(-1, 1, self._points + 2)[1:-1] if self._points > 2 else np.array([-0.5, 0.5])
-        for _ in range(_MOST_STEPS):
-            accuracy = max(0.01 * step * min(step, 1e-2 if self._points == 2 else 1e-3), _EXACT)
-            batch = self._meeting(total, best.shape * np.exp(step * offsets), accuracy, 1e-3 * step)
-            # A wide batch tries the centre again, and more exactly, so the old figure need not compete.
-            found = self._best(batch, best if self._points == 2 or batch.excess.min() > best.excess else None)
-            travels = self._points > 2 and abs(np.log(found.shape / best.shape)) > 0.99 * step * offsets[-1]
-            narrowing = offsets[1] - offsets[0] if self._points > 2 else 0.5
-            best, step = found, step if travels and step < 1 else step * narrowing
-            if step <= width:
-                break
+            shape, reach = np.sqrt(shapes[0] * shapes[-1]), np.log(shapes[-1] / shapes[0]) / 2
+        best = (self._by_batches if few else self._one_by_one)(total, shape, float(reach), width)
         last = _EXACT if width < 2e-3 else 1e-6
-        exact = self._best(self._meeting(total, np.array([best.shape]), last, last), None)
+        exact = self._best(self._meeting(total, np.array([best.shape]), last, last))
         return exact if exact.excess <= best.excess else self._backed_off(total, exact, best, width)
+
+    def _by_batches(self, total: float, shape: float, reach: float, width: float) -> Offer:
+        """A few sensors try many shapes at once, since each batch has a fixed cost."""
+        offsets, best = np.linspace(-1, 1, _AT_ONCE + 2)[1:-1], None
+        for _ in range(_MOST_STEPS):
+            accuracy = max(0.01 * reach * min(reach, 1e-3), _EXACT)
+            batch = self._meeting(total, shape * np.exp(reach * offsets), accuracy, 1e-3 * reach)
+            # The centre is tried again, and more exactly, so the old figure competes only for being valid.
+            best = self._best(batch, best if best and batch.excess.min() > best.excess else None)
+            travels = abs(np.log(best.shape / shape)) > 0.99 * reach * offsets[-1] and reach < 1
+            shape, reach = best.shape, reach if travels else reach * (offsets[1] - offsets[0])
+            if reach <= width:
+                break
+        assert best is not None
+        return best
+
+    def _one_by_one(self, total: float, shape: float, reach: float, width: float) -> Offer:
+        """By Brent's method. An offer that is not valid counts as dearer than any that is."""
+        from scipy.optimize import minimize_scalar
+
+        tried: list[Offer] = []
+
+        def pay(offset: float) -> float:
+            offer = self._best(self._meeting(total, np.array([shape * np.exp(offset)]), 1e-6, 0.1 * width))
+            tried.append(offer)
+            return 1e3 + np.fmin(offer.excess, 1e6) if offer.excess else np.arcsinh(1e100 * offer.pay)
+
+        minimize_scalar(pay, bounds=(-reach, reach), options={"xatol": max(width, 1e-6)})
+        return min(tried, key=lambda offer: (np.fmin(offer.excess, np.inf), offer.pay))
 
     def gains_by_strength(self, offer: Offer) -> bool:
         total = self.game.estimator.total_for(offer.error, self.size)
@@ -104,11 +125,10 @@ class Shapes:
         shapes = rough.shape * np.exp(np.outer([-1, 1], max(width, 1e-10) * np.array([2, 30])).ravel())
         return self._best(self._meeting(total, shapes, _EXACT), exact)
 
-    def _best(self, batch: Offer, before: Offer | None) -> Offer:
+    def _best(self, batch: Offer, before: Offer | None = None) -> Offer:
         excess, pay = np.fmin(batch.excess, np.inf), np.fmin(batch.pay, np.inf)
         best = batch[np.lexsort((pay, excess))[0]]
-        has_shape = len(self.kind.posted_shapes(1.0, 2)) > 1
-        if has_shape and before is not None and (before.excess, before.pay) < (best.excess, best.pay):
+        if before is not None and (before.excess, before.pay) < (best.excess, best.pay):
             best = before
         self._last = best if np.isfinite(best.error) and best.strength > 0 else self._last
         return best
