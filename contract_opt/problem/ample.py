@@ -2,23 +2,32 @@
 
 import numpy as np
 
-from contract_opt.arrays import first_where
+from contract_opt.arrays import Flags, Floats, first_where
+from contract_opt.curves.search import affordable
 from contract_opt.estimators.estimator import Estimator
 from contract_opt.problem.requirements.goals import Goal
 
-_SAMPLE = 5000
+_SAMPLE = 1000
 
 
 def ample_pay(estimator: Estimator, goal: Goal) -> float:
-    """The budget, or well over the pay in all if each sensor's noise were the same step above its least."""
+    """The budget, or well over the pay in all if each sensor spent the same, and more than the goal needs."""
     if goal.spends:
         return float(goal.limit)
     pool, plain = estimator.pool, estimator.given(None)
-    least = pool.curves.least_noise
-    spare = max(goal.limit - plain.own_error(least), 1e-3 * goal.limit) / plain.own_error(np.ones(pool.n))
     rows = np.arange(0, pool.n, -(-pool.n // _SAMPLE))
-    curves, wanted = pool.curves.take(rows), least + spare / 2
-    effort = first_where(lambda a: curves.noise(a) <= wanted[rows], np.zeros(curves.n), curves.top, 14)
+    curves, least = pool.curves.take(rows), pool.curves.least_noise
+    spare = max(goal.limit - plain.own_error(least), 1e-3 * goal.limit)
+    shares = plain.error_shares(np.ones(pool.n))[rows] * pool.n / curves.n
+
+    def efforts(spend: Floats) -> Floats:
+        return curves.map(affordable, curves.idle_cost + spend, 14)
+
+    def suffices(spend: Floats) -> Flags:
+        return np.atleast_1d(np.nansum(shares * (curves.noise(efforts(spend)) - least[rows])) <= 0.7 * spare)
+
+    effort = efforts(first_where(suffices, np.array([1e-100]), np.array([1e100]), 10))
     cost, noise = curves.values(effort)
-    premium = np.where(effort > 0, curves.price(effort) * (noise + plain.peer_variance(wanted)[rows]), 0.0)
+    peers = plain.peer_variance(least + spare / plain.own_error(np.ones(pool.n)))[rows]
+    premium = np.where(effort > 0, curves.price(effort) * (noise + peers), 0.0)
     return float(np.clip(2 * np.nansum(cost + premium) * pool.n / curves.n, 1e-100, 1e100))

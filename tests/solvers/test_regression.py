@@ -80,6 +80,14 @@ def test_a_budget_too_small_for_any_panel_with_residuals():
     assert caught.value.best == 3
 
 
+@pytest.mark.parametrize("recruit", [False, True])
+def test_a_design_that_would_rest_on_as_many_sites_as_features_is_refused(recruit):
+    regression = {"features": np.vander(np.arange(5), 2), "at": [[10, 1]]}
+    sensors = co.Sensors("1 + a", "1 / a", n=5)
+    with pytest.raises(co.NotApplicableError, match="nothing to be judged"):
+        co.solve(co.Problem(sensors, mse=0.1, weights="optimal", recruit=recruit, regression=regression))
+
+
 def test_the_convex_program_for_users_has_the_same_optimum():
     for weights in ("equal", "optimal"):
         problem = on_a_line(np.vander(SITES, 2), weights=weights)

@@ -68,6 +68,18 @@ def test_the_short_cut_for_a_crowd_is_taken_and_finds_the_same_design(monkeypatc
     assert quick.payment == pytest.approx(pay(quick.effort, k, 0.3)) and not quick.effort.all()
 
 
+def test_a_crowd_whose_noise_falls_at_very_different_rates():
+    """Sensors who hardly mind risk cost what neutral ones do."""
+
+    def mixed(risk):
+        curves = [("exp(a)", "1 / (1 + a)"), ("a", "0.05 + 1 / a"), ("1 + a**2", "1 / (1 + a)**0.1")]
+        return co.Problem(
+            co.Sensors.concat(co.Sensors(*x, n=5, risk_aversion=risk) for x in curves), mse=0.03
+        )
+
+    assert co.solve(mixed(1e-9)).budget == pytest.approx(co.solve(mixed(0)).budget, rel=1e-5)
+
+
 def test_a_design_for_neutral_sensors_drives_averse_ones_away():
     neutral = co.solve(problem([0.8, 1, 1.2], 0.0, mse=0.15))
     replayed = co.evaluate(problem([0.8, 1, 1.2], 0.05, mse=0.15), neutral.contract)

@@ -15,7 +15,7 @@ IDLE, WORKS, WORKS_MORE = 0, 1, 2  # a sensor's choice in a plan
 _MOST_DIPS = 3
 _MOST_ROUNDS = 40
 _KNOWN_WIDTH = 1e-4
-_LEAST_SHARE = 1e-14  # of the most effort that can be afforded
+_LEAST_SHARE = 1e-40  # of the most effort that can be afforded
 
 
 @dataclass(frozen=True)

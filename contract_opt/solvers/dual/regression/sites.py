@@ -187,7 +187,7 @@ class Sites:
         """With what it would really cost, if it meets the goal."""
         game, noise = self.game, self.game.pool.curves.noise(allocation.effort)
         fit = self.estimator.fit(noise, self.hired)
-        if self.hired is not None and not fit.leverage.max() < ALONE:
+        if self.hired is not None and not game.contract.pays_cost and not fit.leverage.max() < ALONE:
             return None
         pays = (
             game.pool.curves.cost(allocation.effort)
