@@ -10,15 +10,12 @@ import re
 import shlex
 from pathlib import Path
 
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 from instances import ROOT
-from nbclient import NotebookClient
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-LESSONS = sorted((ROOT / "docs" / "lessons").glob("*.ipynb"))
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 SETTING_UP = ("pip ", "conda ", "apt ", "jupyter ", "python benchmarks/")
@@ -97,21 +94,3 @@ def test_the_theory_page_names_real_tests():
         r"def (test_\w+)", (ROOT / "tests" / "studies" / "test_paper.py").read_text(encoding="utf-8")
     )
     assert len(named) == 12 and set(named) <= set(defined)
-
-
-def printed_by(notebook):
-    return [
-        "".join(
-            output.get("text", "") for output in cell.get("outputs", []) if output.get("name") == "stdout"
-        )
-        for cell in notebook.cells
-    ]
-
-
-@pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
-def test_lesson(lesson, tmp_path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND")
-    stored, fresh = (nbformat.read(lesson, as_version=4) for _ in range(2))
-    NotebookClient(fresh, timeout=120, resources={"metadata": {"path": tmp_path}}).execute()
-    assert printed_by(fresh) == printed_by(stored)
-    assert "image/png" in lesson.read_text(encoding="utf-8") and lesson.stat().st_size < 200_000

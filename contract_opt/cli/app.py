@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import contract_opt
-from contract_opt.cli import designing, fitting, settling, simulating, studying
+from contract_opt.cli import designing, fitting, lessons, settling, simulating, studying
 from contract_opt.cli.output import tell
 from contract_opt.errors import ContractOptError, InputError
 
@@ -27,6 +27,7 @@ for command in (
     simulating.simulate,
     settling.settle,
     fitting.fit,
+    lessons.lessons,
 ):
     app.command()(command)
 
