@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from contract_opt.errors import InputError
+from contract_opt.problem.level_conflicts import check_levels
 from contract_opt.problem.requirements.self_selection import MAX_TYPES
 from contract_opt.sensors.pool import Pool
 
@@ -45,6 +46,7 @@ def check_combination(pool: Pool, given: Mapping[str, Any]) -> None:
             remedy = "" if ". " in reason else " Drop one of the two." if len(others) == 1 else " Drop one."
             raise InputError(f"{first} cannot be combined with {' and '.join(others)}: {reason}.{remedy}")
     _check_pay_range(given)
+    check_levels(pool, given)
     for option, what in ((CAP, "the chance of a bonus"), (RISK, "the risk in the pay")):
         if option in given and given.get(PANEL, pool.n) != pool.n and not pool.curves.identical:
             raise InputError(
@@ -77,11 +79,11 @@ def _check_pay_range(given: Mapping[str, Any]) -> None:
 def _check_menu(pool: Pool) -> None:
     if (types := pool.curves.distinct.curves.n) > MAX_TYPES:
         raise InputError(
-            f'offer="menu" takes at most {MAX_TYPES:,} types, since any pair may bind, and these sensors are of '
-            f'{types:,}. Round their parameters into fewer types, or use offer="posted".'
+            f'offer="menu" takes at most {MAX_TYPES:,} types, since any pair may bind, and these sensors are '
+            f'of {types:,}. Round their parameters into fewer types, or use offer="posted".'
         )
     if pool.envelope is not None:
         raise InputError(
-            'offer="menu" needs convex curves: with these, effort jumps as the slope rises, so no first-order '
-            'condition says what a type would do on another\'s terms. Use offer="posted".'
+            'offer="menu" needs convex curves: with these, effort jumps as the slope rises, so no '
+            'first-order condition says what a type would do on another\'s terms. Use offer="posted".'
         )

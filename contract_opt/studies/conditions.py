@@ -1,5 +1,7 @@
 """Which of the paper's conditions a problem's curves meet."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -34,6 +36,7 @@ def conditions(problem: Problem, gamma: ArrayLike | None = None) -> pd.DataFrame
     under equal weights. Curvature is read on a grid of efforts up to 1e12.
     """
     pool = game_of(problem).pool
+    pool.require_formulas("conditions")
     curves, n = pool.curves, pool.n
     contract = aligned(QuadraticContract(_usual_gamma(problem) if gamma is None else gamma, 0.0), pool)
     met = curves.map(_met, contract.gamma * own_share(1 / n), size=500)
@@ -46,9 +49,8 @@ def conditions(problem: Problem, gamma: ArrayLike | None = None) -> pd.DataFrame
 
 
 def _usual_gamma(problem: Problem) -> Floats:
-    plain = Problem(
-        problem.sensors, shared_variance=problem.shared_variance, **{problem.goal: problem.target}
-    )
+    goal: dict[str, Any] = {problem.goal: problem.target}
+    plain = Problem(problem.sensors, shared_variance=problem.shared_variance, **goal)
     game = game_of(plain)
     if not game.pool.curves.identical:
         return columns_of(solve(plain).contract)["gamma"]
