@@ -14,6 +14,8 @@ class Cvxpy(Method):
     packages, shares_state = ("cvxpy", "clarabel"), True
 
     def refusal(self, game: Game) -> str | None:
+        if game.ranges is not None:
+            return 'cvxpy cannot design for uncertainty, whose worst budget is not convex. Use solver="dual".'
         if not game.contract.pays_cost:
             option = "max_payment" if "max_payment" in game.options else "risk_aversion"
             return f'cvxpy cannot design for {option}, which is not convex. Use solver="dual".'

@@ -5,7 +5,7 @@ and an error, each shape has a least strength that brings that error about, and 
 base. So the search runs over sizes, errors and shapes, many shapes at a time.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from contract_opt.bounds.first_best.limits import least_errors
 from contract_opt.contracts.terms import Contract
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.shapes import Offer, Shapes
+from contract_opt.solvers.roots import least_valid
 
 _ROUGH, _FINE = 3e-3, 1e-9  # widths in the log of the shape
 _CROWD = 1000
@@ -54,7 +55,7 @@ class _Errors:
         self._offers: dict[tuple[float, float], Offer] = {}
         place = size - game.sizes[0]
         self._least = float(least_errors(game)[place])
-        self._fine = _FINE if game.pool.n < _CROWD else 1e-4
+        self._fine = _FINE if game.pool.n < _CROWD else 1.5e-3
         worst = np.sort(game.pool.curves.idle_noise)[-size:].sum()
         self._most = min(
             game.estimator.own_error(worst, size), np.inf if game.goal.spends else game.goal.limit
@@ -78,7 +79,7 @@ class _Errors:
         if goal.ordered(offer.pay, offer.error)[1] < goal.limit * (1 - 1e-6):
             return np.inf if goal.spends else 0.0
         step = 2e-4 if self._fine == _FINE else 1e-2  # well above the search's own error
-        keener = self.shapes.cheapest(offer.error * (1 - step), self._fine, offer)
+        keener = self.shapes.cheapest(offer.error * (1 - step), 4 * self._fine, offer)
         totals = self.game.estimator.total_for(np.array([offer.error, keener.error]), self.size)
         return np.inf if keener.excess else float((keener.pay - offer.pay) / (totals[0] - totals[1]))
 
@@ -140,23 +141,8 @@ class _Errors:
         if within:
             high = min(within)
             low = max((error for error in errors if error < high), default=self._least)
-            _least_valid(lambda error: self._miss(self._at(error, width)), low, high, max(width, 1e-9) ** 1.2)
+            accuracy = min(width, 1e-4) ** 1.2 if width == self._fine else 1e-3
+            least_valid(lambda error: self._miss(self._at(error, width)), low, high, accuracy)
 
     def _miss(self, offer: Offer) -> float:
         return np.inf if offer.excess else offer.pay / self.game.goal.limit - 1 - 1e-11
-
-
-def _least_valid(miss: Callable[[float], float], low: float, high: float, accuracy: float) -> None:
-    """Closes in on where `miss` falls to zero, by the Illinois rule where it is finite."""
-    misses, last = [miss(low), miss(high)], None
-    for _ in range(45):
-        if misses[0] <= 0 or high - low <= accuracy * high or -accuracy < misses[1] <= 0:
-            return
-        share = misses[0] / (misses[0] - misses[1]) if np.isfinite(misses).all() and misses[1] < 0 else 0.5
-        middle = low + (high - low) * share
-        side = int((found := miss(middle)) <= 0)
-        low, high = (low, middle) if side else (middle, high)
-        misses[side] = found
-        if side == last:
-            misses[1 - side] /= 2
-        last = side
