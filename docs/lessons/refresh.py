@@ -21,7 +21,9 @@ def with_a_palette(png):
 def refresh(path):
     notebook = nbformat.read(path, as_version=4)
     folder = {"metadata": {"path": path.parent}}
-    NotebookClient(notebook, resources=folder, record_timing=False, coalesce_streams=True).execute()
+    NotebookClient(
+        notebook, timeout=120, resources=folder, record_timing=False, coalesce_streams=True
+    ).execute()
     notebook.metadata = {"kernelspec": notebook.metadata.kernelspec, "language_info": {"name": "python"}}
     for cell in notebook.cells:
         if cell.cell_type == "code":
