@@ -17,7 +17,7 @@ from contract_opt.curves.curves import Curves
 from contract_opt.curves.envelope import TIE_MARGIN, best_efforts, lower_envelope
 from contract_opt.curves.population import Population
 from contract_opt.curves.response import regret, respond
-from contract_opt.curves.search import affordable, least_loss
+from contract_opt.curves.search import best_affordable
 from contract_opt.estimators.estimate import Estimate
 from contract_opt.estimators.estimator import Estimator
 from contract_opt.sensors.pool import Pool
@@ -104,7 +104,7 @@ class Quadratic(ContractKind[QuadraticContract]):
         if curves.price_rises():
             best = respond(curves, np.log(slope), effort, np.zeros(curves.n), curves.top)
             return best, promised - _loss(curves, best, slope)
-        best, least = least_loss(lambda a: _loss(curves, a, slope), affordable(curves, promised))
+        best, least = best_affordable(curves, lambda a: _loss(curves, a, slope), promised)
         return best, promised - least
 
     def best_utility(
@@ -122,7 +122,8 @@ class Quadratic(ContractKind[QuadraticContract]):
     def ties(
         self, pool: Pool, contract: QuadraticContract, estimate: Estimate, effort: Floats
     ) -> Flags | None:
-        return pool.envelope and pool.envelope.tied(effort, contract.gamma * estimate.own_share)
+        slope = contract.gamma * estimate.own_share
+        return None if pool.envelope is None else pool.envelope.tied(effort, slope)
 
     def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[QuadraticContract, float]:
         curves, effort, hired = estimator.pool.curves, allocation.effort, allocation.hired
@@ -220,7 +221,8 @@ def _best_effort(curves: Curves, slope: Floats, start: Floats) -> Floats:
     if "envelope" not in curves.remembered:
         population = Population([(slice(0, curves.n), curves)])
         curves.remembered["envelope"] = population, lower_envelope(population)
-    return best_efforts(*curves.remembered["envelope"], slope, start)
+    population, envelope = curves.remembered["envelope"]
+    return best_efforts(population, envelope, slope, start)
 
 
 def _loss(curves: Curves, effort: Floats, slope: Floats) -> Floats:

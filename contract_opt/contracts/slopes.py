@@ -17,9 +17,25 @@ def inducing_slopes(estimator: Estimator, allocation: Allocation, noise: Floats)
     per_noise = estimator.measure.per_noise(noise) * estimator.error_per_imprecision(noise, allocation.hired)
     if allocation.at_multiplier:
         return allocation.multiplier * per_noise, allocation.multiplier
+    if pool.levels is None:
+        return _smooth_slopes(estimator, allocation, noise, per_noise)
+    slope, multiplier = np.zeros(pool.n), allocation.multiplier
+    if not pool.all_in_levels:
+        slope, multiplier = _smooth_slopes(estimator, allocation, noise, per_noise)
+    rows, curves = pool.levels
+    slope[rows] = curves.inducing_slope(effort[rows])
+    return slope, multiplier
+
+
+def _smooth_slopes(
+    estimator: Estimator, allocation: Allocation, noise: Floats, per_noise: Column
+) -> tuple[Floats, float]:
+    """For the sensors that have a price of accuracy, which those with levels do not."""
+    pool, effort = estimator.pool, allocation.effort
     price = pool.curves.price(effort)
     # A multiplier above every worker's price buys nothing more, so the least such is used.
-    multiplier = min(allocation.multiplier, np.max(price / per_noise, where=effort > 0, initial=0.0))
+    works = (effort > 0) & ~np.isnan(price)
+    multiplier = min(allocation.multiplier, np.max(price / per_noise, where=works, initial=0.0))
     slope = _common_or_own(pool, effort, price, multiplier * per_noise)
     if (unmoved := (slope == 0) & (effort > 0)).any():
         cost = pool.curves.cost(effort)
