@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 from sphinx.application import Sphinx
 
@@ -25,6 +26,8 @@ extensions = [
 templates_path = ["_templates"]
 exclude_patterns = ["_templates", "**/.ipynb_checkpoints"]
 html_theme = "furo"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
 html_copy_source = False
 copybutton_exclude = ".linenos, .gp, .go"
 
@@ -59,5 +62,12 @@ def adapt_page(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = RELATIVE_LINK.sub(unlinked, FILE_BLOCK.sub(captioned, source[0]))
 
 
+def hide_catch_all(app: Sphinx, *details: Any) -> tuple[str, str] | None:
+    """`**mistaken` only catches misspelt keywords, to suggest the right one."""
+    *_, signature, returns = details
+    return (signature.replace(", **mistaken", ""), returns) if signature else None
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", adapt_page)
+    app.connect("autodoc-process-signature", hide_catch_all)
