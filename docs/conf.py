@@ -35,6 +35,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the tests run each lesson, and compare what it prints with what is stored
+nb_code_prompt_show, nb_code_prompt_hide = "Show the code", "Hide the code"
 
 default_role = "literal"
 autodoc_typehints = "none"  # the docstrings give the types in words
