@@ -53,11 +53,15 @@ __all__ = [
     "load_design",
     "plot_design",
     "plot_frontier",
+    "plot_menu",
+    "plot_sensitivity",
+    "plot_sites",
     "plot_timing",
     "plot_utility",
     "pyomo_model",
     "save",
     "scenario",
+    "sensitivity",
     "settle",
     "simulate",
     "solve",
@@ -69,8 +73,9 @@ _ON_FIRST_USE = {
     **dict.fromkeys(("Backtest", "backtest"), "field.backtesting"),
     **dict.fromkeys(("NoiseFit", "fit_noise"), "field.fit"),
     **dict.fromkeys(("Settlement", "settle"), "field.settlement"),
-    **dict.fromkeys(("plot_design", "plot_frontier", "plot_timing", "plot_utility"), "studies.plots"),
-    **{name: f"studies.{name}" for name in ("compare", "conditions", "frontier", "sweep")},
+    **dict.fromkeys(("plot_frontier", "plot_timing"), "studies.table_plots"),
+    **{f"plot_{x}": f"studies.{x}_plot" for x in ("design", "menu", "sensitivity", "sites", "utility")},
+    **{name: f"studies.{name}" for name in ("compare", "conditions", "frontier", "sensitivity", "sweep")},
     "heterogeneity_study": "studies.heterogeneity",
 }
 
@@ -80,10 +85,16 @@ if TYPE_CHECKING:
     from contract_opt.field.settlement import Settlement, settle
     from contract_opt.studies.compare import compare
     from contract_opt.studies.conditions import conditions
+    from contract_opt.studies.design_plot import plot_design
     from contract_opt.studies.frontier import frontier
     from contract_opt.studies.heterogeneity import heterogeneity_study
-    from contract_opt.studies.plots import plot_design, plot_frontier, plot_timing, plot_utility
+    from contract_opt.studies.menu_plot import plot_menu
+    from contract_opt.studies.sensitivity import sensitivity
+    from contract_opt.studies.sensitivity_plot import plot_sensitivity
+    from contract_opt.studies.sites_plot import plot_sites
     from contract_opt.studies.sweep import sweep
+    from contract_opt.studies.table_plots import plot_frontier, plot_timing
+    from contract_opt.studies.utility_plot import plot_utility
 else:
 
     def __getattr__(name: str) -> object:

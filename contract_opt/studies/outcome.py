@@ -24,6 +24,7 @@ BLANK: dict[str, Any] = {
     "seconds": np.nan,
     "reason": "",
 }
+WORST = ("worst_budget", "worst_mse")  # further columns, where parameters are uncertain
 
 
 def outcome(build: Callable[[], Problem], method: str) -> dict[str, Any]:
@@ -35,10 +36,17 @@ def outcome(build: Callable[[], Problem], method: str) -> dict[str, Any]:
         if method != "closed_form":
             method_named(method).require(game)  # so that the time is the solve's, not the import's
         began = perf_counter()
-        row = _figures(closed_form(problem) if method == "closed_form" else solve(problem, method))
+        row = figures(closed_form(problem) if method == "closed_form" else solve(problem, method))
     except Exception as error:
         row = failure(error)
     return row | {"n": n, "seconds": perf_counter() - began}
+
+
+def figure_columns(uncertain: bool) -> list[str]:
+    """The columns of `BLANK` and, after the nominal figures, the worst ones if they are wanted."""
+    columns = list(BLANK)
+    after = columns.index("mse") + 1
+    return [*columns[:after], *WORST, *columns[after:]] if uncertain else columns
 
 
 def failure(error: BaseException) -> dict[str, Any]:
@@ -48,11 +56,11 @@ def failure(error: BaseException) -> dict[str, Any]:
     return BLANK | {"n": 0, "status": status, "reason": " ".join(reason.split())}
 
 
-def _figures(design: Design) -> dict[str, Any]:
-    figures = {
+def figures(design: Design) -> dict[str, Any]:
+    found = {
         name: float(getattr(design, name)) for name in ("budget", "mse", "sensor_variance", "marginal_cost")
     }
+    if design.problem.uncertainty:
+        found |= {name: getattr(design, name) for name in WORST}
     certificate = design.certificate
-    return (
-        BLANK | figures | {"status": "certified", "gap": certificate.gap, "proved": bool(certificate.proved)}
-    )
+    return BLANK | found | {"status": "certified", "gap": certificate.gap, "proved": bool(certificate.proved)}
