@@ -24,6 +24,15 @@ class InfeasibleError(ContractOptError):
         The limit of what can be had, in the goal's own unit.
     cause
         "noise floor", "effort limit", "shared error", "participation cost" or "payment cap".
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> try:
+    ...     co.solve(co.Problem(sensors, budget=5))
+    ... except co.InfeasibleError as error:
+    ...     print(error.cause, error.best)
+    participation cost 10.0
     """
 
     def __init__(self, message: str, best: float, cause: str) -> None:

@@ -42,6 +42,11 @@ class QuadraticContract(Contract):
     weight : array_like, optional
         Each report's weight in the estimate, by default the plain average. A sensor whose weight and
         delta are both zero is not recruited.
+
+    Examples
+    --------
+    >>> co.QuadraticContract(gamma=2, delta=5).pay([0, 1, -2])
+    array([ 5.,  3., -3.])
     """
 
     gamma: Floats
@@ -52,7 +57,18 @@ class QuadraticContract(Contract):
         read_terms(self, ["delta"], gamma=gamma, delta=delta, weight=weight)
 
     def pay(self, residual: ArrayLike) -> Floats:
-        """The payments for these residuals, whose last axis runs over sensors."""
+        """The payments for these residuals, whose last axis runs over sensors.
+
+        Parameters
+        ----------
+        residual : array_like
+            The estimate less each sensor's report.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the same shape.
+        """
         return self.delta - expected_fine(self.gamma, np.square(residuals_for(self, residual)))
 
 

@@ -35,7 +35,8 @@ class Certificate:
     target_violation : float
         By how much the goal is missed.
     bound : float
-        No contract has a lower budget or, for a budget goal, a lower mse.
+        No contract of the kind that the problem asks for has a lower budget or, for a budget goal, a lower
+        mse. The theory pages say which other payment rules each bound covers.
     gap : float
         (objective − bound) / objective.
     proved : bool
@@ -44,6 +45,14 @@ class Certificate:
         The same in words, with the grounds.
     faults : tuple of str
         What is wrong, if anything.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> certificate = co.solve(problem).certificate
+    >>> certificate.ok, certificate.optimality
+    (True, 'proved optimal by the bound')
     """
 
     ok: bool

@@ -29,10 +29,22 @@ def best_response(sensors: Sensors, gamma: ArrayLike, weight: ArrayLike | None =
     Parameters
     ----------
     sensors : Sensors
+        Those who are offered the contract.
     gamma : float or array_like
         The contract's fine for each unit of the squared residual.
     weight : array_like, optional
         The weights of the estimate, by default the plain average.
+
+    Returns
+    -------
+    numpy.ndarray
+        An effort for each sensor.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("wage * a", "1 / a", {"wage": [1, 4]})
+    >>> co.best_response(sensors, gamma=16)
+    array([2., 1.])
     """
     if not isinstance(sensors, Sensors):
         raise InputError(f"sensors must be a Sensors, not {quoted(sensors)}.")
@@ -50,9 +62,26 @@ def evaluate(problem: Problem, contract: Contract, effort: ArrayLike | None = No
     Parameters
     ----------
     problem : Problem
+        The sensors, the estimate and the goal to judge it by.
     contract : QuadraticContract or BonusContract
+        The terms on offer.
     effort : float or array_like, optional
         Efforts to claim, which the certificate then checks. By default the sensors choose their own.
+
+    Returns
+    -------
+    Design
+        Its `certificate.faults` say what is wrong, if anything.
+
+    Examples
+    --------
+    Flat pay buys no effort:
+
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> flat = co.evaluate(problem, co.QuadraticContract(gamma=0, delta=2))
+    >>> round(flat.mse, 6), flat.certificate.ok
+    (0.1, False)
     """
     game = sized_game(problem)
     if not isinstance(contract, Contract):

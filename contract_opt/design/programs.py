@@ -24,6 +24,20 @@ def pyomo_model(problem: Problem) -> pyomo.environ.ConcreteModel:
     Parameters
     ----------
     problem : Problem
+        One whose curves are formulas.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        Its components are indexed by name or, for unnamed sensors, by position.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> model = co.pyomo_model(problem)
+    >>> model.cap = pyo.Constraint(expr=model.payment[0] <= 10)
     """
     game = sized_game(problem)
     game.pool.require_formulas("pyomo_model")
@@ -42,6 +56,18 @@ def cvxpy_problem(problem: Problem) -> cvxpy.Problem:
     Parameters
     ----------
     problem : Problem
+        One whose curves are formulas, and that `solver="cvxpy"` takes.
+
+    Returns
+    -------
+    cvxpy.Problem
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> print(f"{co.cvxpy_problem(problem).solve():.1f}")
+    200.9
     """
     game = sized_game(problem)
     game.pool.require_formulas("cvxpy_problem")

@@ -39,6 +39,14 @@ class Design:
         What the replay found.
     marginal_cost : float
         −d budget / d mse, with the discrete choices held; NaN if the design was not optimised.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> design = co.solve(problem)
+    >>> print(f"mean pay {design.payment[0]:.2f}, negative with chance {design.negative_chance[0]:.1%}")
+    mean pay 20.09, negative with chance 26.8%
     """
 
     solver: str

@@ -54,6 +54,14 @@ def solve(
         If no contract meets the goal.
     SolverError
         If the method cannot do the job, or the certificate accepts nothing that it finds.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> design = co.solve(problem)
+    >>> print(f"effort {design.effort[0]:.2f}, budget {design.budget:.2f}")
+    effort 3.00, budget 200.86
     """
     method = method_named(solver)
     if hasattr(problem, "component_data_objects"):
@@ -84,6 +92,14 @@ def closed_form(problem: Problem) -> Design:
     ------
     NotApplicableError
         Where the paper's conditions fail.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> contract = co.closed_form(problem).contract
+    >>> print(f"gamma {contract.gamma[0]:.2f}, delta {contract.delta[0]:.2f}")
+    gamma 396.75, delta 109.35
     """
     game, method = game_of(problem), METHODS["closed_form"]
     method.require(game)

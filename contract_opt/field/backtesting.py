@@ -71,6 +71,19 @@ def backtest(
     Returns
     -------
     Backtest
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> pilot = pd.DataFrame({"round": np.arange(4000) // 5, "sensor": np.arange(4000) % 5, "truth": 20})
+    >>> pilot["effort"] = rng.choice([1, 4, 16], 4000)
+    >>> pilot["value"] = rng.normal(20, np.sqrt(4 / pilot["effort"]))
+    >>> fit = co.fit_noise(pilot[:2000], "s / a", truth="truth")
+    >>> tried = co.backtest(fit, pilot[2000:], truth="truth")
+    >>> print(f"predicted {tried.predicted_mse:.2f}, actual {tried.actual_mse:.2f}")
+    predicted 0.35, actual 0.35
     """
     fits = _by_group(fit, by)
     curve = next(iter(fits.values())).workings.curve

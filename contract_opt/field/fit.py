@@ -84,6 +84,18 @@ def fit_noise(  # type: ignore[misc]
     Returns
     -------
     NoiseFit, or with `by` a dict of them
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> pilot = pd.DataFrame({"round": np.arange(4000) // 5, "sensor": np.arange(4000) % 5, "truth": 20})
+    >>> pilot["effort"] = rng.choice([1, 4, 16], 4000)
+    >>> pilot["value"] = rng.normal(20, np.sqrt(4 / pilot["effort"]))
+    >>> fit = co.fit_noise(pilot, "s / a", truth="truth")
+    >>> round(fit.parameters["s"])
+    4
     """
     columns = {"round": round, "sensor": sensor, "value": value, "effort": effort, "truth": truth, "by": by}
     table, columns = read_pilot_table(data, columns, decimal, encoding)

@@ -62,6 +62,8 @@ class NoiseFit:
         What the offsets add to the error of a round's plain average. Zero if the pilot shows none.
     panel_size
         The mean number of reports in a round.
+    workings
+        What the methods below draw on. It is internal, and may change.
     """
 
     formula: str

@@ -15,7 +15,25 @@ from contract_opt.tables.text import PathLike, as_path, relative_path
 
 
 def load(path: PathLike) -> Problem:
-    """The problem in an instance file or a saved design, TOML or JSON."""
+    """The problem in an instance file or a saved design, TOML or JSON.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. Tables that it names are found from its folder.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> co.save(problem, "problem.toml")
+    >>> co.load("problem.toml").mse
+    0.025
+    """
     file = as_path(path)
     document = read_document(file)
     with _naming(path):
@@ -27,7 +45,17 @@ def load(path: PathLike) -> Problem:
 
 @quiet
 def load_design(path: PathLike) -> Design:
-    """A saved design, certified afresh. One that no longer passes is refused."""
+    """A saved design, certified afresh. One that no longer passes is refused.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file that `save` or `contract-opt solve --out` wrote.
+
+    Returns
+    -------
+    Design
+    """
     from contract_opt.files.saved_design import design_from
 
     file = as_path(path)
@@ -41,7 +69,23 @@ def load_design(path: PathLike) -> Design:
 
 
 def save(problem_or_design: Problem | Design, path: PathLike) -> None:
-    """Writes a .toml or .json file, whole or not at all. It holds all its data and refers to no table."""
+    """Writes a .toml or .json file, whole or not at all. It holds all its data and refers to no table.
+
+    Parameters
+    ----------
+    problem_or_design : Problem or Design
+        What to save. A design holds its problem.
+    path : str or path-like
+        Its ending sets the format.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> co.save(co.solve(problem), "design.json")
+    >>> co.load_design("design.json").certificate.ok
+    True
+    """
     if isinstance(problem_or_design, Design):
         from contract_opt.files.saved_design import design_document
 

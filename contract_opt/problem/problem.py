@@ -59,6 +59,13 @@ class Problem:
         with a row of X for each sensor. The error is that of its predictions at Z, by default X.
     uncertainty : dict, optional
         `{parameter: relative half-width}`. The design then holds for every value in those ranges.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025, max_payment=400)
+    >>> problem.goal, problem.target
+    ('mse', 0.025)
     """
 
     sensors: Sensors
@@ -139,7 +146,20 @@ class Problem:
             self.__dict__["_game"] = game_from(pool_of(sensors), keywords_of(self))
 
     def replace(self, **changes: Any) -> Problem:
-        """A copy with some keywords changed. A new goal takes the place of the old one."""
+        """A copy with some keywords changed. A new goal takes the place of the old one.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Problem`.
+
+        Examples
+        --------
+        >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+        >>> problem = co.Problem(sensors, mse=0.025)
+        >>> problem.replace(budget=100).goal
+        'budget'
+        """
         keywords = {field.name: getattr(self, field.name) for field in fields(self)}
         if any(changes.get(goal) is not None for goal in GOALS):
             keywords |= dict.fromkeys(GOALS)
@@ -147,7 +167,7 @@ class Problem:
 
     @property
     def goal(self) -> str:
-        """Which goal was given: "mse", "sensor_variance" or "budget"."""
+        """Which of "mse", "sensor_variance" and "budget" was given."""
         return next(goal for goal in GOALS if getattr(self, goal) is not None)
 
     @property

@@ -49,6 +49,12 @@ class Sensors:
         A limit on effort.
     risk_aversion : float or array_like, default 0
         r, per unit of money: the sensor values pay at its mean less r/2 times its variance.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("wage * a", "4 / a", {"wage": [1, 3]}, names=["phone", "drone"])
+    >>> sensors.cost_at(2), sensors.noise_at([1, 8])
+    (array([2., 6.]), array([4. , 0.5]))
     """
 
     _pool: Pool
@@ -124,6 +130,12 @@ class Sensors:
             names, such sensors go by position.
         decimal, encoding : str, optional
             The decimal mark and the text encoding, where a file leaves them in doubt.
+
+        Examples
+        --------
+        >>> table = {"sensor": ["phone"] * 3, "effort": [1, 2, 3], "cost": [2, 5, 6], "noise": [6, 5, 1]}
+        >>> co.Sensors.from_levels(table).levels()["inducible"].tolist()
+        [True, False, True]
         """
         from contract_opt.sensors.level_table import read_levels
 
@@ -131,7 +143,19 @@ class Sensors:
 
     @classmethod
     def concat(cls, groups: Iterable[Sensors]) -> Sensors:
-        """Several populations, whose formulas may differ, as one. Unnamed sensors go by position."""
+        """Several populations, whose formulas may differ, as one. Unnamed sensors go by position.
+
+        Parameters
+        ----------
+        groups : iterable of Sensors
+            One or more, in order.
+
+        Examples
+        --------
+        >>> phones = co.Sensors("a", "4 / a", n=3)
+        >>> co.Sensors.concat([phones, co.Sensors("exp(a)", "1 / (1 + a)", n=2)]).n
+        5
+        """
         parts = list(groups) if isinstance(groups, Iterable) else []
         if not parts or not all(isinstance(sensors, Sensors) for sensors in parts):
             raise InputError("Sensors.concat takes a list of one or more Sensors.")
@@ -168,12 +192,24 @@ class Sensors:
 
     @quiet
     def cost_at(self, effort: ArrayLike) -> Floats:
-        """Each sensor's cost in money, f(a) / alpha. The last axis of `effort` runs over sensors."""
+        """Each sensor's cost in money, f(a) / alpha.
+
+        Parameters
+        ----------
+        effort : float or array_like
+            One effort for all, or an array whose last axis runs over sensors.
+        """
         return self._pool.curves.cost(self._efforts(effort))
 
     @quiet
     def noise_at(self, effort: ArrayLike) -> Floats:
-        """Each sensor's variance η(a). The last axis of `effort` runs over sensors."""
+        """Each sensor's variance η(a).
+
+        Parameters
+        ----------
+        effort : float or array_like
+            One effort for all, or an array whose last axis runs over sensors.
+        """
         return self._pool.curves.noise(self._efforts(effort))
 
     @quiet

@@ -47,6 +47,11 @@ class BonusContract(Contract):
     weight : array_like, optional
         Each report's weight in the estimate, by default the plain average. A sensor whose weight, base and
         bonus are all zero is not recruited.
+
+    Examples
+    --------
+    >>> co.BonusContract(base=1, bonus=4, tolerance=1.5).pay([0, 1, -2])
+    array([5., 5., 1.])
     """
 
     base: Floats
@@ -60,7 +65,18 @@ class BonusContract(Contract):
         read_terms(self, ["base"], base=base, bonus=bonus, tolerance=tolerance, weight=weight)
 
     def pay(self, residual: ArrayLike) -> Floats:
-        """The payments for these residuals, whose last axis runs over sensors."""
+        """The payments for these residuals, whose last axis runs over sensors.
+
+        Parameters
+        ----------
+        residual : array_like
+            The estimate less each sensor's report.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the same shape.
+        """
         return self.base + self.bonus * (np.abs(residuals_for(self, residual)) <= self.tolerance)
 
 
