@@ -40,12 +40,15 @@ nb_code_prompt_show, nb_code_prompt_hide = "Show the code", "Hide the code"
 default_role = "literal"
 autodoc_typehints = "none"  # the docstrings give the types in words
 autodoc_member_order = "bysource"
+# Some file systems would not tell its page from that of `backtest`.
+autosummary_filename_map = {"contract_opt.Backtest": "contract_opt.Backtest-class"}
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 
 FILE_BLOCK = re.compile(r'^```(\w+) title="(.*?)"\n', re.MULTILINE)
 RELATIVE_LINK = re.compile(r"(?<!!)\[([^\]]*)\]\((\.\./[^)#]*)[^)]*\)")
+INTERNAL = re.compile(r", \*\*mistaken|(, \*)?, _\w+")
 NO_LEXER = {"csv": "text"}
 
 
@@ -63,12 +66,12 @@ def adapt_page(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = RELATIVE_LINK.sub(unlinked, FILE_BLOCK.sub(captioned, source[0]))
 
 
-def hide_catch_all(app: Sphinx, *details: Any) -> tuple[str, str] | None:
-    """`**mistaken` only catches misspelt keywords, to suggest the right one."""
+def hide_internals(app: Sphinx, *details: Any) -> tuple[str, str] | None:
+    """Drop private fields from a signature, and `**mistaken`, which only catches misspelt keywords."""
     *_, signature, returns = details
-    return (signature.replace(", **mistaken", ""), returns) if signature else None
+    return (INTERNAL.sub("", signature), returns) if signature else None
 
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", adapt_page)
-    app.connect("autodoc-process-signature", hide_catch_all)
+    app.connect("autodoc-process-signature", hide_internals)

@@ -118,7 +118,7 @@ class Design:
     @cached_property
     @quiet
     def risk_premium(self) -> Floats:
-        """What the risk in each sensor's pay takes from its worth: risk_aversion / 2 times its variance."""
+        """What risk takes from the worth of each sensor's pay, risk_aversion / 2 times its variance."""
         replay = self._replay
         premium = replay.kind.premium(replay.pool.risk_aversion, replay.paying, replay.residual_variance)
         return frozen(premium + np.zeros(replay.pool.n))
