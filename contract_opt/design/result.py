@@ -39,6 +39,14 @@ class Design:
         What the replay found.
     marginal_cost : float
         −d budget / d mse, with the discrete choices held; NaN if the design was not optimised.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> design = co.solve(problem)
+    >>> print(f"mean pay {design.payment[0]:.2f}, negative with chance {design.negative_chance[0]:.1%}")
+    mean pay 20.09, negative with chance 26.8%
     """
 
     solver: str
@@ -110,7 +118,7 @@ class Design:
     @cached_property
     @quiet
     def risk_premium(self) -> Floats:
-        """What the risk in each sensor's pay takes from its worth: risk_aversion / 2 times its variance."""
+        """What risk takes from the worth of each sensor's pay, risk_aversion / 2 times its variance."""
         replay = self._replay
         premium = replay.kind.premium(replay.pool.risk_aversion, replay.paying, replay.residual_variance)
         return frozen(premium + np.zeros(replay.pool.n))
