@@ -92,19 +92,14 @@ def parameters(found):
     return {name for name in names if name not in ("self", "mistaken") and not name.startswith("_")}
 
 
-INCOMPLETE = {"Simulation", "compare", "conditions", "frontier", "scenario", "sensitivity", "simulate"}
-
-
 @pytest.mark.parametrize("name", PUBLIC)
-def test_a_docstring_describes_just_the_parameters(name, request):
-    if name in INCOMPLETE:
-        request.applymarker(pytest.mark.xfail(reason="some parameters are not described", strict=True))
+def test_a_docstring_describes_just_the_parameters(name):
     assert PUBLIC[name].__doc__
     assert described(PUBLIC[name]) == parameters(PUBLIC[name])
 
 
 def test_the_main_names_have_examples():
-    assert {"Sensors", "Problem", "solve", "evaluate", "fit_noise", "save"} <= set(WITH_EXAMPLES)
+    assert {"Sensors", "Problem", "solve", "fit_noise", "simulate", "settle", "save"} <= set(WITH_EXAMPLES)
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)

@@ -126,6 +126,15 @@ def settle(
     Returns
     -------
     Settlement
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> reports = pd.DataFrame({"round": 1, "sensor": range(10), "value": [19.5, 20.5] * 5})
+    >>> print(co.settle(co.solve(problem), reports).payouts().iloc[0])
+    10.17
     """
     replay_of(design)
     if not isinstance(skip_unknown, bool | np.bool_):

@@ -55,7 +55,31 @@ class _Draws:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation:
-    """Means over the rounds. A name ending in `_se` is a standard error. Arrays run over sensors."""
+    """Means over the rounds. A name ending in `_se` is a standard error. Arrays run over sensors.
+
+    Attributes
+    ----------
+    design : Design
+        The design that was played.
+    rounds : int
+        How many rounds were drawn.
+    errors : str
+        The shape of their errors.
+    mse, mse_se : float
+        The estimate's mean squared error.
+    budget, budget_se : float
+        The mean total payment of a round.
+    effort : numpy.ndarray
+        The efforts that were played.
+    payment, payment_se : numpy.ndarray
+        Each sensor's mean pay for a report.
+    payment_std, payment_min, payment_max : numpy.ndarray
+        The standard deviation and the extremes of that pay.
+    negative_share : numpy.ndarray
+        The share of each sensor's payments that were negative.
+    utility : numpy.ndarray
+        Mean pay, less cost and risk premium.
+    """
 
     design: Design
     rounds: int
@@ -117,8 +141,11 @@ def simulate(
     Parameters
     ----------
     design : Design
+        The design to play.
     rounds : int, default 10,000
+        How many rounds to draw.
     seed : int or None, default 0
+        The seed of the draws, or None for a fresh one.
     errors : {"gaussian", "uniform", "laplace", "student-t"}
         The shape of the errors. Their variance is always that of the curves.
     df : float, default 5
@@ -128,6 +155,13 @@ def simulate(
     factors : dict, optional
         Maps parameters, or "alpha", to what their true values are multiplied by: one number, or one for
         each sensor. Sensors then choose their efforts anew. Whoever would opt out has a negative `utility`.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> round(co.simulate(co.solve(problem), 100_000).mse, 3)
+    0.025
     """
     replay = replay_of(design)
     rounds = whole_number(rounds, "rounds", 2, MAX_ROUNDS)

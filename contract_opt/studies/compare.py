@@ -19,6 +19,7 @@ def compare(problem: Problem) -> pd.DataFrame:
     Parameters
     ----------
     problem : Problem
+        The problem that each method is given.
     """
     require_feasible(problem)
     frame = pd.DataFrame(

@@ -32,8 +32,15 @@ _CONDITIONS = {
 def conditions(problem: Problem, gamma: ArrayLike | None = None) -> pd.DataFrame:
     """A row for each condition: whether it `holds`, for how many sensors it fails, and the first of those.
 
-    Some depend on `gamma`. The default is the paper's for identical sensors, and otherwise the optimal one
-    under equal weights. Curvature is read on a grid of efforts up to 1e12.
+    Curvature is read on a grid of efforts up to 1e12.
+
+    Parameters
+    ----------
+    problem : Problem
+        One whose curves are formulas.
+    gamma : float or array_like, optional
+        The fine at which to test them. By default the paper's for identical sensors, and otherwise the
+        optimal one under equal weights.
     """
     pool = game_of(problem).pool
     pool.require_formulas("conditions")

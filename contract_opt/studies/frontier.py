@@ -33,9 +33,28 @@ def frontier(
 ) -> pd.DataFrame:
     """The best design at each of several targets, a row for each.
 
-    List `targets` for the problem's goal, or name another goal; or get `points` around the problem's own.
     `marginal_cost` is −d budget / d mse. A target out of reach is a row with its `status` and `reason`.
     Under uncertainty, targets and `marginal_cost` are about `worst_budget` and `worst_mse`.
+
+    Parameters
+    ----------
+    problem : Problem
+        The sensors and options.
+    targets : iterable of float, optional
+        Values of the problem's own goal.
+    mse, sensor_variance, budget : iterable of float, optional
+        Values of that goal instead. Give at most one list.
+    points : int, default 25
+        With no list, how many targets to take around the problem's own.
+    solver : str, default "auto"
+        As for `solve`.
+
+    Examples
+    --------
+    >>> sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=10)
+    >>> problem = co.Problem(sensors, mse=0.025)
+    >>> co.frontier(problem, mse=[0.05, 0.025])["budget"].round(2).tolist()
+    [27.18, 200.86]
     """
     game_of(problem)
     method_named(solver).load()

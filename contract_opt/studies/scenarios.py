@@ -90,8 +90,23 @@ SCENARIOS: dict[str, Recipe] = {
 def scenario(name: str, *, n: int = 100, spread: float = 0.5, seed: int = 0, **changes: Any) -> Problem:
     """A problem with an `mse` goal that suits its population.
 
-    `name` is "lognormal", "two-tiers", "experts", "mixed", "tight-limits", "badly-scaled" or "s-shaped".
-    Parameters are lognormal with standard deviation `spread` in logs. Other keywords go to `Problem.replace`.
+    Parameters
+    ----------
+    name : str
+        "lognormal", "two-tiers", "experts", "mixed", "tight-limits", "badly-scaled" or "s-shaped".
+    n : int, default 100
+        How many sensors.
+    spread : float, default 0.5
+        The standard deviation, in logs, of their lognormal parameters.
+    seed : int, default 0
+        The seed of that draw.
+    **changes
+        Passed to `Problem.replace`.
+
+    Examples
+    --------
+    >>> co.solve(co.scenario("experts", n=20)).certificate.ok
+    True
     """
     if not isinstance(name, str) or name not in SCENARIOS:
         raise unknown("scenario", name, SCENARIOS)

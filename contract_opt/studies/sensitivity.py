@@ -25,6 +25,7 @@ def sensitivity(design: Design, share: float = 0.1) -> pd.DataFrame:
     Parameters
     ----------
     design : Design
+        The design whose contract is kept.
     share : float, default 0.1
         How wrong a parameter is, as a share of its value.
 
