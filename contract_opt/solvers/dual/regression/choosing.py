@@ -9,6 +9,7 @@ import numpy as np
 from contract_opt.arrays import Flags, Floats
 from contract_opt.curves.envelope import best_efforts
 from contract_opt.curves.measure import PRECISION
+from contract_opt.curves.population import Population
 from contract_opt.curves.response import respond
 from contract_opt.estimators.regression.fit import ALONE, SINGULAR
 from contract_opt.estimators.regression.least_squares import Regression, error_per_precision
@@ -119,29 +120,33 @@ class _Search:
         bounds = panels @ curves.map(game.contract.idle_pay)
         bounds = np.where(bounds > game.goal.limit, np.inf, 0.0) if game.goal.spends else bounds
         weighted = game.estimator.measure is PRECISION
-        if game.pool.levels or game.pool.convex_pieces(game.estimator.measure).shape[1] > 1:
+        if game.pool.levels:
             return bounds
-        tiled, effort = curves.take(np.tile(np.arange(n), count)), np.ones(count * n)
+        tiled = curves.take(np.tile(np.arange(n), count))
         typical = np.minimum(curves.top, (self.best and self.best.allocation.effort.max()) or 1.0)
         centre = self.best.allocation.multiplier if self.best else np.nan
         if not 0 < centre < np.inf:
             centre = curves.cost(typical).sum() / game.estimator.total(typical)
-        weight = panels / (curves.noise(typical) if weighted else 1.0)
+        weight: Floats = panels / (curves.noise(typical) if weighted else 1.0)
         for multiplier in centre * np.r_[[1.0] * (2 * weighted), _MULTIPLES]:
             solved = np.linalg.solve(
                 np.einsum("pi,ik,im->pkm", weight, *[self.features.basis] * 2), self.features.target
             )
             shares = ((self.features.basis @ solved) ** 2).sum(axis=2)
-            slope = np.log(multiplier * shares.ravel())
-            effort = tiled.map(
-                respond, slope, np.maximum(effort, 1e-9), 0 * effort, tiled.top, game.estimator.measure
-            )
-            cost, noise = (x.reshape(count, n) for x in tiled.values(effort))
-            value = np.where(
-                panels, cost + multiplier * shares * game.estimator.measure.imprecision(noise), 0.0
-            ).sum(axis=1)
+            values, noise = self._least_values(tiled, multiplier * shares)
+            value = np.where(panels, values, 0.0).sum(axis=1)
             if weighted:  # the error is at least its tangent at these weights
                 value += 2 * multiplier * np.einsum("km,pkm->p", self.features.target, solved)
                 weight = panels * np.sqrt(weight * np.clip(1 / noise, 0.05 * weight, 20 * weight))
             bounds = np.fmax(bounds, game.goal.bound(value, multiplier, n))
         return bounds
+
+    def _least_values(self, tiled: Population, slope: Floats) -> tuple[Floats, Floats]:
+        """Cost plus slope times imprecision, at its least over the convex pieces; and the noise there."""
+        measure, least, noises = self.estimator.measure, np.full(slope.size, np.inf), np.ones(slope.size)
+        for low, high in np.tile(self.game.pool.convex_pieces(measure), len(slope)).swapaxes(0, 1):
+            effort = tiled.map(respond, np.log(slope.ravel()), np.clip(1.0, low, high), low, high, measure)
+            cost, noise = tiled.values(effort)
+            value = cost + slope.ravel() * measure.imprecision(noise)
+            least, noises = np.fmin(value, least), np.where(value < least, noise, noises)
+        return np.where(least < np.inf, least, -np.inf).reshape(slope.shape), noises.reshape(slope.shape)
