@@ -273,10 +273,13 @@ class Posted(FirstBest):
         self.require_plausible()
         goal = self.game.goal
         if goal.spends and goal.limit < (least := self.least_budget()):
-            least = goal.stated_pay(least)
-            raise InfeasibleError(
-                f"budget = {goal.target:.10g} does not cover the participation cost: one offer must satisfy "
-                f'the dearest sensor, which takes {least:.10g}. Raise the budget, or use offer="tailored".',
-                least,
-                "participation cost",
-            )
+            raise unaffordable_offer(goal.target, goal.stated_pay(least))
+
+
+def unaffordable_offer(budget: float, least: float, when: str = "") -> InfeasibleError:
+    return InfeasibleError(
+        f"budget = {budget:.10g} does not cover the participation cost: one offer must satisfy the dearest "
+        f'sensor{when}, which takes {least:.10g}. Raise the budget, or use offer="tailored".',
+        least,
+        "participation cost",
+    )

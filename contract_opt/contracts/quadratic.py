@@ -213,8 +213,7 @@ class Quadratic(ContractKind[QuadraticContract]):
 
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
         model, (cost, noise) = program.model, program.pool.curves.values(deviation)
-        cuts = model.component("no_deviation")
-        cuts = program.row_list("no_deviation") if cuts is None else cuts
+        cuts = program.row_list("no_deviation")
         for row in rows:
             i = program.keys[row]
             added_noise = float(noise[row]) - model.noise[i]

@@ -119,7 +119,9 @@ class Program:
         return self._add(name, pyo.Constraint(expr=relation))
 
     def row_list(self, name: str) -> Any:
-        return self._add(name, pyo.ConstraintList())
+        """The list of that name, made if there is none."""
+        rows = self.model.component(name)
+        return self._add(name, pyo.ConstraintList()) if rows is None else rows
 
     def figure(self, name: str, expression: Any) -> Any:
         return self._add(name, pyo.Expression(expr=expression))

@@ -10,6 +10,7 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.bound import Coupled
 from contract_opt.bounds.first_best.bound import FirstBest
+from contract_opt.bounds.posted import unaffordable_offer
 from contract_opt.bounds.relaxation import Evidence, Outcome, Relaxation
 from contract_opt.bounds.robust.cases import Cases
 from contract_opt.bounds.robust.posted import PostedSearch
@@ -138,14 +139,7 @@ class Robust(Relaxation):
         self.require_plausible()
         goal = self.game.goal
         if goal.spends and goal.limit < (least := self.least_budget()):
-            least = goal.stated_pay(least)
-            raise InfeasibleError(
-                f"budget = {goal.target:.10g} does not cover the participation cost: one offer must satisfy "
-                f"the dearest sensor in its worst case, which takes {least:.10g}. Raise the budget, narrow "
-                'the uncertainty, or use offer="tailored".',
-                least,
-                "participation cost",
-            )
+            raise unaffordable_offer(goal.target, goal.stated_pay(least), " in its worst case")
 
     @property
     def _noisiest(self) -> Game:

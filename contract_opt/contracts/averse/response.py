@@ -109,22 +109,15 @@ class Averse(ContractKind[Terms]):
 
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
         model, (cost, noise) = program.model, program.pool.curves.values(deviation)
-        cuts = model.component("no_deviation")
-        cuts = program.row_list("no_deviation") if cuts is None else cuts
+        cuts = program.row_list("no_deviation")
         for row in rows:
             i = program.keys[row]
-            ratio = (
-                1
-                + program.own_share[i]
-                * (min(float(noise[row]), 1e30) - model.noise[i])
-                / program.residual_variance[i]
-            )
+            added_noise = min(float(noise[row]), 1e30) - model.noise[i]
+            ratio = 1 + program.own_share[i] * added_noise / program.residual_variance[i]
             elsewhere = self.worth_in_program(program, i, ratio) - float(cost[row])
             margin = MARGIN * program.start.money * (1 - 1 / ratio) ** 2
-            cuts.add(
-                program.hired[i] * (self.worth_in_program(program, i, 1) - model.cost[i] - elsewhere - margin)
-                >= 0
-            )
+            staying = self.worth_in_program(program, i, 1) - model.cost[i]
+            cuts.add(program.hired[i] * (staying - elsewhere - margin) >= 0)
 
     def note(self, negative_chance: Floats) -> str:
         return "The efforts are a Nash equilibrium, and the risk premium rests on Gaussian errors."

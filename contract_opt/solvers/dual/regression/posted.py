@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.arrays import Floats
+from contract_opt.bounds.posted import unaffordable_offer
 from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.contracts.terms import assembled
-from contract_opt.errors import InfeasibleError
 from contract_opt.problem.game import Game
 
 _STEP = 1.4
@@ -27,12 +27,13 @@ def best_offers(game: Game) -> Iterator[tuple[Offer, float]]:
     from scipy.optimize import minimize_scalar
 
     goal, offers = game.goal, _Offers(game)
-    gamma = offers.least_meeting_goal() if not goal.spends else offers.typical / 1e4
-    scan = [0.0] * bool(goal.spends or not gamma) + [gamma or offers.typical / 1e4]
-    # Every offer pays at least the sensors' cost, which rises with γ.
-    while len(scan) < 150 and offers.cost(scan[-1]) < (
-        goal.limit if goal.spends else min(offers[x].pay for x in scan)
-    ):
+    gentlest = 0.0 if goal.spends else offers.least_meeting_goal()
+    scan = [gentlest] if gentlest else [0.0, offers.typical / 1e4]
+    while len(scan) < 150:
+        # Every offer pays at least the sensors' cost, which rises with γ.
+        most = goal.limit if goal.spends else min(offers[x].pay for x in scan)
+        if not offers.cost(scan[-1]) < most:
+            break
         scan.append(scan[-1] * _STEP)
         if np.array_equal(offers[scan[-1]].effort, game.pool.curves.top):
             break
@@ -45,12 +46,8 @@ def best_offers(game: Game) -> Iterator[tuple[Offer, float]]:
     for gamma, offer in offers.valid()[:3]:
         keener = offers[gamma * (1 + 1e-6)]
         binds = goal.ordered(offer.pay, offer.error)[1] > goal.limit * (1 - 1e-7)
-        yield (
-            offer,
-            (keener.pay - offer.pay) / (offer.error - keener.error)
-            if binds
-            else goal.ordered(0.0, np.inf)[0],
-        )
+        margin = np.divide(keener.pay - offer.pay, offer.error - keener.error)
+        yield offer, float(margin) if binds else np.inf if goal.spends else 0.0
 
 
 class _Offers(dict[float, Offer]):
@@ -89,12 +86,7 @@ class _Offers(dict[float, Offer]):
         goal = self.game.goal
         if not (affordable := [gamma for gamma, offer in self.items() if offer.pay <= goal.limit]):
             least = min(offer.pay for offer in self.values() if offer.pay < np.inf)
-            raise InfeasibleError(
-                f"budget = {goal.target:.10g} does not cover the participation cost: one offer must satisfy "
-                f'the dearest sensor, which takes {least:.10g}. Raise the budget, or use offer="tailored".',
-                least,
-                "participation cost",
-            )
+            raise unaffordable_offer(goal.target, least)
         if steeper := [gamma for gamma in self if gamma > max(affordable)]:
             self._edge(max(affordable), min(steeper), "pay")
 
