@@ -61,7 +61,9 @@ def can_list_panels(game: Game) -> bool:
 class SlopeSearch:
     """Branch and bound in the slope, for every panel at once. A panel is a count of each kind of sensor."""
 
-    def __init__(self, game: Game, guess: float, least_pay: bool = False) -> None:
+    def __init__(
+        self, game: Game, guess: float, least_pay: bool = False, start: Floats | None = None
+    ) -> None:
         """With `least_pay` the goal is set aside, and the cheapest offer of any accuracy is sought."""
         self.game, self._least_pay, pool = game, least_pay, game.pool
         self._curves, self._members = pool.curves, np.arange(pool.n)
@@ -76,7 +78,7 @@ class SlopeSearch:
         self._sizes = self.panels.sum(axis=1)
         own, others = game.estimator.shares(self._sizes)
         self._own, self._others = own + 0 * self._sizes, others / own
-        self._start = np.ones(self._curves.n)
+        self._start = np.ones(self._curves.n) if start is None else np.where(start > 0, start, 1.0)
         self.objective = self.bound = np.inf
         self.best: _Points | None = None
         self._run(guess if 0 < guess < np.inf else 1.0)
@@ -249,10 +251,10 @@ class SlopeSearch:
         return 1.0 if self._least_pay else self.game.goal.limit
 
 
-def slope_search(game: Game, guess: float) -> SlopeSearch:
-    """It depends on the game alone, so it is run once."""
+def slope_search(game: Game, guess: float, start: Floats | None = None) -> SlopeSearch:
+    """It depends on the game alone, so it is run once. `start` is near the efforts at the guess."""
     if "slope search" not in game.remembered:
-        game.remembered["slope search"] = SlopeSearch(game, guess)
+        game.remembered["slope search"] = SlopeSearch(game, guess, start=start)
     return game.remembered["slope search"]
 
 

@@ -17,7 +17,7 @@ _MOST_STEPS = 200
 _FEASIBLE = 3e-10
 _FIRST_LEEWAY, _LAST_LEEWAY = 1e-3, 1e-11  # of the mean pay
 _KEPT = 8
-_NEWLY_BINDING = 3  # constraints added for each type at one step
+_NEWLY_BINDING = 3  # the fewest constraints that a type may add at one step
 
 
 def attempts(game: Game) -> Iterator[Proposal]:
@@ -83,7 +83,7 @@ class _Descent:
             if self._add_binding(trial) and self._merit(trial, penalty) >= self._merit(self.point, penalty):
                 continue
             turned = self._turn(step)
-            if step.broken > 1e-9 and penalty < 1e7:
+            if step.broken > max(1e-9, 0.1 * self.leeway) and penalty < 1e7:
                 penalty *= 3
             penalty = max(penalty, 2 * step.strain)
             moved = np.abs(step.slope - self.point.slope) / np.maximum(self.point.slope, 1e-3 * self.scale)
@@ -106,7 +106,10 @@ class _Descent:
         return (self.point, step) if step and self._violation(self.point) < 10 * _FEASIBLE else None
 
     def _step(self, point: Point, reach: float, penalty: float, last: Step | None) -> Step | None:
-        return step_from(self.game, self.types, point, self.pairs, self.upward, reach, penalty, last)
+        accuracy = max(1e-3 * self.leeway, 1e-12)
+        return step_from(
+            self.game, self.types, point, self.pairs, self.upward, reach, penalty, last, accuracy
+        )
 
     def _at(self, slope: Floats, rent: Floats | None) -> Point:
         effort, cost, noise = self.types.responses(slope)
@@ -131,7 +134,7 @@ class _Descent:
     def _add_binding(self, point: Point) -> bool:
         broken = np.where(self.pairs, 0.0, self._broken(point))
         self._idle[broken > 0] = 0
-        worst = np.argsort(-broken, axis=1)[:, :_NEWLY_BINDING]
+        worst = np.argsort(-broken, axis=1)[:, : max(_NEWLY_BINDING, self.types.n // 12)]
         added = np.take_along_axis(broken, worst, axis=1) > _FEASIBLE / 10
         self.pairs[np.nonzero(added)[0], worst[added]] = True
         return bool(added.any())
@@ -141,8 +144,8 @@ class _Descent:
         if self.types.n > _KEPT:
             broken = self._broken(self.point)
             near = broken >= np.partition(broken, -_KEPT, axis=1)[:, -_KEPT, None]
-            self._idle = np.where(near | (step.flow > 1e-6), 0, self._idle + 1)
-            self.pairs &= self._idle < 4
+            self._idle = np.where(near | (step.flow > 1e-3), 0, self._idle + 1)
+            self.pairs &= self._idle < 3
 
     def _turn(self, step: Step) -> bool:
         """A type that is just starting to work, or just at its limit, next looks the way it was pushed."""

@@ -42,6 +42,7 @@ def step_from(
     reach: float,
     penalty: float,
     last: Step | None,
+    accuracy: float,
 ) -> Step | None:
     """The variables are relative changes of slope, changes of rent over the mean pay, and one shortfall."""
     from scipy import sparse
@@ -76,7 +77,7 @@ def step_from(
     objective_in_money = game.goal.ordered(point.pay, multiplier * point.total)[0]
     curvature = _curvature(types, point, change, last) * unit**2 / objective_in_money
     hessian = sparse.diags(np.r_[curvature, np.zeros(t + 1)], format="csc")
-    if (solution := _solved(hessian, objective, matrix, limits)) is None:
+    if (solution := _solved(hessian, objective, matrix, limits, accuracy)) is None:
         return None
     x, duals = solution
     weight_of_pay, weight_of_total = game.goal.ordered(1.0, max(duals[len(i)], 1e-12))
@@ -132,12 +133,16 @@ def _curvature(types: Types, point: Point, change: Floats, last: Step | None) ->
     return np.maximum(curvature, 0.05 * plain)
 
 
-def _solved(hessian: Any, objective: Floats, matrix: Any, limits: Floats) -> tuple[Floats, Floats] | None:
+def _solved(
+    hessian: Any, objective: Floats, matrix: Any, limits: Floats, accuracy: float
+) -> tuple[Floats, Floats] | None:
     import clarabel
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
+    settings.direct_solve_method = "qdldl"  # the threaded default is far slower on these
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
+    settings.iterative_refinement_enable = accuracy < 1e-7
     if not np.isfinite(np.r_[hessian.data, objective, matrix.data, limits]).all():
         return None
     cones = [clarabel.NonnegativeConeT(len(limits))]

@@ -31,7 +31,7 @@ def _by_slope(game: Game) -> Iterator[Proposal]:
     tailored = (
         newton_allocation(pool.curves, game.goal) if pool.envelope is None and not game.recruit else None
     )
-    search = slope_search(game, tailored.multiplier if tailored else 1.0)
+    search = slope_search(game, tailored.multiplier, tailored.effort) if tailored else slope_search(game, 1.0)
     if (best := search.best) is None:
         return
     slope, hired = float(best.slope[0]), None
