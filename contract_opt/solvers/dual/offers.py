@@ -79,7 +79,7 @@ class _Errors:
         if goal.ordered(offer.pay, offer.error)[1] < goal.limit * (1 - 1e-6):
             return np.inf if goal.spends else 0.0
         step = 2e-4 if self._fine == _FINE else 1e-2  # well above the search's own error
-        keener = self.shapes.cheapest(offer.error * (1 - step), 20 * self._fine, offer)
+        keener = self.shapes.keener(offer, offer.error * (1 - step), 20 * self._fine)
         totals = self.game.estimator.total_for(np.array([offer.error, keener.error]), self.size)
         return np.inf if keener.excess else float((keener.pay - offer.pay) / (totals[0] - totals[1]))
 

@@ -68,6 +68,15 @@ class Shapes:
         exact = self._best(self._meeting(total, np.array([best.shape]), last, last))
         return exact if exact.excess <= best.excess else self._backed_off(total, exact, best, width)
 
+    def keener(self, offer: Offer, error: float, width: float) -> Offer:
+        """The cheapest at a slightly lower error. Away from any limit the best shape hardly matters."""
+        if self.game.pool.n >= _SMOOTH:
+            total = self.game.estimator.total_for(error, self.size)
+            same = self._best(self._meeting(total, np.array([offer.shape]), 1e-6))
+            if not same.excess and same.base == offer.base:
+                return same
+        return self.cheapest(error, width, offer)
+
     def _by_batches(self, total: float, shape: float, reach: float, width: float) -> Offer:
         """A few sensors try many shapes at once, since each batch has a fixed cost."""
         offsets, best = np.linspace(-1, 1, _AT_ONCE + 2)[1:-1], None
