@@ -1,6 +1,8 @@
 """The time of each option, beside the plain solve and beside a general solver."""
 
 from functools import partial
+from multiprocessing import get_context
+from time import perf_counter
 
 import numpy as np
 from families import FAMILIES
@@ -10,6 +12,7 @@ import contract_opt as co
 
 REFERENCE = FAMILIES["reference"]
 FEATURES = 10
+PATIENCE = 120  # seconds
 
 
 def _solved(data, features, options: dict, solver: str = "dual") -> co.Design:
@@ -49,12 +52,34 @@ def beside_plain() -> str:
     return table(["option", "n", "time", "plain solve", "ratio", "gap"], rows)
 
 
+def _large_menu() -> list[str]:
+    """IPOPT runs in a process of its own, so that it can be stopped."""
+    run = partial(_instance(200), {"offer": "menu"})
+    ours = race({"dual": run}, 2)[0]["dual"]
+    process, began = get_context("fork").Process(target=run, args=("ipopt",)), perf_counter()
+    process.start()
+    process.join(PATIENCE)
+    theirs, over = perf_counter() - began, "over " * process.is_alive()
+    if process.exitcode:
+        raise RuntimeError("IPOPT failed on the menu.")
+    process.kill()
+    return [
+        "menu",
+        "200",
+        duration(ours),
+        "`ipopt`",
+        over + duration(theirs),
+        over + ratio(theirs / ours),
+        "",
+    ]
+
+
 def beside_solvers() -> str:
     cases = [
         ("bonus", 5000, {"max_payment": 2000}, "ipopt"),
         ("risk aversion", 5000, {"risk_aversion": 0.01}, "ipopt"),
         ("weighted least squares", 1000, {"regression": True, "weights": "optimal"}, "cvxpy"),
-        ("menu", 200, {"offer": "menu"}, "ipopt"),
+        ("menu", 50, {"offer": "menu"}, "ipopt"),
     ]
     rows = []
     for name, n, options, other in cases:
@@ -66,4 +91,5 @@ def beside_solvers() -> str:
         difference, lead = budgets[other] / budgets["dual"] - 1, ratio(times[other] / times["dual"])
         figures = duration(times["dual"]), f"`{other}`", duration(times[other]), lead, f"{difference:+.0e}"
         rows.append([name, f"{n:,}", *figures])
+    rows.append(_large_menu())
     return table(["option", "n", "`dual`", "beside", "its time", "lead", "its budget, over ours"], rows)
