@@ -20,7 +20,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIGURES = ("solver", "budget", "mse", "worst_budget", "worst_mse", "sensor_variance")
-_ARRAYS = ("effort", "variance", "payment", "weight", "payment_std", "negative_chance", "recruited", "rent")
+_ARRAYS = (
+    "effort",
+    "variance",
+    "payment",
+    "weight",
+    "payment_std",
+    "negative_chance",
+    "recruited",
+    "rent",
+    "risk_premium",
+)
 
 
 def solve(

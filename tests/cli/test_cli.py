@@ -100,6 +100,13 @@ def test_settle_writes_the_payroll_with_flags(run, tmp_path):
     assert list(pd.read_excel("pay.xlsx")["flag"]) == ["negative"] * 3 + ["lone"]
 
 
+def test_the_risk_premium_is_in_the_json(run, tmp_path):
+    sensors = '[[sensors]]\nn = 10\ncost = "exp(a)"\nnoise = "1 / (1 + a)"\nrisk_aversion = 0.01\n'
+    (tmp_path / "averse.toml").write_text(f"mse = 0.025\n{sensors}")
+    design = json.loads(run("solve", "averse.toml", "--json")[1])
+    assert design["risk_premium"] == pytest.approx([0.01 * std**2 / 2 for std in design["payment_std"]])
+
+
 def test_sweep_in_processes(run):
     code, out, _ = run(
         "sweep", "experts", "--grid", "n=5,9", "--grid", "recruit=false,true", "--jobs", 2, "--json"
