@@ -137,7 +137,7 @@ class _Search:
             value = np.where(panels, values, 0.0).sum(axis=1)
             if weighted:  # the error is at least its tangent at these weights
                 value += 2 * multiplier * np.einsum("km,pkm->p", self.features.target, solved)
-                weight = panels * np.sqrt(weight * np.clip(1 / noise, 0.05 * weight, 20 * weight))
+                weight = np.sqrt(weight * np.clip(1 / noise, 0.05 * weight, 20 * weight)) * panels
             bounds = np.fmax(bounds, game.goal.bound(value, multiplier, n))
         return bounds
 
