@@ -45,11 +45,10 @@ def recipe(request):
 def test_options(recipe, tmp_path):
     design = outcome(recipe)
     assert_equilibrium(design)
-    for option in recipe.options & {*FREEDOMS, *BURDENS}:
-        # A posted offer cannot turn a volunteer away, so there recruiting is no freedom.
-        if (other := outcome(recipe.without(option))) and not (
-            option == "recruit" and "posted" in recipe.options
-        ):
+    # A posted offer cannot turn a volunteer away, and aversion to risk sharpens its incentive.
+    two_sided = {"recruit", "risk_aversion"} if "posted" in recipe.options else set()
+    for option in recipe.options & {*FREEDOMS, *BURDENS} - two_sided:
+        if other := outcome(recipe.without(option)):
             assert_no_dearer(*((design, other) if option in FREEDOMS else (other, design)))
 
     backwards = outcome(replace(recipe, backwards=True))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from combinations import Recipe
 from instances import METHODS, three
 from oracles import assert_equilibrium
 
@@ -86,6 +87,12 @@ def test_a_design_that_would_rest_on_as_many_sites_as_features_is_refused(recrui
     sensors = co.Sensors("1 + a", "1 / a", n=5)
     with pytest.raises(co.NotApplicableError, match="nothing to be judged"):
         co.solve(co.Problem(sensors, mse=0.1, weights="optimal", recruit=recruit, regression=regression))
+
+
+def test_a_bonus_under_a_cap_that_only_quiet_peers_allow():
+    recipe = Recipe(521, frozenset({"max_payment", "min_payment", "regression", "shared_variance"}))
+    problem = recipe.problem().replace(max_payment=63)
+    assert co.solve(problem).budget == pytest.approx(co.solve(problem, "ipopt").budget, rel=1e-5)
 
 
 def test_the_convex_program_for_users_has_the_same_optimum():

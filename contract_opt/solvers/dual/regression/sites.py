@@ -28,6 +28,7 @@ from contract_opt.solvers.interior import corner, finished
 from contract_opt.solvers.roots import least_valid
 
 _MOST_ROUNDS = 40
+_KEENER = (1.1, 1.3, 1.7)
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,10 @@ class Sites:
             patterns.append(pattern)
             effort = np.minimum(effort, found.allocation.effort) if cautious else found.allocation.effort
             fit = self.estimator.fit(curves.noise(found.allocation.effort), self.hired)
-            if (following := self._step(fit, effort, charged=not cautious)) is None:
+            following = self._step(fit, effort, charged=not cautious)
+            for keener in () if following or best else _KEENER:  # such noisy peers may put a cap out of reach
+                following = following or self._step(fit, np.minimum(keener * effort, curves.top), False)
+            if following is None:
                 break
             found = following
         return best
