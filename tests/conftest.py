@@ -18,6 +18,16 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
+def ax():
+    import matplotlib.pyplot as plt  # once the backend is chosen
+
+    figure, ax = plt.subplots()
+    yield ax
+    figure.canvas.draw()
+    plt.close(figure)
+
+
+@pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     """Runs `contract-opt` in an empty folder, and returns its exit code, output and messages."""
     from contract_opt.cli.app import main

@@ -15,19 +15,12 @@ from contract_opt.arrays import Floats, Indices
 from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.posted import Posted
 from contract_opt.bounds.relaxation import Evidence, Outcome
-from contract_opt.curves.population import Population
-from contract_opt.curves.response import respond
+from contract_opt.problem.menus import responses
 from contract_opt.problem.replay import Replay
 
 _GRID = np.r_[np.geomspace(1e-9, 0.1, 12), np.geomspace(0.1, 10, 41)[1:-1], np.geomspace(10, 1e6, 12)]
 _SHARES = (1.0, 0.7, 0.4, 0.2, 0.08)
 _ZOOM, _ZOOMS = np.linspace(0, 1, 7), 9
-
-
-def responses(curves: Population, slope: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
-    """Effort, cost and noise, for convex curves."""
-    effort = curves.map(respond, np.log(slope), start, np.zeros(curves.n), curves.top)
-    return effort, *curves.values(effort)
 
 
 class Menu(Posted):
@@ -55,7 +48,7 @@ class _Lagrangian:
 
     def __init__(self, menu: Menu, replay: Replay, multiplier: float, table: Floats, decoupled: bool) -> None:
         kinds, own, others = menu.game.pool.curves.distinct, *menu.game.estimator.shares(menu.game.pool.n)
-        first = np.unique(kinds.of, return_index=True)[1]
+        first = kinds.first
         usable = (
             (table[:, :2] >= 0).all(axis=1) & (table[:, :2] < len(kinds.of)).all(axis=1) & (table[:, 2] > 0)
         )

@@ -72,7 +72,7 @@ class SlopeSearch:
         if game.recruit:
             kinds = pool.curves.distinct
             self._curves, self._counts = kinds.curves, kinds.count.astype(float)
-            self._members = np.unique(kinds.of, return_index=True)[1]
+            self._members = kinds.first
             panels = np.array(list(product(*map(range, kinds.count + 1))), dtype=float)
             self.panels = panels[panels.sum(axis=1) >= 2]
         self._sizes = self.panels.sum(axis=1)

@@ -12,6 +12,7 @@ import numpy as np
 from contract_opt.arrays import Flags, Floats, Indices
 
 OUT = -1  # the choice of a sensor that is not hired
+EXACT_UP_TO = 12  # sensors, up to which a search over discrete choices runs to its end
 LARGEST = np.finfo(float).max
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.bound import Coupled
-from contract_opt.bounds.coupled.branching import EXACT_UP_TO
 from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.levels.bound import LevelChoice
+from contract_opt.bounds.regions import EXACT_UP_TO
 from contract_opt.bounds.relaxation import Evidence, Outcome
 from contract_opt.errors import InfeasibleError
 from contract_opt.estimators.average import Average

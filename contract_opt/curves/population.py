@@ -139,6 +139,11 @@ class Kinds:
     of: Indices  # each sensor's kind
     count: Indices  # each kind's sensors
 
+    @cached_property
+    def first(self) -> Indices:
+        """Each kind's first sensor."""
+        return np.unique(self.of, return_index=True)[1]
+
     def flagged(self, how_many: Indices) -> Flags:
         """The last so many sensors of each kind."""
         order, flags = np.argsort(self.of, kind="stable"), np.empty(len(self.of), dtype=bool)

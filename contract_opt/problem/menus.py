@@ -5,10 +5,17 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.contracts.quadratic import QuadraticContract, expected_fine
 from contract_opt.contracts.terms import assembled
+from contract_opt.curves.population import Population
 from contract_opt.curves.response import respond
 from contract_opt.problem.game import Game
 
 _BUNCHED = 1e-7  # slopes this near, relatively, are one
+
+
+def responses(curves: Population, slope: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
+    """Effort, cost and noise, for convex curves."""
+    effort = curves.map(respond, np.log(slope), start, np.zeros(curves.n), curves.top)
+    return effort, *curves.values(effort)
 
 
 class Types:
@@ -17,7 +24,6 @@ class Types:
     def __init__(self, game: Game) -> None:
         self.game, self.kinds = game, game.pool.curves.distinct
         self.curves, self.count, self.n = self.kinds.curves, self.kinds.count, self.kinds.curves.n
-        self.first = np.unique(self.kinds.of, return_index=True)[1]
         self.own_share, others = game.estimator.shares(game.pool.n)
         self.overlap = others / self.own_share
         self._pairs = self.curves.take(np.repeat(np.arange(self.n), self.n))
@@ -25,10 +31,8 @@ class Types:
 
     def responses(self, slope: Floats) -> tuple[Floats, Floats, Floats]:
         """Effort, cost and noise for every pair."""
-        pairs = self._pairs
-        effort = pairs.map(respond, np.log(np.tile(slope, self.n)), self._start, np.zeros(pairs.n), pairs.top)
+        effort, cost, noise = responses(self._pairs, np.tile(slope, self.n), self._start)
         self._start = np.where(effort > 0, effort, self._start)
-        cost, noise = pairs.values(effort)
         return effort.reshape(self.n, -1), cost.reshape(self.n, -1), noise.reshape(self.n, -1)
 
     def envy(self, slope: Floats, cost: Floats, noise: Floats) -> Floats:

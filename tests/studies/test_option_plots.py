@@ -1,6 +1,5 @@
 """Plots of offers, regressions and risk."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,14 +10,6 @@ from contract_opt.files.examples import example_path
 
 ODD = r"_$\oops$"
 AVERSE = co.Problem(co.Sensors("exp(k * a)", "1 / (1 + a)", {"k": [0.5, 1, 2]}, risk_aversion=0.05), mse=0.1)
-
-
-@pytest.fixture
-def ax():
-    figure, ax = plt.subplots()
-    yield ax
-    figure.canvas.draw()
-    plt.close(figure)
 
 
 def legend_of(ax):

@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from instances import paper, s_shaped, three
@@ -78,14 +77,6 @@ def test_the_average_sensor_serves_only_identical_ones():
         (optimum,) * 3 + (1,)
     )
     assert alike.opt_outs == 0 and unlike.opt_outs > 0.1 and unlike.safe_budget > unlike.optimal
-
-
-@pytest.fixture
-def ax():
-    figure, ax = plt.subplots()
-    yield ax
-    figure.canvas.draw()
-    plt.close(figure)
 
 
 def test_plot_frontier(ax):

@@ -14,12 +14,11 @@ import numpy as np
 from contract_opt.arrays import TINY, Floats
 from contract_opt.bounds.coupled.relaxed import Overview, Relaxed, relax
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule
-from contract_opt.bounds.regions import OUT, Pivot, Region, pivot_between
+from contract_opt.bounds.regions import EXACT_UP_TO, OUT, Pivot, Region, pivot_between
 from contract_opt.curves.search import affordable
 from contract_opt.estimators.estimate import sum_of_others
 from contract_opt.problem.game import Game
 
-EXACT_UP_TO = 12  # sensors
 CROWD = 1000  # sensors, from which no one's noise moves the others' pay enough to matter
 CLOSED = 5e-7  # a region that cannot beat the incumbent by this much, relatively, is ruled out
 SLACK = 3e-9  # on a budget, within the certificate's tolerance: the last penny may buy a jump in accuracy

@@ -43,6 +43,10 @@ class Regression(Estimator):
     def fit(self, noise: Floats, hired: Flags | None = None) -> LinearFit:
         """As `chosen`, whether or not everyone has a residual."""
 
+    def equally(self, hired: Flags | None) -> LinearFit:
+        """The fit in which those who are hired count alike."""
+        return self.equal if hired is None else LinearFit(hired / np.count_nonzero(hired), self.features)
+
     def own_error(self, total: Any, size: Any) -> Any:
         return total
 
@@ -135,7 +139,7 @@ class LeastSquares(Regression):
     measure = NOISE
 
     def fit(self, noise: Floats, hired: Flags | None = None) -> LinearFit:
-        return self.equal if hired is None else LinearFit(hired / np.count_nonzero(hired), self.features)
+        return self.equally(hired)
 
     def error_per_imprecision(self, noise: Floats, hired: Flags | None = None) -> Floats:
         return self.fit(noise, hired).shares

@@ -58,7 +58,7 @@ class SelfSelection(Requirement):
 
     def notes(self, replay: Replay) -> list[str]:
         kinds = replay.pool.curves.distinct
-        first = np.unique(kinds.of, return_index=True)[1]
+        first = kinds.first
         terms = [column[first] for name, column in columns_of(replay.contract).items() if name != "weight"]
         _, item, takers = np.unique(np.column_stack(terms), axis=0, return_inverse=True, return_counts=True)
         bunches = [np.sort(first[item.ravel() == shared]).tolist() for shared in np.flatnonzero(takers > 1)]
@@ -74,7 +74,7 @@ class SelfSelection(Requirement):
         from contract_opt.programs.complementarity import BestResponse
 
         model, keys, kinds = program.model, program.keys, program.pool.curves.distinct
-        first = np.unique(kinds.of, return_index=True)[1]
+        first = kinds.first
         twins = program.row_list("same_type")
         for i, like in zip(keys, first[kinds.of].tolist(), strict=True):
             for term in program.terms.values() if i != keys[like] else ():

@@ -9,11 +9,10 @@ import numpy as np
 
 from contract_opt.arrays import Flags, Floats, first_where
 from contract_opt.bounds.first_best.lagrangian import Lagrangian
-from contract_opt.bounds.regions import OUT, Pivot, Plan, Region, pivot_between
+from contract_opt.bounds.regions import EXACT_UP_TO, OUT, Pivot, Plan, Region, pivot_between
 from contract_opt.problem.requirements.goals import ROUNDING
 from contract_opt.solvers.dual.bracket import Bracket, narrow
 
-EXACT_UP_TO = 12  # sensors
 _MOST_REGIONS = 50_000  # far more than twelve sensors have been seen to need
 
 

@@ -1,6 +1,7 @@
 """`dual` for a menu: quadratic programs in the slopes and rents, with constraints added as they bind."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def _starts(types: int, common: float) -> Iterator[Floats]:
 
 
 def _flows(types: Types, step: Step) -> tuple[tuple[int, int, float], ...]:
-    first = types.first.tolist()
+    first = types.kinds.first.tolist()
     return tuple((first[i], first[j], float(step.flow[i, j])) for i, j in np.argwhere(step.flow > 1e-9))
 
 
@@ -61,9 +62,10 @@ class _Descent:
     def __init__(self, game: Game, types: Types, slope: Floats) -> None:
         self.game, self.types, self.scale = game, types, float(np.median(slope))
         self.leeway, self._money = _FIRST_LEEWAY, 0.0
-        self._money = self._at(slope, None).pay / game.pool.n
-        self._settled = max(1e-11, 1e-11 * types.n**2.5)
-        self.point = self._at(slope, None)
+        strict = self._at(slope, None)
+        self._money = strict.pay / game.pool.n
+        self._settled = 1e-11 * types.n**2.5
+        self.point = replace(strict, envy=strict.envy - self.leeway * self._money)
         # Where types are ordered, neighbours' constraints suffice. Otherwise more are added below.
         order = np.argsort(self.point.noise[:, 0])
         self.pairs = np.zeros((types.n, types.n), dtype=bool)

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
+from contract_opt.bounds.regions import EXACT_UP_TO
 from contract_opt.curves.envelope import best_efforts
 from contract_opt.curves.measure import PRECISION
 from contract_opt.curves.population import Population
@@ -15,8 +16,6 @@ from contract_opt.estimators.regression.fit import ALONE, SINGULAR
 from contract_opt.estimators.regression.least_squares import Regression, error_per_precision
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.regression.sites import Sites, Solution
-
-EXACT_UP_TO = 12
 
 _MULTIPLES = np.geomspace(0.1, 10, 9)
 

@@ -59,9 +59,7 @@ def best_efforts(
         if not np.isfinite(step).all():
             return None
         # Each sensor's step is cut short on its own, so that no one sensor holds up the rest.
-        step = np.clip(
-            step, -_INSIDE * effort, np.minimum(_INSIDE * (top - effort), 3 / np.abs(growth) + 0 * step)
-        )
+        step = np.clip(step, -_INSIDE * effort, np.minimum(_INSIDE * (top - effort), 3 / np.abs(growth)))
         step = np.where(movable, np.minimum(step, 10 * effort + 0.01 * scale), 0.0)
         at_zero = np.maximum((gap - at_zero * step) / effort, (1 - _INSIDE) * at_zero)
         at_top = np.maximum((gap + at_top * step) / (top - effort), (1 - _INSIDE) * at_top)

@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.bounds.coupled.branching import EXACT_UP_TO
 from contract_opt.bounds.first_best.limits import require_reachable
+from contract_opt.bounds.regions import EXACT_UP_TO
 from contract_opt.bounds.regression import factors_of
 from contract_opt.contracts.kind import Allocation
 from contract_opt.curves.measure import PRECISION
@@ -49,11 +49,7 @@ class Sites:
 
     def best(self) -> Solution | None:
         game, curves, weighted = self.game, self.game.pool.curves, self.estimator.measure is PRECISION
-        fit = (
-            self.estimator.equal
-            if self.hired is None
-            else LinearFit(self.hired / self.hired.sum(), self.estimator.features)
-        )
+        fit = self.estimator.equally(self.hired)
         if not fit.leverage.max() < ALONE:
             return None
         found = self._step(fit, None)
