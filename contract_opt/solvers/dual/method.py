@@ -1,4 +1,4 @@
-"""The `dual` method, which needs nothing but NumPy and SciPy."""
+"""The `dual` method, which needs no IPOPT."""
 
 from collections.abc import Iterator
 
