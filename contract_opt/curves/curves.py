@@ -74,7 +74,7 @@ class Curves:
 
     def price(self, effort: Floats, measure: Measure = NOISE) -> Floats:
         """The marginal cost of accuracy: of removing a unit of variance, or adding one of precision."""
-        effort = np.maximum(effort, TINY)
+        effort = np.clip(effort, TINY, np.inf)
         [price] = self.function(measure.price)(effort)
         return price if np.isfinite(price.sum()) else np.exp(self.value(measure.log_price, effort))
 

@@ -84,4 +84,12 @@ def regret(
     The effort minimises C + price·η, and neither C nor η is negative. So a steeper slope can gain
     no more than (slope − price)·η, and a gentler one no more than (1 − slope/price)·C.
     """
-    return np.fmax(np.fmax((slope - price) * noise * can_rise, (1 - slope / price) * cost * can_fall), 0.0)
+    rising = slope - price
+    rising *= noise
+    falling = slope / price
+    np.subtract(1, falling, out=falling)
+    falling *= cost
+    for gain, can_move in ((rising, can_rise), (falling, can_fall)):
+        if not can_move.all():
+            gain[~can_move] = 0.0
+    return np.fmax(rising, falling, out=rising)

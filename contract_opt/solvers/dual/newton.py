@@ -5,13 +5,14 @@ is `landing + rate·Δlog k`, so the sum gives Δlog k and no matrix is formed. 
 when it does not converge it gives up, and the bracketing search takes over.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from contract_opt.arrays import TINY, Column, Floats
+from contract_opt.arrays import TINY, Column, Floats, frozen
 from contract_opt.contracts.kind import Allocation
-from contract_opt.curves.curves import Curves
+from contract_opt.curves.curves import BLOCK, Curves
 from contract_opt.curves.kernel import NUMPY, Bound
 from contract_opt.curves.population import Population
 from contract_opt.problem.requirements.goals import Goal
@@ -19,6 +20,7 @@ from contract_opt.problem.requirements.goals import Goal
 _LARGE = 5000  # sensors, from which the two cheap stages pay for themselves
 _SAMPLE = 1000
 _APPROACH_STEPS = 6
+_NEAR = 0.4  # a typical move in the log of the price, after which the multiplier may move too
 _MAX_STEPS = 40
 _MAX_LOG_STEP = 5.0
 
@@ -107,13 +109,15 @@ class _Block:
         self.direction = -1 if summed == "noise" else 1
         self._names = measure.log_price, measure.growth, summed, f"{summed}_slope"
         self._curves, self._precision = curves, precision
+        self._parameters = {name: np.asarray(c, precision) for name, c in curves.parameters.items()}
         self._function: Bound | None = None
-        self._least = TINY if precision is np.float64 else 1e-30
+        self._least = _floor(precision)[: curves.n]
         limited = np.min(curves.max_effort) < np.inf
-        self._most = np.maximum(curves.max_effort, self._least).astype(precision) if limited else None
+        self._most = np.maximum(curves.max_effort, self._least, dtype=precision) if limited else None
         self._may_idle = may_idle
-        self.effort = np.full(curves.n, effort, dtype=precision)
-        self.effort = self._clipped(self.effort, self.effort)
+        self.effort = np.maximum(effort, self._least, dtype=precision)
+        if limited:
+            np.minimum(self.effort, self._most, out=self.effort)
 
     def typical_log_price(self) -> float:
         return float(np.sort(self._evaluate()[0])[len(self.effort) // 2])
@@ -123,11 +127,15 @@ class _Block:
         function = self._bind(*self._names[:2])
         for _ in range(_APPROACH_STEPS):
             log_price, growth = function(self.effort)
-            before, step = self.effort, (log_multiplier - log_price) / growth
+            step = np.subtract(log_multiplier, log_price, out=log_price)
+            step /= growth
+            before = self.effort
             # A price that vanishes at zero is more like a power, so the step is then taken in log effort.
             ahead = before + step if self._may_idle else before * np.exp(np.minimum(step / before, 2))
             self.effort = self._clipped(ahead, before)
-            if _largest((self.effort - before) * growth) < 0.5:
+            move = np.subtract(self.effort, before, out=before)
+            move *= growth
+            if _dot(move, move) < _NEAR**2 * len(move):
                 break
 
     def linearise(self, log_multiplier: float) -> tuple[float, float, float, float]:
@@ -151,8 +159,7 @@ class _Block:
         del self._rate
 
     def _bind(self, *names: str) -> Bound:
-        parameters = {name: np.asarray(c, self._precision) for name, c in self._curves.parameters.items()}
-        return self._curves.family.kernel(*names).bind(parameters, {**NUMPY, "number": self._precision})
+        return self._curves.family.kernel(*names).bind(self._parameters, {**NUMPY, "number": self._precision})
 
     def _evaluate(self) -> list[Floats]:
         function = self._function or self._bind(*self._names)
@@ -166,9 +173,16 @@ class _Block:
         return effort if self._most is None else np.minimum(effort, self._most, out=effort)
 
 
+@cache
+def _floor(precision: Any) -> Floats:
+    """The least effort. NumPy compares with an array three times as fast as with a number."""
+    return frozen(np.full(BLOCK, TINY if precision is np.float64 else 1e-30, precision))
+
+
 def _dot(x: Floats, y: Floats) -> float:
-    """BLAS would wake its threads for this, which takes longer than the sum."""
-    return np.einsum("i,i", x, y)
+    """In two halves, since BLAS would wake its threads for a whole block, which takes longer than the sum."""
+    half = len(x) // 2
+    return x[:half].dot(y[:half]) + x[half:].dot(y[half:])
 
 
 def _largest(x: Floats) -> float:
