@@ -13,7 +13,7 @@ import numpy as np
 
 from contract_opt.arrays import Floats, Indices
 from contract_opt.bounds.first_best.bound import FirstBest
-from contract_opt.bounds.posted import Posted
+from contract_opt.bounds.posted.bound import Posted
 from contract_opt.bounds.relaxation import Evidence, Outcome
 from contract_opt.problem.menus import responses
 from contract_opt.problem.replay import Replay

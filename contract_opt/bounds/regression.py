@@ -22,7 +22,7 @@ from contract_opt.estimators.regression.least_squares import (
     weighted_fit,
 )
 from contract_opt.estimators.weighted import WeightedAverage
-from contract_opt.problem.game import Game
+from contract_opt.problem.game import Game, Peers
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.rescaled import rescaled_game
 
@@ -39,7 +39,7 @@ class RegressionBound(FirstBest):
         game = self.game
         plain, per_error = self._plain(replay)
         multipliers = [k * per_error for k in evidence.multipliers]
-        if game.recruit or game.offer != "tailored":
+        if game.recruit:
             multipliers += [k * x for k in multipliers[:1] for x in _AROUND]
         hints = Evidence(tuple(multipliers))
         if plain.pool.all_in_levels:
@@ -49,7 +49,6 @@ class RegressionBound(FirstBest):
         bound = FirstBest(plain).bound(replay, outcome, hints)
         is_loose = bound < outcome.objective * (1 - 1e-4) < np.inf
         if is_loose and game.pool.n <= EXACT_UP_TO and not plain.convex and not game.pool.levels:
-            plain.estimator.fixed_peers = np.zeros(game.pool.n)
             return max(bound, Coupled(plain).bound(replay, outcome, hints))  # which branches on the jumps
         return bound
 
@@ -86,16 +85,15 @@ class RegressionBound(FirstBest):
             ones = np.ones(game.pool.n)
             error, fall = estimator.equal.own_error(ones), error_per_precision(estimator.features, ones)
         factors = error**2 / np.maximum(fall, 1e-30 * fall.max())
-        plain = rescaled_game(game, WeightedAverage, factors, recruit=game.recruit)
-        plain.estimator.fixed_peers = np.zeros(game.pool.n)
-        return plain, error**2
+        flawless = Peers(np.zeros(game.pool.n))
+        return rescaled_game(game, WeightedAverage, factors, flawless, recruit=game.recruit), error**2
 
 
 def plain_least_squares(game: Game) -> Game:
     """The average with the error of ordinary least squares, whose sensors face the least noisy peers."""
     assert isinstance(game.estimator, Regression)
     fit = game.estimator.equal
-    plain = rescaled_game(game, Average, factors := factors_of(fit.shares))
+    factors, peers = factors_of(fit.shares), np.zeros(game.pool.n)
     if not game.contract.pays_cost:
-        plain.estimator.fixed_peers = factors * fit.peer_variance(game.pool.curves.least_noise)
-    return plain
+        peers = factors * fit.peer_variance(game.pool.curves.least_noise)
+    return rescaled_game(game, Average, factors, Peers(peers))

@@ -28,6 +28,11 @@ class Relaxation(ABC):
     def __init__(self, game: Game) -> None:
         self.game = game
 
+    @classmethod
+    def holds_for(cls, game: Game) -> bool:
+        """Among the games of its structure."""
+        return True
+
     @abstractmethod
     def bound(self, replay: Replay, outcome: Outcome, evidence: Evidence) -> float:
         """No valid design has a lower objective."""

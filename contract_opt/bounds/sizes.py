@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,15 +24,16 @@ def size_bounds(game: Game, multipliers: Iterable[float]) -> Floats:
     limit = goal.target if goal.spends else goal.limit
     bounds, used = goal.ordered(budgets, errors)
     bounds, lagrangian = np.where(used <= limit * (1 + ROUNDING), bounds, np.inf), Lagrangian(game)
+
+    def mean_value(multiplier: float) -> float:
+        return lagrangian.options(multiplier, lagrangian.whole)[-1].mean()
+
     for multiplier in sorted({k for k in multipliers if 0 < k < np.inf}):
-        if (key := ("mean value", multiplier)) not in game.remembered:
-            game.remembered[key] = lagrangian.options(multiplier, lagrangian.whole)[-1].mean()
-        value = game.remembered[key]
-        found = (
-            (value - limit / sizes) / multiplier / sizes
-            if goal.spends
-            else sizes * (value - multiplier * limit * sizes)
-        )
+        value = game.once(("mean value", multiplier), partial(mean_value, multiplier))
+        if goal.spends:
+            found = (value - limit / sizes) / multiplier / sizes
+        else:
+            found = sizes * (value - multiplier * limit * sizes)
         bounds = np.fmax(bounds, found)
     return bounds
 

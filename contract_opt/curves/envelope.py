@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from contract_opt.arrays import HUGE, Column, Flags, Floats
+from contract_opt.arrays import HUGE, Column, Flags, Floats, Indices
 from contract_opt.curves.convexity import convex_pieces
 from contract_opt.curves.curves import Curves
 from contract_opt.curves.levels import LevelCurves
@@ -29,6 +29,9 @@ class Envelope:
     pieces: Floats  # where the price rises
     efforts: Floats  # the part of each that can be induced with the margin; NaN if there is none
     slopes: Floats  # the slopes that induce that part
+
+    def take(self, sensors: Indices) -> "Envelope":
+        return Envelope(self.pieces[..., sensors], self.efforts[..., sensors], self.slopes[..., sensors])
 
     def slopes_for(self, effort: Floats) -> tuple[Floats, Floats]:
         """The least and most slope that keep each sensor on the piece nearest its effort."""

@@ -62,6 +62,11 @@ class Population:
     def price(self, effort: Floats, measure: Measure = NOISE) -> Floats:
         return self.map(Curves.price, effort, measure)
 
+    def typical_price(self, measure: Measure = NOISE) -> float:
+        """A first guess at a multiplier, in the problem's own units."""
+        price = np.median(self.price(np.minimum(self.top, 1.0), measure))
+        return float(price) if 1e-100 < price < 1e100 else 1.0
+
     def price_rises(self, measure: Measure = NOISE) -> bool:
         return all(curves.price_rises(measure) for _, curves in self.groups)
 

@@ -30,10 +30,6 @@ class Estimator(ABC):
     panel_size: int | None = None  # of a round, if it is drawn from the pool
     attendance: float = 1.0  # the chance that a hired sensor reports in a round
     is_sum = True  # whether a sensor's imprecision counts the same, whatever the others do
-    # For an average that stands in for a regression: each sensor's peer variance, and a slope and an offset
-    # in its noise that are added to its pay.
-    fixed_peers: Floats | None = None
-    charge: tuple[Floats, Floats] | None = None
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool

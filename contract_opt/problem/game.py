@@ -1,9 +1,9 @@
 """A problem as the package works with it: an estimator, a kind of contract, and requirements."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from contract_opt.arrays import Floats
 from contract_opt.contracts.kind import ContractKind
@@ -15,6 +15,17 @@ from contract_opt.problem.requirements.goals import Goal
 from contract_opt.problem.requirements.requirement import Requirement
 from contract_opt.sensors.pool import Pool
 from contract_opt.sensors.ranges import Ranges
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Peers:
+    """What each sensor's pay takes from the others, held fixed whatever the error."""
+
+    variance: Floats  # of the estimate that leaves it out
+    charge: Floats | None = None  # for a unit of its noise: what that adds to the others' pay
+    charged_from: Floats | None = None  # the noise at which the charge is zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +39,11 @@ class Game:
     options: tuple[str, ...]  # the keywords that depart from the paper's model, for messages
     with_size: Callable[[int], "Game"] | None = None  # if the panel's size is to be chosen, the game of each
     ranges: Ranges | None = None  # if parameters are uncertain
-    remembered: dict[Any, Any] = field(default_factory=dict, init=False)  # what is costly to work out again
+    peers: Peers | None = None  # if an average stands in for a regression
+    _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"remembered": {}}
+        return self.__dict__ | {"_remembered": {}}
 
     @property
     def pool(self) -> Pool:
@@ -41,6 +53,25 @@ class Game:
     def sizes(self) -> tuple[int, int]:
         """The fewest and the most sensors that may be hired."""
         return 2 if self.recruit else self.pool.n, self.pool.n
+
+    @cached_property
+    def structures(self) -> tuple[str, ...]:
+        """What shapes a search and a bound, the most demanding first. Each builds on those after it."""
+        present = {
+            "uncertain": self.ranges is not None,
+            self.offer: self.offer != "tailored",
+            "regression": not self.estimator.is_sum,
+            "levels": self.pool.all_in_levels,
+            "coupled": not self.contract.pays_cost,
+            "separable": True,
+        }
+        return tuple(name for name, holds in present.items() if holds)
+
+    def once(self, key: Hashable, work: Callable[[], Result]) -> Result:
+        """For what is costly, and depends on the game alone."""
+        if key not in self._remembered:
+            self._remembered[key] = work()
+        return self._remembered[key]
 
     @cached_property
     def convex(self) -> bool:

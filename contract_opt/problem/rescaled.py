@@ -2,15 +2,20 @@
 
 from contract_opt.arrays import Floats, Indices
 from contract_opt.estimators.estimator import Estimator
-from contract_opt.problem.game import Game
+from contract_opt.problem.game import Game, Peers
 from contract_opt.sensors.pool import DerivedPool
 
 
 def rescaled_game(
-    game: Game, kind: type[Estimator], factors: Floats, rows: Indices | None = None, recruit: bool = False
+    game: Game,
+    kind: type[Estimator],
+    factors: Floats,
+    peers: Peers,
+    rows: Indices | None = None,
+    recruit: bool = False,
 ) -> Game:
     """The same goal and contract, for some of the sensors with their noise multiplied by `factors`."""
     curves = game.pool.curves if rows is None else game.pool.curves.take(rows)
     estimator = kind(DerivedPool(game.pool, curves.rescaled(factors), rows))
     goal = type(game.goal)(estimator, game.goal.target, game.goal.shared_variance)
-    return Game(estimator, game.contract, goal, (), recruit, "tailored", game.options)
+    return Game(estimator, game.contract, goal, (), recruit, "tailored", game.options, peers=peers)

@@ -81,3 +81,27 @@ def test_the_best_panel_size():
     design = co.solve(paper(60, mse=0.04, panel_size="optimal"))
     assert design.panel_size == min(budgets, key=budgets.get)
     assert design.budget == pytest.approx(min(budgets.values())) and design.certificate.proved
+
+
+@pytest.mark.parametrize("options", [{}, {"regression": {"features": np.ones((3, 1))}}])
+def test_a_steeper_offer_takes_back_rents_after_effort_has_stopped_rising(options):
+    """At their limits, the dear sensor is the quiet one. Some γ fines the others' rents away exactly."""
+    sensors = co.Sensors("fee + a", "s / (1 + a)", {"fee": [1000, 1, 1], "s": [0.1, 2, 2]}, max_effort=1)
+    design = co.solve(co.Problem(sensors, mse=0.3, offer="posted", **options))
+    assert design.certificate.bound <= 1001 + 2 + 2 == pytest.approx(design.budget, rel=1e-6)
+    assert co.solve(design.problem.replace(budget=1100)).mse == pytest.approx(2.05 / 9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_posted_offer_for_a_regression_is_the_best_on_a_grid_of_gammas(seed):
+    rng = np.random.default_rng(seed)
+    theta, features = rng.lognormal(0, 0.8, 6), np.c_[np.ones(6), rng.normal(size=6)]
+    hat = features @ np.linalg.pinv(features)
+    shares, gamma = (np.eye(6) - hat) ** 2, np.geomspace(0.1, 1e4, 100_000)[:, None]
+    noise = np.sqrt(theta / gamma / shares.diagonal())
+    fine = gamma * (noise @ shares)
+    pay = 6 * (theta / noise + fine).max(axis=1) - fine.sum(axis=1)
+    least = pay[noise @ (hat**2).mean(axis=0) <= 0.1].min()
+    design = co.solve(linear(theta, mse=0.1, offer="posted", regression={"features": features}))
+    assert design.certificate.proved
+    assert design.budget <= least == pytest.approx(design.budget, rel=2e-4)

@@ -61,11 +61,7 @@ class Coupled(Relaxation):
     def _is_exact(self) -> bool:
         """Whether the game asks nothing beyond the tailored contracts that are reckoned with here."""
         game = self.game
-        return (
-            game.offer == "tailored"
-            and game.estimator.fixed_peers is None
-            and "uncertainty" not in game.options
-        )
+        return game.offer == "tailored" and game.peers is None and "uncertainty" not in game.options
 
     def _fees(self) -> Floats:
         """The costs of the last that must be hired, and of those before it."""

@@ -53,7 +53,7 @@ def regions_allowed(game: Game) -> int:
     """The gap that the first few regions leave shrinks like 1/n, so a large crowd needs few."""
     n = game.pool.n
     halvings = 8 * n.bit_length() * (game.recruit and game.estimator.counts_heads)
-    can_close = game.offer == "tailored" and game.estimator.fixed_peers is None
+    can_close = game.offer == "tailored" and game.peers is None
     return (_MOST_REGIONS if can_close else 40) if n <= EXACT_UP_TO else max(3000 // n, 2) + halvings
 
 
@@ -66,7 +66,7 @@ class Branching:
         self._spends = game.goal.spends or budget is not None
         self._limit = game.goal.limit if budget is None else budget
         region = Region.whole(game.pool.curves.top, game.sizes)
-        if game.estimator.fixed_peers is not None and not self._spends:  # pay does not depend on the error
+        if game.peers and not self._spends:  # pay does not depend on the error
             floor = self._limit
         self._open = [Node(-np.inf, region, floor, np.inf if self._spends else self._limit)]
         self._set_aside, self._visited, self._fine_splits = np.inf, np.inf, 0

@@ -71,9 +71,8 @@ class Schedule:
     def table(self, effort: Floats) -> "Table":
         """From efforts [row, sensor]; NaN is no option."""
         size = max(_CELLS // len(effort), 1)
-        estimator = self.game.estimator
-        least_peers = self.least_peers if estimator.fixed_peers is None else estimator.fixed_peers
-        columns = least_peers, *(estimator.charge or (None, None))
+        held = self.game.peers
+        columns = (held.variance, held.charge, held.charged_from) if held else (self.least_peers, None, None)
         return Table(effort, *self.game.pool.curves.map(self._rows, effort, *columns, size=size))
 
     def _rows(
@@ -82,12 +81,12 @@ class Schedule:
         effort: Floats,
         least_peers: Floats | None,
         charge: Floats | None,
-        offset: Floats,
+        charged_from: Floats,
     ) -> tuple[Floats, Floats, Floats]:
         estimator, kind = self.game.estimator, self.game.contract
 
         def peers(noise: Floats) -> Floats:
-            if estimator.fixed_peers is not None and least_peers is not None:
+            if self.game.peers and least_peers is not None:
                 return least_peers
             variance = estimator.peer_variance(noise, self.error, self.sizes)
             return variance if least_peers is None else np.maximum(variance, least_peers)
@@ -98,7 +97,7 @@ class Schedule:
             np.copyto(noise, curves.value("noise", np.zeros(curves.n)), where=idle)
         pay, imprecision = asked, estimator.measure.imprecision(noise) - self.credit
         if charge is not None:
-            pay = pay + np.where(charge > 0, charge * noise, 0.0) - offset
+            pay = pay + np.where(charge > 0, charge * (noise - charged_from), 0.0)
         if not (usable := (asked <= min(kind.most_payment, 1e300)) & (imprecision < np.inf)).all():
             pay, imprecision = np.where(usable, pay, np.inf), np.where(usable, imprecision, np.inf)
         return pay, imprecision, asked

@@ -62,7 +62,7 @@ class Lagrangian:
     def bound(self, plan: Plan) -> float:
         """No design in the plan's region has a lower objective."""
         cost, total, size = plan.totals
-        if plan.multiplier == (np.inf if self.goal.spends else 0):
+        if plan.multiplier == self.goal.slack_multiplier:
             return self.goal.objective(cost, total, size)
         bound = self.goal.bound(cost + plan.multiplier * total, plan.multiplier, size)
         return bound if np.isfinite(bound) else 0.0

@@ -11,19 +11,18 @@ from contract_opt.errors import InfeasibleError
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
 
-_KEY = "choice of levels"
-
 
 def best_levels(game: Game) -> Choice:
+    return game.once("choice of levels", lambda: _searched(game))
+
+
+def _searched(game: Game) -> Choice:
     """A quadratic contract buys each corner of a sensor's hull for its cost. A bonus pays a rent as well."""
-    if _KEY not in game.remembered:
-        goal, curves = game.goal, curves_of(game)
-        if game.contract.pays_cost:
-            pay = np.where(inducible_levels(curves), curves.cost, np.inf)
-            game.remembered[_KEY] = PricedLevels(game, pay, goal.spends, goal.limit, game.sizes).best()
-        else:
-            game.remembered[_KEY] = CoupledSearch(game, goal.spends, goal.limit).choice
-    return game.remembered[_KEY]
+    goal, curves = game.goal, curves_of(game)
+    if not game.contract.pays_cost:
+        return CoupledSearch(game, goal.spends, goal.limit).choice
+    pay = np.where(inducible_levels(curves), curves.cost, np.inf)
+    return PricedLevels(game, pay, goal.spends, goal.limit, game.sizes).best()
 
 
 class LevelChoice(FirstBest):

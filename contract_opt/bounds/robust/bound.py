@@ -10,11 +10,11 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.bound import Coupled
 from contract_opt.bounds.first_best.bound import FirstBest
-from contract_opt.bounds.posted import unaffordable_offer
+from contract_opt.bounds.posted.bound import require_affordable_offer
 from contract_opt.bounds.relaxation import Evidence, Outcome, Relaxation
-from contract_opt.bounds.robust.cases import Cases
-from contract_opt.bounds.robust.posted import PostedSearch
-from contract_opt.bounds.robust.tailored import TailoredSearch
+from contract_opt.bounds.robust.cases import Cases, Slopes
+from contract_opt.bounds.robust.posted import posted_slopes
+from contract_opt.bounds.robust.tailored import tailored_slopes
 from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.contracts.terms import assembled
 from contract_opt.curves.envelope import best_efforts
@@ -47,8 +47,7 @@ def worst_point(game: Game, known: Floats, figure: Callable[[Population], Floats
 
 def noisiest_point(game: Game) -> Floats:
     """Where the noise is most at the utmost effort and, among equals, at a usual price of accuracy."""
-    curves, ranges = game.pool.curves, ranges_of(game)
-    price = float(np.median(curves.price(np.minimum(curves.top, 1.0))))
+    ranges, price = ranges_of(game), game.pool.curves.typical_price()
 
     def noise(at: Population) -> Floats:
         return at.least_noise + 1e-9 * at.noise(best_efforts(at, None, price))
@@ -68,21 +67,23 @@ def played(game: Game, log_slope: Floats) -> Replay:
     return game.replay(contract, best_efforts(game.pool.curves, None, slope))
 
 
-def slope_search(game: Game) -> TailoredSearch | PostedSearch:
-    """It depends on the game alone, so it is run once. Cases are added while its design has worse ones."""
-    if "robust search" not in game.remembered:
-        ranges = ranges_of(game)
-        found = [noisiest_point(game), dearest_point(game)] if ranges.unproved else []
-        for _ in range(_MOST_EXCHANGES):
-            cases = Cases(game, ranges, found)
-            search = PostedSearch(cases) if game.offer == "posted" else TailoredSearch(cases)
-            if not ranges.unproved or search.log_slope is None:
-                break
-            if not (worse := _worse_cases(cases, search.log_slope)):
-                break
-            found += worse
-        game.remembered["robust search"] = search
-    return game.remembered["robust search"]
+def best_slopes(game: Game) -> Slopes:
+    return game.once("robust slopes", lambda: _exchanged(game))
+
+
+def _exchanged(game: Game) -> Slopes:
+    """Cases are added for as long as the design has worse ones."""
+    ranges, search = ranges_of(game), posted_slopes if game.offer == "posted" else tailored_slopes
+    found = [noisiest_point(game), dearest_point(game)] if ranges.unproved else []
+    for _ in range(_MOST_EXCHANGES):
+        cases = Cases(game, ranges, found)
+        slopes = search(cases)
+        if not ranges.unproved or slopes.log_slope is None:
+            break
+        if not (worse := _worse_cases(cases, slopes.log_slope)):
+            break
+        found += worse
+    return slopes
 
 
 def _worse_cases(cases: Cases, log_slope: Floats) -> list[Floats]:
@@ -105,12 +106,14 @@ def _at_worst() -> Iterator[None]:
 
 
 class Robust(Relaxation):
-    """For quadratic contracts."""
-
     certain: type[Relaxation] = FirstBest
 
+    @classmethod
+    def holds_for(cls, game: Game) -> bool:
+        return game.contract.pays_cost
+
     def bound(self, replay: Replay, outcome: Outcome, evidence: Evidence) -> float:
-        bound = slope_search(self.game).bound
+        bound = best_slopes(self.game).bound
         if bound >= outcome.objective * (1 - 1e-3):
             return bound
         return max(bound, self._trivial_bound())
@@ -127,7 +130,7 @@ class Robust(Relaxation):
     def least_budget(self) -> float:
         if self.game.offer == "posted" and self.game.contract.pays_cost:
             cases = Cases(self.game, ranges_of(self.game), [dearest_point(self.game)])
-            return PostedSearch(cases, least_pay=True).objective
+            return posted_slopes(cases, least_pay=True).objective
         fees = self._dearest.pool.curves.map(self.game.contract.idle_pay)
         return float(len(fees) * fees.max() if self.game.offer == "posted" else fees.sum())
 
@@ -137,9 +140,8 @@ class Robust(Relaxation):
 
     def require_feasible(self) -> None:
         self.require_plausible()
-        goal = self.game.goal
-        if goal.spends and goal.limit < (least := self.least_budget()):
-            raise unaffordable_offer(goal.target, goal.stated_pay(least), " in its worst case")
+        if self.game.goal.spends:
+            require_affordable_offer(self.game, self.least_budget(), " in its worst case")
 
     @property
     def _noisiest(self) -> Game:
@@ -154,6 +156,10 @@ class RobustCoupled(Robust):
     """For bounded pay. A robust design must serve the noisiest sensors, so their bound holds for it."""
 
     certain = Coupled
+
+    @classmethod
+    def holds_for(cls, game: Game) -> bool:
+        return True
 
     def bound(self, replay: Replay, outcome: Outcome, evidence: Evidence) -> float:
         if outcome.objective == np.inf:

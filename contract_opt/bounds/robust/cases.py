@@ -1,6 +1,7 @@
 """A few points of the ranges, which stand for all. Fewer cases ask less of a design, so bounds stay valid."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +13,16 @@ from contract_opt.problem.game import Game
 from contract_opt.sensors.ranges import Ranges
 
 LOG_LIMIT = 600.0
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """What a search for slopes found."""
+
+    log_slope: Floats | None  # None if no design meets the goal
+    objective: float
+    bound: float
+    multiplier: float
 
 
 class Cases:
@@ -34,7 +45,11 @@ class Cases:
         # Outside these slopes a sensor's most noise does not move.
         self.onset = np.nan_to_num(first[noisiest].min(axis=0), nan=-LOG_LIMIT)
         self.saturation = np.fmax(np.nan_to_num(last[noisiest].max(axis=0), nan=LOG_LIMIT), self.onset)
-        self.steepest = float(np.nan_to_num(last.max(), nan=LOG_LIMIT))  # beyond which no noise moves
+
+    @property
+    def least_noise(self) -> Floats:
+        """[case, sensor]."""
+        return self._curves.least_noise.reshape(self._count, -1)
 
     def replies(self, log_slope: Floats, rows: Indices) -> tuple[Floats, Floats]:
         """Cost and noise as arrays [case, ..., sensor], for slopes [..., sensor] of the sensors in `rows`."""

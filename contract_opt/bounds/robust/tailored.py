@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.bounds.robust.cases import LOG_LIMIT, Cases, balancing_shift
+from contract_opt.bounds.robust.cases import LOG_LIMIT, Cases, Slopes, balancing_shift
 from contract_opt.bounds.robust.coupling import coupled_floor
 from contract_opt.bounds.robust.shares import FLAT, Minimum, Plan, Prices, Region, Shares, mixed
 from contract_opt.problem.requirements.goals import ROUNDING
@@ -38,9 +38,12 @@ class _Balance:
         return self.leaps > 0.02
 
 
-class TailoredSearch:
-    """Finds the best `log_slope`, its `objective` and `multiplier`, and a `bound`."""
+def tailored_slopes(cases: Cases) -> Slopes:
+    search = _Search(cases)
+    return Slopes(search.log_slope, search.objective, search.bound, search.multiplier)
 
+
+class _Search:
     def __init__(self, cases: Cases) -> None:
         self._cases, self._goal, self._n = cases, cases.game.goal, cases.n
         self._shares = Shares(cases, np.arange(cases.n))
@@ -65,9 +68,7 @@ class TailoredSearch:
         return self.log_slope is not None
 
     def _first_prices(self) -> Prices:
-        curves = self._cases.game.pool.curves
-        price = float(np.median(curves.price(np.minimum(curves.top, 1.0))))
-        prices = Prices(price if 1e-100 < price < 1e100 else 1.0, 0.0, 0.0)
+        prices = Prices(self._cases.game.pool.curves.typical_price(), 0.0, 0.0)
         if not self._shares.crowd:
             return prices
         sample = Shares(self._cases, np.arange(0, self._n, self._n // _SAMPLE))

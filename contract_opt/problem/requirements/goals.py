@@ -56,6 +56,15 @@ class Goal(Requirement, ABC):
         """Rises with the multiplier, and is zero where the goal is met exactly."""
         return self.violation(pay, total, size) * (1 if self.spends else -1)
 
+    def is_slack(self, pay: float, error: float, margin: float) -> bool:
+        """Whether a design uses less than the limit, by more than a relative margin."""
+        return bool(self.ordered(pay, error)[1] < self.limit * (1 - margin))
+
+    @property
+    def slack_multiplier(self) -> float:
+        """That of a goal which does not bind."""
+        return np.inf if self.spends else 0.0
+
     def allowed_total(self, size: Any) -> Any:
         """Under an error goal."""
         return self.estimator.total_for(self.limit, size)

@@ -11,7 +11,6 @@ from contract_opt.bounds.regions import OUT, Region
 from contract_opt.contracts.kind import Allocation
 from contract_opt.curves.measure import PRECISION
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual import levels
 from contract_opt.solvers.dual.bracket import narrow
 from contract_opt.solvers.dual.branching import Search, regions_allowed
 from contract_opt.solvers.dual.newton import newton_allocation
@@ -21,9 +20,6 @@ from contract_opt.solvers.method import Proposal, priced
 
 def attempts(game: Game) -> Iterator[Proposal]:
     """Proposals to certify, the quickest first."""
-    if game.pool.all_in_levels:
-        yield from levels.attempts(game)
-        return
     if game.convex and (quick := newton_allocation(game.pool.curves, game.goal)):
         yield priced(game, quick)
     lagrangian = Lagrangian(game)
@@ -61,15 +57,9 @@ def good_multipliers(game: Game) -> tuple[float, ...]:
     return (*witnesses, bracket.witness) if bracket else witnesses
 
 
-def _typical_price(lagrangian: Lagrangian) -> float:
-    curves = lagrangian.curves
-    price = np.median(curves.price(np.minimum(curves.top, 1.0), lagrangian.measure))
-    return float(price) if 1e-100 < price < 1e100 else 1.0
-
-
 def _roots(game: Game, lagrangian: Lagrangian) -> tuple[list[tuple[float, Region, float]], tuple[float, ...]]:
     """The regions to search, best bound first: one, or one for each size of an equally weighted panel."""
-    guess = _typical_price(lagrangian)
+    guess = game.pool.curves.typical_price(game.estimator.measure)
     if not game.recruit or not game.estimator.counts_heads:
         return [(0.0, lagrangian.whole, guess)], ()
     bounds, likely, witnesses = rank_sizes(game, lagrangian, guess)

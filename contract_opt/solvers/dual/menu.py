@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.bounds.posted import SlopeSearch
+from contract_opt.bounds.posted.averaged import Averaged
+from contract_opt.bounds.posted.search import SlopeSearch
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.problem.game import Game
 from contract_opt.problem.menus import Types, least_rents
@@ -24,7 +25,7 @@ _NEWLY_BINDING = 3  # the fewest constraints that a type may add at one step
 def attempts(game: Game) -> Iterator[Proposal]:
     """The program is not convex, so a few types get several starts. The first is the best posted offer."""
     types, hints = Types(game), good_multipliers(game)
-    posted = SlopeSearch(game, next(iter(hints), 1.0))
+    posted = SlopeSearch(Averaged(game), next(iter(hints), 1.0))
     common = float(posted.best.slope[0]) if posted.best else next(iter(hints), 0.0)
     found = []
     if posted.best:

@@ -1,26 +1,28 @@
 """The `dual` method, which needs no IPOPT."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual import coupled, first_best, levels, menu, posted, robust
 from contract_opt.solvers.dual.regression import method as regression
 from contract_opt.solvers.method import Method, Proposal
 
+SEARCHES: dict[str, Callable[[Game], Iterator[Proposal]]] = {
+    "uncertain": robust.attempts,
+    "posted": posted.attempts,
+    "menu": menu.attempts,
+    "regression": regression.attempts,
+    "levels": levels.attempts,
+    "coupled": coupled.attempts,
+    "separable": first_best.attempts,
+}
+
 
 class Dual(Method):
     name, summary = "dual", "a search in the one common multiplier"
 
     def attempts(self, game: Game, verbose: bool) -> Iterator[Proposal]:
-        if game.ranges is not None:
-            return robust.attempts(game)
-        if not game.estimator.is_sum:
-            return regression.attempts(game)
-        if game.offer != "tailored":
-            return (posted if game.offer == "posted" else menu).attempts(game)
-        if game.pool.all_in_levels:
-            return levels.attempts(game)
-        return (first_best if game.contract.pays_cost else coupled).attempts(game)
+        return SEARCHES[game.structures[0]](game)
 
 
 def good_multipliers(game: Game) -> tuple[float, ...]:

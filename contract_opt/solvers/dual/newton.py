@@ -116,7 +116,7 @@ class _Block:
         self._most = np.maximum(curves.max_effort, self._least, dtype=precision) if limited else None
         self._may_idle = may_idle
         self.effort = np.maximum(effort, self._least, dtype=precision)
-        if limited:
+        if self._most is not None:
             np.minimum(self.effort, self._most, out=self.effort)
 
     def typical_log_price(self) -> float:

@@ -76,8 +76,8 @@ class _Errors:
     def multiplier(self, offer: Offer) -> float:
         """From the next offer along the frontier."""
         goal = self.game.goal
-        if goal.ordered(offer.pay, offer.error)[1] < goal.limit * (1 - 1e-6):
-            return np.inf if goal.spends else 0.0
+        if goal.is_slack(offer.pay, offer.error, 1e-6):
+            return goal.slack_multiplier
         step = 2e-4 if self._fine == _FINE else 1e-2  # well above the search's own error
         keener = self.shapes.keener(offer, offer.error * (1 - step), 20 * self._fine)
         totals = self.game.estimator.total_for(np.array([offer.error, keener.error]), self.size)

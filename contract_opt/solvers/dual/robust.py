@@ -7,7 +7,7 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.relaxation import Evidence
-from contract_opt.bounds.robust.bound import certain_game, noisiest_point, slope_search
+from contract_opt.bounds.robust.bound import best_slopes, certain_game, noisiest_point
 from contract_opt.bounds.robust.cases import balancing_shift
 from contract_opt.contracts.bonus.threshold import first_order_suffices
 from contract_opt.contracts.terms import columns_of
@@ -25,7 +25,7 @@ _STEP = 1e-4
 def attempts(game: Game) -> Iterator[Proposal]:
     if not game.contract.pays_cost:
         yield from _bonuses(game)
-    elif (search := slope_search(game)).log_slope is not None:
+    elif (search := best_slopes(game)).log_slope is not None:
         insured = insured_slopes(game, search.log_slope)
         yield Proposal(insured.contract, insured.effort, Evidence((search.multiplier,)), search.multiplier)
 
@@ -58,7 +58,7 @@ class _Frontier:
         """From the next design along the frontier."""
         assert self.best is not None
         if self.best.violation < -1e-6:
-            return np.inf if self._goal.spends else 0.0
+            return self._goal.slack_multiplier
         keener = self._design(self._shift + _STEP)
         if keener is None or not keener.total < self.best.total:
             return np.inf

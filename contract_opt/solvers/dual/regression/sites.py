@@ -19,10 +19,10 @@ from contract_opt.errors import InfeasibleError
 from contract_opt.estimators.average import Average
 from contract_opt.estimators.regression.fit import ALONE, LinearFit
 from contract_opt.estimators.regression.least_squares import Regression
-from contract_opt.problem.game import Game
+from contract_opt.problem.game import Game, Peers
 from contract_opt.problem.requirements.goals import MseGoal
 from contract_opt.problem.rescaled import rescaled_game
-from contract_opt.solvers.dual import coupled, first_best
+from contract_opt.solvers.dual import coupled, first_best, levels
 from contract_opt.solvers.dual.regression.precision import best_efforts
 from contract_opt.solvers.interior import corner, finished
 from contract_opt.solvers.roots import least_valid
@@ -141,17 +141,18 @@ class Sites:
         game, size = self.game, len(fit.weight[self.members])
         if not np.isfinite(factors := factors_of(fit.shares[self.members])).all():
             return None
-        plain = rescaled_game(game, Average, factors, self.rows)
+        plain = rescaled_game(game, Average, factors, self._peers(fit, factors, effort, charged), self.rows)
         try:
             require_reachable(plain)
         except InfeasibleError:
             return None
         if game.contract.pays_cost:
-            proposal = next(first_best.attempts(plain), None)
+            proposal = next((levels if plain.pool.all_in_levels else first_best).attempts(plain), None)
             exact = bool(proposal and (proposal.evidence.exhaustive or plain.convex))
             found = proposal and (proposal.effort, proposal.evidence.multipliers, exact)
         else:
-            self._hold_peers(plain, fit, factors, effort, charged)
+            if plain.goal.spends:  # room for what the next round still changes
+                plain.goal.limit = plain.goal.limit * (1 - 2e-8)
             best = coupled.best_allocation(plain)
             found = best and (best[0].effort, (best[0].multiplier, best[1]), False)
         if not found:
@@ -162,23 +163,20 @@ class Sites:
         objective = plain.goal.objective(cost.sum(), noise.sum(), size)
         return Solution(Allocation(efforts, multiplier, self.hired), objective, tuple(witnesses), found[2])
 
-    def _hold_peers(
-        self, plain: Game, fit: LinearFit, factors: Floats, effort: Floats | None, charged: bool
-    ) -> None:
+    def _peers(self, fit: LinearFit, factors: Floats, effort: Floats | None, charged: bool) -> Peers:
         """Each sensor is also charged for what its noise adds to the others' pay."""
         curves, members = self.game.pool.curves, self.members
+        if self.game.contract.pays_cost:
+            return Peers(np.zeros(len(factors)))
         noise = curves.least_noise if effort is None else curves.noise(effort)
         peers = fit.peer_variance(noise)
-        plain.estimator.fixed_peers = factors * peers[members]
-        if plain.goal.spends:  # room for what the next round still changes
-            plain.goal.limit = plain.goal.limit * (1 - 2e-8)
         if effort is None or not charged:
-            return
+            return Peers(factors * peers[members])
         step = 1e-6 * (noise + peers)
         slope = (self._pay(effort, peers) - self._pay(effort, np.maximum(peers - step, 0))) / step
         slope = np.where(np.isfinite(slope) & (fit.weight > 0), slope, 0.0)
         charge = (fit.weight**2 * fit.through_the_fit(slope / fit.own_share))[members]
-        plain.estimator.charge = charge / factors, np.where(charge > 0, charge * noise[members], 0.0)
+        return Peers(factors * peers[members], charge / factors, factors * noise[members])
 
     def _pay(self, effort: Floats, peers: Floats) -> Floats:
         return self.game.contract.pay_for(self.game.pool.curves, effort, peers)

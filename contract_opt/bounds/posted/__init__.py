@@ -1,0 +1,1 @@
+"""One quadratic contract for all. Its slope settles everything else, so the bound is a search in it."""
