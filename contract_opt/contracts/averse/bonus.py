@@ -61,7 +61,8 @@ class AverseBonus(Averse[BonusContract], Bonus):
     def least_pay(self, curves: Curves, effort: Floats, peer_variance: Any) -> tuple[Floats, Floats]:
         search = _Thresholds(self, curves, effort, peer_variance, thorough=False)
         t = search.best()
-        return np.where(search.is_valid(t), search.at(t)[1], np.inf), search.noise
+        terms = search.at(t)
+        return np.where(search.is_valid(t, *terms), terms[1], np.inf), search.noise
 
     def thresholds(self, pool: Pool, effort: Floats, peer_variance: Floats) -> tuple[Floats, Floats, Floats]:
         def terms(curves: Curves, effort: Floats, peers: Floats) -> tuple[Floats, ...]:
@@ -116,8 +117,7 @@ class _Thresholds:
             chance,
         )
 
-    def is_valid(self, t: Floats) -> Flags:
-        bonus, pay, chance = self.at(t)
+    def is_valid(self, t: Floats, bonus: Floats, pay: Floats, chance: Floats) -> Flags:
         facing = Facing(bonus, t * np.sqrt(self.variance), self.peers, 0.0)
         deterred = self.kind.deters(facing, self.risk, (self.cost, self.noise, self.fine), self.others)
         return deterred & (pay + bonus * (1 - chance) <= self.kind.most_payment * (1 + 1e-12))
@@ -126,9 +126,10 @@ class _Thresholds:
         """The least valid t from which a wider one costs more, or else where the bonus outgrows the cap."""
 
         def is_enough(t: Floats) -> Flags:
-            (bonus, pay, _), (next_bonus, next_pay, _) = self.at(t), self.at(t * (1 + 1e-7))
+            (bonus, next_bonus), (pay, next_pay), (chance, _) = self.at(np.array([t, t * (1 + 1e-7)]))
             outgrows = (next_bonus > self.kind.strongest) & (next_bonus > bonus)
-            return outgrows | (self.is_valid(t) & ((next_pay > pay) | ((next_pay == pay) & (t >= 1))))
+            is_least = (next_pay > pay) | ((next_pay == pay) & (t >= 1))
+            return outgrows | (is_least & self.is_valid(t, bonus, pay, chance))
 
         low, high = (np.full(self.cost.shape, end) for end in _THRESHOLDS)
         return first_where(is_enough, low, high, 44)

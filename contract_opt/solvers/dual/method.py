@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual import coupled, first_best, levels, menu, posted, robust
+from contract_opt.solvers.dual import coupled, first_best, levels, menu, robust
+from contract_opt.solvers.dual.posted import method as posted
 from contract_opt.solvers.dual.regression import method as regression
 from contract_opt.solvers.method import Method, Proposal
 

@@ -1,4 +1,4 @@
-"""`dual` for a posted offer."""
+"""Which search a posted offer needs."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ from contract_opt.curves.envelope import best_efforts
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.first_best import good_multipliers
 from contract_opt.solvers.dual.newton import newton_allocation
-from contract_opt.solvers.dual.offers import searched_offers
+from contract_opt.solvers.dual.posted.frontier import searched_offers
 from contract_opt.solvers.method import Proposal
 
 
