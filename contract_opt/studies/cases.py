@@ -118,10 +118,11 @@ def _takes(function: Callable[..., Any], keyword: str) -> bool:
 
 
 def _built_and_changed(function: Callable[..., Problem], left_over: list[str], /, **point: Any) -> Problem:
-    """The function's problem, with those of Problem's keywords that the function does not take."""
+    """A fresh copy of the function's problem, with those of Problem's keywords that it does not take."""
     changes = {keyword: point.pop(keyword) for keyword in left_over}
-    game_of(problem := function(**point))
-    return problem.replace(**changes) if changes else problem
+    problem = function(**point)
+    game_of(problem)
+    return problem.replace(**changes)
 
 
 def _fingerprint(problem: Problem) -> str:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from contract_opt.design.solve import require_feasible
-from contract_opt.problem.problem import Problem
+from contract_opt.problem.problem import Problem, game_of
 from contract_opt.solvers.methods import METHODS
 from contract_opt.studies.outcome import WORST, outcome
 
@@ -22,12 +22,15 @@ def compare(problem: Problem) -> pd.DataFrame:
         The problem that each method is given.
     """
     require_feasible(problem)
-    frame = pd.DataFrame(
-        [outcome(lambda: problem, method) for method in METHODS], pd.Index(list(METHODS), name="method")
-    )
-    figures = ["budget", "mse", *WORST] if problem.uncertainty else ["budget", "mse"]
+    # A problem remembers its searches, so each method is timed on a fresh copy.
+    rows = [outcome(problem.replace, method) for method in METHODS]
+    frame = pd.DataFrame(rows, pd.Index(list(METHODS), name="method"))
+    figures = ["budget", "mse"]
+    if problem.uncertainty:
+        figures += WORST
     frame = frame.reindex(columns=[*figures, "difference", "gap", "seconds", "status", "reason"])
-    objective = frame[figures[-1] if problem.goal == "budget" else figures[-2]]
+    budget, mse = figures[-2:]
+    objective, _ = game_of(problem).goal.ordered(frame[budget], frame[mse])
     excess = objective - objective.min()
     frame["difference"] = excess.where(~(excess > 0), excess / objective)
     return frame

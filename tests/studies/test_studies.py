@@ -3,6 +3,8 @@ import pytest
 from instances import paper, s_shaped, three
 
 import contract_opt as co
+from contract_opt.problem.problem import game_of
+from contract_opt.studies import outcome
 from contract_opt.studies.scenarios import SCENARIOS
 
 
@@ -15,6 +17,24 @@ def test_compare_has_a_row_for_each_method():
         list(refused["status"]) == ["refused"] * 3 + ["certified"]
         and "convex" in refused.loc["ipopt", "reason"]
     )
+
+
+@pytest.mark.parametrize(
+    "study", [co.compare, lambda problem: co.sweep(lambda: problem, solvers=["dual", "auto"])]
+)
+def test_no_method_is_timed_on_anothers_search(study, monkeypatch):
+    head_starts = []
+
+    def solve(problem, method):
+        head_starts.append(list(game_of(problem).remembered))
+        return co.solve(problem, method)
+
+    monkeypatch.setattr(outcome, "solve", solve)
+    problem = three(uncertainty={"alpha": 0.1})
+    co.solve(problem)
+    assert game_of(problem).remembered
+    study(problem)
+    assert head_starts == [[], []]
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
