@@ -43,13 +43,20 @@ class _Task:
         except Exception as error:
             return self.failed(error)
         key = self.stem + signature(problem)
-        return key, self.saved.get(key) or judge(lambda: problem, self.method)
+        if key in self.saved and not _lacks_worst_figures(self.saved[key], problem):
+            return key, self.saved[key]
+        return key, judge(lambda: problem, self.method)
 
     def failed(self, error: BaseException) -> tuple[str, Row]:
         row = failure(error)
         if self.saved is None:
             return self.stem, row
         return self.stem + signature(row["reason"]), row
+
+
+def _lacks_worst_figures(row: Row, problem: Problem) -> bool:
+    """A file may hold an uncertain design without them, and the nominal figures must not stand in."""
+    return bool(problem.uncertainty) and not pd.isna(row["budget"]) and not row.keys() >= set(WORST)
 
 
 def sweep(
@@ -109,7 +116,7 @@ def sweep(
         counter = bar.add_task("Solving", total=len(runs), completed=len(done))
         for position, key, result in finished:
             done[position] = result
-            if journal and key not in journal.done.get(stems[position], ()):
+            if journal:
                 journal.add(labels[position] | result | {"key": key})
             bar.advance(counter)
     rows = [done[position] | label for position, label in enumerate(labels)]
@@ -127,11 +134,12 @@ def _divided(
     done, waiting = {}, {}
     for position, ((case, method), stem) in enumerate(zip(runs, stems, strict=True)):
         saved = journal.done.get(stem, {}) if journal else {}
-        if case.fingerprint is not None and stem in saved:
+        if journal and case.fingerprint is None:
+            waiting[position] = _Task(case.build, method, stem, saved)
+        elif stem in saved:
             done[position] = saved[stem]
         else:
-            to_recognise = journal is not None and case.fingerprint is None
-            waiting[position] = _Task(case.build, method, stem, saved if to_recognise else None)
+            waiting[position] = _Task(case.build, method, stem, None)
     return done, waiting
 
 

@@ -123,6 +123,39 @@ def test_a_file_of_the_first_release_is_resumed(tmp_path):
     assert table["budget"].to_numpy() == pytest.approx([-1, BUDGETS[0]]) and len(pd.read_csv(out)) == 3
 
 
+def with_a_fee(width):
+    """The fee moves no effort, so each is paid exp(3) and the most that its fee can be."""
+    sensors = co.Sensors("exp(a) + fee", "1 / (1 + a)", {"fee": 1.0}, n=10)
+    return co.Problem(sensors, mse=0.025, uncertainty={"fee": width} if width else None)
+
+
+WITH_FEES = 10 * (np.exp(3) + np.array([1, 1.1, 1.25]))
+
+
+def test_a_functions_worst_figures_reach_the_file(tmp_path):
+    out, grid = tmp_path / "sweep.csv", {"width": [0.0, 0.1, 0.25]}
+    table = co.sweep(with_a_fee, grid, out=out)
+    saved = pd.read_csv(out)
+    assert list(saved.columns) == [*table.columns, "key"]
+    assert saved["worst_budget"][1:].to_numpy() == pytest.approx(WITH_FEES[1:])
+    assert saved["worst_mse"][1:].to_numpy() == pytest.approx(0.025)
+    assert saved["budget"][0] == pytest.approx(WITH_FEES[0])
+    pd.testing.assert_frame_equal(co.sweep(with_a_fee, grid, out=out), table, check_exact=True)
+    assert "worst_mse" not in co.sweep(with_a_fee, {"width": [0.0]}, out=out)
+    assert len(pd.read_csv(out)) == 3
+
+
+def test_rows_saved_without_their_worst_figures_are_solved_again(tmp_path):
+    out, grid = tmp_path / "sweep.csv", {"width": [0.0, 0.1, 0.25]}
+    co.sweep(with_a_fee, grid, out=out)
+    without = pd.read_csv(out).drop(columns=["worst_budget", "worst_mse"]).assign(seconds=-1)
+    without.to_csv(out, index=False)
+    table = co.sweep(with_a_fee, grid, out=out)
+    assert table["worst_budget"].to_numpy() == pytest.approx(WITH_FEES)
+    assert list(table["seconds"] == -1) == [True, False, False]
+    assert pd.read_csv(out)["worst_budget"][1:].to_numpy() == pytest.approx(WITH_FEES[1:])
+
+
 def test_keywords_of_a_problem_that_the_function_does_not_take():
     table = co.sweep(lambda n: paper(n), {"n": [5], **GRID, "shared_variance": [0.0]})
     assert table["budget"].to_numpy() == pytest.approx(BUDGETS / 2)
