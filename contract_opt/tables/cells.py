@@ -12,6 +12,7 @@ import numpy as np
 
 _FORMULA_LIKE = re.compile(r"'*[=+\-@\t\r]")
 _GUARDED = re.compile(r"""'('*[=+\-@\t\r].*)|="([^"]*)\"""", re.DOTALL)
+_FENCE = re.compile(r"\s*(```+|~~~+)[\w ]*\s*")
 _SPACES = " \u00a0\u202f\u2009'’"
 
 # How people, spreadsheets, R, SQL and pandas say that there is no number. As labels they stay names.
@@ -54,6 +55,11 @@ def unguarded(text: str) -> str:
     """Undoes `guarded`, and Excel's way of keeping leading zeros, ="007"."""
     found = _GUARDED.fullmatch(text := text.strip())
     return (found[1] or found[2] or "") if found else text
+
+
+def is_fence(cell: Any) -> bool:
+    """Whether it opens or closes a block of code in Markdown, from which a table may have been copied."""
+    return isinstance(cell, str) and bool(_FENCE.fullmatch(cell))
 
 
 def as_label(cell: Any) -> str:

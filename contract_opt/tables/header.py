@@ -3,6 +3,8 @@
 import unicodedata
 from collections.abc import Sequence
 
+from contract_opt.tables.cells import is_fence
+
 HEADER_WITHIN = 100  # rows
 
 
@@ -14,7 +16,7 @@ def folded(name: str) -> str:
 def find_header(rows: Sequence[Sequence[str]], wanted: set[str]) -> tuple[tuple[int, int], int]:
     """How well the best row does (`wanted` folded headings, then cells filled), and its position."""
     known = [len(wanted.intersection(map(folded, row))) for row in rows] or [0]
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows] or [0]
+    filled = [sum(bool(cell.strip()) and not is_fence(cell) for cell in row) for row in rows] or [0]
     # A first row as full as any is the header, even if a row of data happens to hold more known names.
     first_full = filled.index(max(filled))
     best = max(range(first_full + 1), key=lambda row: (known[row], filled[row]))

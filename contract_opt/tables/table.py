@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from contract_opt.errors import InputError, listed, near_name, quoted
-from contract_opt.tables.cells import Cells, as_label, as_number, decimal_mark, unguarded
+from contract_opt.tables.cells import Cells, as_label, as_number, decimal_mark, is_fence, unguarded
 from contract_opt.tables.header import folded
 
 Codes = NDArray[np.intp]
@@ -55,14 +55,34 @@ class Table:
         self._refuse_totals()
 
     def _find_empty_rows(self) -> Codes:
+        """Those that hold nothing, or only the end of a Markdown code fence."""
         # A DataFrame's own numbering of its rows does not make a row any less empty.
-        headed = zip(self.headings, self._columns, strict=True)
-        counted = [column for name, column in headed if name or column.dtype.kind == "O"] or self._columns
-        first, *others = sorted(counted, key=lambda column: column.dtype.kind == "O")  # numbers are quickest
-        empty = np.flatnonzero(_blank(first))
-        for column in others:
-            empty = empty[_blank(column[empty])]
+        counted = [i for i, column in enumerate(self._columns) if self.headings[i] or _is_text(column)]
+        counted = counted or list(range(len(self._columns)))
+        empty, fences = self._blank_in(counted), self._fences(*counted)
+        if not fences:
+            return empty
+        empty = np.union1d(empty, fences)
+        if np.count_nonzero(empty >= fences[0]) < len(self) - fences[0]:
+            complaint = "is a Markdown code fence, and more rows follow it. Keep only the table"
+            raise self.fault(fences, counted[0], complaint)
         return empty
+
+    def _blank_in(self, positions: Sequence[int]) -> Codes:
+        """The rows that are blank in all of these columns."""
+        if not positions:
+            return np.arange(len(self))
+        first, *others = sorted((self._columns[i] for i in positions), key=_is_text)  # numbers are quickest
+        rows = np.flatnonzero(_blank(first))
+        for column in others:
+            rows = rows[_blank(column[rows])]
+        return rows
+
+    def _fences(self, first: int, *others: int) -> list[int]:
+        """The rows with a fence in the first of these columns, and nothing in the others."""
+        if not _is_text(self._columns[first]):
+            return []
+        return [row for row in self._blank_in(others) if is_fence(self._columns[first][row])]
 
     def drop(self, rows: Codes) -> None:
         """Forgets some rows. The others keep their numbers in messages."""
@@ -249,6 +269,10 @@ def _tidied(codes: Codes, found: NDArray[Any], label: Callable[[Any], str]) -> t
         return codes, labels
     merged, distinct = pd.factorize(labels)
     return _tidied(np.append(merged, -1)[codes], distinct, as_label)
+
+
+def _is_text(column: Any) -> bool:
+    return column.dtype.kind == "O"
 
 
 def _blank(column: Any) -> NDArray[np.bool_]:

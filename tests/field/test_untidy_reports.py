@@ -40,6 +40,26 @@ def test_a_missing_value_is_an_absent_report(missing, bulk_from, tmp_path, monke
         assert paid.notes[0] == "Missing values, which count as absent reports: 1."
 
 
+@pytest.mark.parametrize("bulk_from", [0, np.inf])
+@pytest.mark.parametrize(("opening", "closing"), [("```", "```"), ("Here:\n```csv", "```\n"), ("~~~", "~~~")])
+@pytest.mark.parametrize(
+    "table", ["round,a,b\n1,1,2\n2,3,5", "a,b\n1,2\n3,5", "round,sensor,value\n1,a,1\n1,b,2\n2,a,3\n2,b,5"]
+)
+def test_a_code_fence_is_no_round(table, opening, closing, bulk_from, tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "BULK_FROM", bulk_from)
+    (path := tmp_path / "reports.csv").write_text(f"{opening}\n{table}\n{closing}\n")
+    paid = co.settle(alike("ab"), path)
+    assert list(paid.estimates) == [1.5, 4] and not any("absent" in note for note in paid.notes)
+    path.write_text(f"{opening}\n{table}\n{closing}\nThat is all.\n")
+    with pytest.raises(co.InputError, match="is a Markdown code fence"):
+        co.settle(alike("ab"), path)
+
+
+def test_a_code_fence_in_a_remark_is_left_alone(tmp_path):
+    (path := tmp_path / "reports.csv").write_text('round,a,b,notes\n1,1,2,"see\n```\nthis"\n2,3,5,```\n')
+    assert list(co.settle(alike("ab"), path).estimates) == [1.5, 4]
+
+
 def test_remarks_are_not_sensors():
     reports = pd.DataFrame(
         {"round": [1, 2, 3], "ann": 1, "bob": 2, "Notes": ["windy", "3", "rain"], "spare": None}
