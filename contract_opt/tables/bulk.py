@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from contract_opt.tables.cells import MISSING, as_number, decimal_mark
+from contract_opt.tables.cells import MISSING, decimal_mark, readings
 from contract_opt.tables.header import folded
 
 # Any other spelling sends the file the plain way, which reads it alike.
@@ -28,7 +28,10 @@ def read_bulk(
 ) -> list[Any] | None:
     """The columns below the header. None if any cell needs a closer look than this gives."""
     samples, wanted = list(zip_longest(*first_rows, fillvalue="")), {folded(name) for name in numbers}
-    numeric = [i for i, sample in enumerate(samples) if folded(sample[0]) in wanted and _numeric(sample[1:])]
+    # A heading that often holds numbers, such as label, may also stand over words.
+    numeric = [
+        i for i, (name, *cells) in enumerate(samples) if folded(name) in wanted and any(map(readings, cells))
+    ]
     decimal = decimal or decimal_mark(cell for i in numeric for cell in samples[i][1:])
     if decimal is None and parsing["sep"] == ";":
         return None
@@ -42,24 +45,18 @@ def read_bulk(
             **_CURES,
             **parsing,
         )
+        return [
+            frame[i].to_numpy() if i in numeric else _coded(frame[i], width) for i, width in enumerate(widths)
+        ]
     except ValueError:
         return None
-    columns = [
-        frame[i].to_numpy() if i in numeric else _coded(frame[i], width) for i, width in enumerate(widths)
-    ]
-    return None if any(column is None for column in columns) else columns
 
 
-def _numeric(cells: Sequence[str]) -> bool:
-    """A heading that often holds numbers, such as label, may also stand over words."""
-    return any(as_number(cell, mark) is not None for cell in cells for mark in ".,")
-
-
-def _coded(column: pd.Series, width: int) -> pd.Categorical | None:
-    """Text of a fixed width is compared eight bytes at a time. None if a cell may have been cut short."""
+def _coded(column: pd.Series, width: int) -> pd.Categorical:
+    """Text of a fixed width is compared eight bytes at a time."""
     text = np.ascontiguousarray(column, dtype=f"S{width}")
     if text.view(np.uint8)[width - 1 :: width].any():
-        return None
+        raise ValueError("A cell may have been cut short.")
     first, *rest = text.view(np.uint64).reshape(len(text), -1).T
     codes, found = _factorized(first)
     for word in rest:

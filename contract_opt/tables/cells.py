@@ -23,6 +23,9 @@ MISSING = frozenset(
 )
 
 
+_WORDS = dict.fromkeys(MISSING, np.nan) | {"inf": np.inf, "infinity": np.inf}
+
+
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?P<group>[{group}{_SPACES}])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*"
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -46,15 +49,19 @@ class Cells:
         return cls([c[0] for c in columns], [c[1:] for c in columns], rows_above + 2, delimiter)
 
 
-def guarded(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula when it opens a CSV file."""
-    return "'" + text if _FORMULA_LIKE.match(text) else text
+def guarded(cell: Any) -> Any:
+    """A cell that a spreadsheet will not run as a formula when it opens a CSV file."""
+    if isinstance(cell, str) and _FORMULA_LIKE.match(cell):
+        return "'" + cell
+    return cell
 
 
 def unguarded(text: str) -> str:
     """Undoes `guarded`, and Excel's way of keeping leading zeros, ="007"."""
-    found = _GUARDED.fullmatch(text := text.strip())
-    return (found[1] or found[2] or "") if found else text
+    text = text.strip()
+    if found := _GUARDED.fullmatch(text):
+        return found[1] or found[2]
+    return text
 
 
 def is_fence(cell: Any) -> bool:
@@ -74,22 +81,29 @@ def as_label(cell: Any) -> str:
 
 def as_number(cell: Any, decimal: str) -> float | None:
     """NaN for a missing value, and None for one that is not a number."""
-    if not isinstance(cell, str):
-        is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
-        return float(Decimal(cell) if isinstance(cell, int) else cell) if is_number else None
-    text = unguarded(cell).replace("−", "-")
-    if found := _NUMBER[decimal].fullmatch(text):
-        return float(text.replace(found["group"] or "_", "").replace(decimal, "."))
-    if text.casefold() in MISSING:
-        return np.nan
-    return np.inf if text.casefold() in ("inf", "infinity") else None
+    if isinstance(cell, str):
+        text = unguarded(cell).replace("−", "-")
+        if found := _NUMBER[decimal].fullmatch(text):
+            return float(text.replace(found["group"] or "_", "").replace(decimal, "."))
+        return _WORDS.get(text.casefold())
+    if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
+        return None
+    if isinstance(cell, int):
+        return float(Decimal(cell))  # a huge one becomes infinite, where float would raise
+    return float(cell)
+
+
+def readings(cell: Any) -> dict[str, float]:
+    """A cell's value under each decimal mark with which it is a number."""
+    values = {mark: as_number(cell, mark) for mark in ".,"}
+    return {mark: value for mark, value in values.items() if value is not None}
 
 
 def decimal_mark(cells: Iterable[Any]) -> str | None:
     """The mark shown by the first cell that is a number with only one of the two."""
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
-            fitting = [mark for mark in ".," if as_number(cell, mark) is not None]
+            fitting = list(readings(cell))
             if len(fitting) == 1:
                 return fitting[0]
     return None

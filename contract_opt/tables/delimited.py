@@ -11,7 +11,7 @@ import pandas as pd
 from contract_opt.errors import InputError
 from contract_opt.tables.bulk import read_bulk
 from contract_opt.tables.cells import Cells
-from contract_opt.tables.header import HEADER_WITHIN, find_header, folded
+from contract_opt.tables.header import HEADER_WITHIN, find_headers
 
 BULK_FROM = 1_000_000  # bytes
 
@@ -31,24 +31,20 @@ def read_delimited(
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     raw = list(islice(io.BytesIO(data), 2 * HEADER_WITHIN)) or [b""]
     lines = [line.decode() for line in raw]
-    declared = _DECLARED.match(lines[0])
-    lines[0] = "\n" if declared else lines[0]
-    starts = {mark: _first_rows(lines, mark) for mark in (declared[1] if declared else _DELIMITERS)}
-    wanted = {folded(name) for name in (*labels, *numbers)}
-    headers = {mark: find_header([row for row, _ in rows], wanted) for mark, rows in starts.items()}
-    delimiter = max(headers, key=lambda mark: headers[mark][0])
-    (_, filled), position = headers[delimiter]
-    if not filled:
-        raise InputError(f"{source} is empty. It needs a header row and then the data.")
+    delimiters = _DELIMITERS
+    if declared := _DECLARED.match(lines[0]):
+        delimiters, lines[0] = declared[1], "\n"
+    starts = {mark: _first_rows(lines, mark) for mark in delimiters}
+    first_rows = {mark: [row for row, _ in start] for mark, start in starts.items()}
+    header = find_headers(first_rows, [*labels, *numbers], source)[0]
+    delimiter, position = header.reading, header.position
     rows, first_lines = zip(*starts[delimiter][position:], strict=True)
-    single = len(rows[0]) == 1  # a comma is then a decimal mark
-    delimiter = "\x1f" if single else delimiter
-    parsing = _PARSING | {
-        "sep": delimiter,
-        "names": range(1 if single else max(map(len, rows))),
-    }
+    width = max(map(len, rows))
+    if len(rows[0]) == 1:  # a comma is then a decimal mark
+        delimiter, width = "\x1f", 1
+    parsing = _PARSING | {"sep": delimiter, "names": range(width)}
     file = io.BytesIO(data)
-    if len(data) > BULK_FROM and len(rows) > 1 and not single:
+    if len(data) > BULK_FROM and len(rows) > 1 and width > 1:
         file.seek(sum(map(len, raw[: first_lines[1]])))
         # Skipping spaces slows pandas by half, and matters only before a quote.
         quick = parsing | {"skipinitialspace": b'"' in data and b' "' in data}

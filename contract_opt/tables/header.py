@@ -1,11 +1,25 @@
 """Finding the header among the first rows, below any title."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
+from contract_opt.errors import InputError
 from contract_opt.tables.cells import is_fence
 
 HEADER_WITHIN = 100  # rows
+
+
+Rows = Sequence[Sequence[str]]
+
+
+class Header(NamedTuple):
+    """The row that looks most like a header, in one reading of a file."""
+
+    reading: str  # the delimiter, or the sheet's name
+    position: int
+    known: int  # how many of the expected headings it has
+    filled: int  # how many cells
 
 
 def folded(name: str) -> str:
@@ -13,12 +27,22 @@ def folded(name: str) -> str:
     return "_".join(unicodedata.normalize("NFKC", name).casefold().replace("\ufeff", "").split())
 
 
-def find_header(rows: Sequence[Sequence[str]], wanted: set[str]) -> tuple[tuple[int, int], int]:
-    """How well the best row does (`wanted` folded headings, then cells filled), and its position."""
+def find_headers(first_rows: Mapping[str, Rows], expected: Collection[str], source: str) -> list[Header]:
+    """A header for each reading of a file, the best first."""
+    wanted = set(map(folded, expected))
+    headers = [_header(reading, rows, wanted) for reading, rows in first_rows.items()]
+    headers.sort(key=lambda header: (header.known, header.filled), reverse=True)
+    if not headers or not headers[0].filled:
+        raise InputError(f"{source} is empty. It needs a header row and then the data.")
+    return headers
+
+
+def _header(reading: str, rows: Rows, wanted: set[str]) -> Header:
     known = [len(wanted.intersection(map(folded, row))) for row in rows] or [0]
     filled = [sum(bool(cell.strip()) and not is_fence(cell) for cell in row) for row in rows] or [0]
     # A first row as full as any is the header, even if a row of data happens to hold more known names.
     first_full = filled.index(max(filled))
     best = max(range(first_full + 1), key=lambda row: (known[row], filled[row]))
-    best = best if known[best] or max(known) < 2 else known.index(max(known))
-    return (known[best], filled[best]), best
+    if not known[best] and max(known) >= 2:
+        best = known.index(max(known))
+    return Header(reading, best, known[best], filled[best])

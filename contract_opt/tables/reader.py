@@ -84,5 +84,4 @@ def _plain(series: Any) -> Any:
     if dtype.kind in "iu" and not series.hasnans:
         return np.asarray(series)
     cells = series.astype(object).to_numpy()  # so that whole numbers beside a gap keep all their digits
-    missing = pd.isna(cells)
-    return np.where(missing, "", cells) if missing.any() else cells
+    return np.where(pd.isna(cells), "", cells)

@@ -39,13 +39,11 @@ def relative_path(folder: Path, written: str) -> Path:
 def read_bytes(path: PathLike) -> bytes:
     try:
         with as_path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
-            data = b"" if too_large else file.read()
+            if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
+                raise InputError(f"{path} is larger than the limit of 2 GiB. Split it.")
+            return file.read()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if too_large:
-        raise InputError(f"{path} is larger than the limit of 2 GiB. Split it.")
-    return data
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -68,6 +66,12 @@ def read_text(path: PathLike, torn: bool = False) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not Unicode text. Save the file as UTF-8.") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_text(text: str, path: PathLike) -> None:
+    """As UTF-8, whole or not at all."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
 
 
 @contextmanager

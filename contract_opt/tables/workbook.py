@@ -4,6 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Collection
+from functools import cache, partial
 from typing import Any
 
 import openpyxl
@@ -11,7 +12,7 @@ import pandas as pd
 
 from contract_opt.errors import InputError, quoted
 from contract_opt.tables.cells import Cells, as_label
-from contract_opt.tables.header import HEADER_WITHIN, find_header, folded
+from contract_opt.tables.header import HEADER_WITHIN, find_headers
 from contract_opt.tables.text import MAX_FILE_BYTES
 
 MAX_CELLS = 20_000_000
@@ -32,39 +33,37 @@ def read_workbook(data: bytes, source: str, expected: Collection[str]) -> Cells:
     starts = {
         name: [list(map(as_label, row)) for row in rows[:HEADER_WITHIN]] for name, rows in sheets.items()
     }
-    wanted = set(map(folded, expected))
-    headers = {name: find_header(start, wanted) for name, start in starts.items()}
-    name = max(headers, key=lambda name: headers[name][0], default=None)
-    if name is None or not headers[name][0][1]:
-        raise InputError(f"{source} is empty. It needs a header row and then the data.")
-    (known, _), position = headers[name]
-    if known and (rivals := [other for other in headers if other != name and headers[other][0][0] == known]):
-        raise InputError(f"{source}: sheets {quoted(name)} and {quoted(rivals[0])} both fit. Keep only one.")
-    rows = sheets[name][position:]
+    header, *others = find_headers(starts, expected, source)
+    if header.known and others and others[0].known == header.known:
+        raise InputError(
+            f"{source}: sheets {quoted(header.reading)} and {quoted(others[0].reading)} both fit. "
+            "Keep only one."
+        )
+    rows = sheets[header.reading][header.position :]
     width = max(map(len, rows))
     cells = pd.DataFrame([row + [None] * (width - len(row)) for row in rows], dtype=object)
-    return Cells.under_header(cells.where(cells.notna(), ""), position)
+    return Cells.under_header(cells.where(cells.notna(), ""), header.position)
 
 
 def _sheets(data: bytes, source: str) -> dict[str, list[list[Any]]]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
             raise InputError(f"{source} unpacks to more than the limit of 2 GiB. Save it as CSV.")
-    sheets, computed = {}, None
-    for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True).worksheets:
+    load = cache(partial(openpyxl.load_workbook, io.BytesIO(data), read_only=True))
+    sheets = {}
+    for sheet in load().worksheets:
         if sheet.sheet_state == "visible":
             rows, has_formulas = _rows(sheet, source)
-            if has_formulas:  # one that was never computed stays as text, and is then not a number
-                computed = computed or openpyxl.load_workbook(
-                    io.BytesIO(data), read_only=True, data_only=True
-                )
-                results = _rows(computed[sheet.title], source)[0]
-                rows = [
-                    [cell if result is None else result for cell, result in zip(*pair, strict=True)]
-                    for pair in zip(rows, results, strict=True)
-                ]
+            if has_formulas:
+                results, _ = _rows(load(data_only=True)[sheet.title], source)
+                rows = list(map(_computed, rows, results))
             sheets[sheet.title] = rows
     return sheets
+
+
+def _computed(row: list[Any], results: list[Any]) -> list[Any]:
+    """A formula that was never computed stays as text, and is then not a number."""
+    return [cell if result is None else result for cell, result in zip(row, results, strict=True)]
 
 
 def _rows(sheet: Any, source: str) -> tuple[list[list[Any]], bool]:

@@ -10,6 +10,7 @@ from contract_opt.errors import InputError, quoted
 from contract_opt.tables.cells import guarded
 from contract_opt.tables.text import TABLE_SUFFIXES, PathLike, as_path, replacing
 
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _XLSX_ROWS = 1_048_575
 
 
@@ -22,16 +23,15 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
         if suffix == ".xlsx":
             _write_workbook(frame, scratch)
             return
-        safe = frame.apply(lambda column: column if column.dtype.kind in "biufM" else column.map(_guarded))
-        text = safe.rename(columns=_guarded).to_csv(
-            index=False, sep="\t" if suffix == ".tsv" else ",", lineterminator="\r\n"
-        )
-        # Without the mark, Excel reads accents wrongly.
-        scratch.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
+        safe = frame.apply(_guarded_column).rename(columns=guarded)
+        text = safe.to_csv(index=False, sep=_DELIMITERS[suffix], lineterminator="\r\n")
+        if not text.isascii():
+            text = "\ufeff" + text  # without the mark, Excel reads accents wrongly
+        scratch.write_bytes(text.encode(errors="replace"))
 
 
-def _guarded(cell: Any) -> Any:
-    return guarded(cell) if isinstance(cell, str) else cell
+def _guarded_column(column: pd.Series) -> pd.Series:
+    return column if column.dtype.kind in "biufM" else column.map(guarded)
 
 
 def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
@@ -51,10 +51,10 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
     sheet = book.create_sheet()
 
     def cell(value: Any) -> Any:
-        if isinstance(value, float) and not math.isfinite(value):
-            value = None if math.isnan(value) else str(value)
-        if isinstance(value, str):
-            value = WriteOnlyCell(sheet, value)
+        if isinstance(value, float) and math.isnan(value):
+            return None
+        if isinstance(value, str) or (isinstance(value, float) and math.isinf(value)):
+            value = WriteOnlyCell(sheet, str(value))
             value.data_type = "s"  # openpyxl would take a leading = for a formula
         return value
 
