@@ -3,11 +3,14 @@
 import json
 import math
 import tomllib
+from collections.abc import Callable
+from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from contract_opt.errors import InputError, quoted
-from contract_opt.tables.text import TABLE_SUFFIXES, read_text, replacing
+from contract_opt.tables.text import TABLE_SUFFIXES, read_text, write_text
 
 MAX_NESTING = 20
 
@@ -19,28 +22,28 @@ def read_document(path: Path) -> Any:
             f"{path} is a table, where a TOML or JSON file is needed. Check the arguments' order."
         )
     text = read_text(path)
-    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    language = "JSON" if path.suffix.lower() == ".json" or text.lstrip().startswith("{") else "TOML"
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+        document = _PARSERS[language](text)
+        _require_shallow(document, MAX_NESTING)
     except RecursionError:
-        document = _TOO_DEEP
+        raise InputError(f"{path} is nested more than {MAX_NESTING} deep. Flatten it.") from None
     except ValueError as error:
-        raise InputError(
-            f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there."
-        ) from None
-    if document is _TOO_DEEP or _deeper_than(document, MAX_NESTING):
-        raise InputError(f"{path} is nested more than {MAX_NESTING} deep. Flatten it.")
+        raise InputError(f"{path} is not valid {language}: {error}. Correct it there.") from None
     return document
 
 
-_TOO_DEEP = object()
-
-
-def _deeper_than(value: Any, depth: int) -> bool:
-    if not isinstance(value, dict | list):
-        return False
-    inner = value.values() if isinstance(value, dict) else value
-    return depth == 0 or any(_deeper_than(item, depth - 1) for item in inner if isinstance(item, dict | list))
+def _require_shallow(value: Any, depth: int) -> None:
+    """Fails as a parser does on still deeper nesting."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    if not isinstance(value, list):
+        return
+    if depth == 0:
+        raise RecursionError
+    for item in value:
+        if isinstance(item, dict | list):
+            _require_shallow(item, depth - 1)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -52,6 +55,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "JSON": partial(json.loads, object_pairs_hook=_without_repeats),
+    "TOML": tomllib.loads,
+}
+
+
 def write_document(document: dict[str, Any], path: Path) -> None:
     if path.suffix.lower() == ".toml":
         import tomli_w
@@ -61,8 +70,7 @@ def write_document(document: dict[str, Any], path: Path) -> None:
         text = as_json(document) + "\n"
     else:
         raise InputError(f"Cannot tell the format of {path}. End its name with .json or .toml.")
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    write_text(text, path)
 
 
 def as_json(value: Any, indent: str = "") -> str:
@@ -73,8 +81,16 @@ def as_json(value: Any, indent: str = "") -> str:
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
         return "[\n" + ",\n".join(inner + as_json(item, inner) for item in value) + f"\n{indent}]"
-    plain = [_finite(item) for item in value] if isinstance(value, list | tuple) else _finite(value)
-    return json.dumps(plain, default=lambda other: other.item() if hasattr(other, "item") else str(other))
+    if isinstance(value, list | tuple):
+        return json.dumps(list(map(_finite, value)), default=_builtin)
+    return json.dumps(_finite(value), default=_builtin)
+
+
+def _builtin(value: Any) -> Any:
+    """JSON has no decimal type, but a rounded amount is written with the same digits as a float."""
+    if isinstance(value, Decimal):
+        return float(value)
+    return value.item() if hasattr(value, "item") else str(value)
 
 
 def _finite(value: Any) -> Any:

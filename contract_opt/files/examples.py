@@ -7,19 +7,20 @@ from contract_opt.errors import unknown
 _PACKAGE = Path(__file__).parents[1]
 
 
-def _folder() -> Path:
-    """In a wheel it is inside the package, and in a checkout beside it."""
-    return _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
+def shipped(folder: str) -> Path:
+    """A folder of the checkout. A wheel has it inside the package, under the last part of its name."""
+    installed = _PACKAGE / Path(folder).name
+    return installed if installed.is_dir() else _PACKAGE.parent / folder
 
 
 def examples() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_folder().glob("*.toml"))}
+    return {path.stem: path for path in sorted(shipped("models").glob("*.toml"))}
 
 
 def pilot_path(name: str = "paper") -> Path:
     """The example's own simulated pilot if it has one, and otherwise that of four phones."""
-    own = _folder() / f"{example_path(name).stem}-pilot.csv"
-    return own if own.is_file() else _folder() / "pilot.csv"
+    own = shipped("models") / f"{example_path(name).stem}-pilot.csv"
+    return own if own.is_file() else shipped("models") / "pilot.csv"
 
 
 def example_path(name: str) -> Path:

@@ -16,7 +16,7 @@ from contract_opt.sensors.sensors import Sensors, pool_of
 
 FORMAT = 1
 
-_PROBLEM_KEYS = ("sensors", *PROBLEM_KEYWORDS)
+_DEFAULTS = {"alpha": 1.0, "max_effort": np.inf, "risk_aversion": 0.0}  # which a file leaves out
 
 
 def check_format(document: dict[str, Any]) -> None:
@@ -32,19 +32,13 @@ def problem_from(document: Any, folder: Path) -> Problem:
     if not isinstance(document, dict):
         raise InputError("An instance must be a table of keys, with a goal and [[sensors]].")
     check_format(document)
-    keywords = {key: value for key, value in document.items() if key != "format"}
+    keywords = {key: value for key, value in document.items() if key not in ("format", "sensors")}
     for key in keywords:
         if key in KEYWORDS:
             raise InputError(f"{key} describes sensors. Put it under a [[sensors]] line.")
-        if key not in _PROBLEM_KEYS:
+        if key not in PROBLEM_KEYWORDS:
             raise mistaken_keyword(key)
-    groups = keywords.pop("sensors", None)
-    groups = [groups] if isinstance(groups, dict) else groups
-    if not isinstance(groups, list) or not groups or not all(isinstance(group, dict) for group in groups):
-        raise InputError(
-            "sensors is missing or is not a list of tables. Add a [[sensors]] table with cost and noise."
-        )
-    populations = []
+    groups, populations = groups_in(document), []
     for number, group in enumerate(groups, start=1):
         try:
             populations.append(_sensors_from(group, folder))
@@ -57,22 +51,35 @@ def problem_from(document: Any, folder: Path) -> Problem:
     return Problem(Sensors.concat(populations), **keywords)
 
 
+def groups_in(document: dict[str, Any]) -> list[dict[str, Any]]:
+    """The keys under each `[[sensors]]` line, or under the one `[sensors]` line."""
+    groups = document.get("sensors")
+    if isinstance(groups, dict):
+        return [groups]
+    if not isinstance(groups, list) or not groups or not all(isinstance(group, dict) for group in groups):
+        raise InputError(
+            "sensors is missing or is not a list of tables. Add a [[sensors]] table with cost and noise."
+        )
+    return groups
+
+
 def _sensors_from(group: dict[str, Any], folder: Path) -> Sensors:
     for key in group:
-        if key in (*_PROBLEM_KEYS, "format", "epsilon"):
+        if key in (*PROBLEM_KEYWORDS, "sensors", "format", "epsilon"):
             raise InputError(f"{key} belongs to the whole problem. Move it above the first [[sensors]] line.")
     if "levels" in group:
         return sensors_with_levels(group, folder)
+    known = [*KEYWORDS, "table", "levels"]
+    if "table" in group:
+        known += ["decimal", "encoding"]
     for key in group:
-        if key not in (
-            known := (*KEYWORDS, "table", "levels", *(("decimal", "encoding") if "table" in group else ()))
-        ):
+        if key not in known:
             raise unknown("key", key, known)
     for key in ("cost", "noise"):
         if key not in group:
             raise InputError(f'{key} is missing. Add a formula in the effort a, such as {key} = "...".')
-    if isinstance(limits := group.get("max_effort"), list):  # JSON has no infinity
-        group = group | {"max_effort": [np.inf if limit is None else limit for limit in limits]}
+    if isinstance(group.get("max_effort"), list):  # JSON has no infinity
+        group = group | {"max_effort": [np.inf if limit is None else limit for limit in group["max_effort"]]}
     if "table" in group:
         from contract_opt.files.sensor_table import with_table
 
@@ -93,12 +100,10 @@ def _group_document(group: Group | LevelGroup) -> dict[str, Any]:
     document: dict[str, Any] = {"n": group.n, "cost": group.cost.text, "noise": group.noise.text}
     if group.names:
         document["names"] = list(group.names)
-    if np.any(group.alpha != 1):
-        document["alpha"] = np.asarray(group.alpha).tolist()
-    if np.isfinite(group.max_effort).any():
-        document["max_effort"] = np.asarray(group.max_effort).tolist()
-    if np.any(group.risk_aversion):
-        document["risk_aversion"] = np.asarray(group.risk_aversion).tolist()
+    for name, default in _DEFAULTS.items():
+        column = np.asarray(getattr(group, name))
+        if (column != default).any():
+            document[name] = column.tolist()
     if group.parameters:
         document["parameters"] = {
             name: np.asarray(column).tolist() for name, column in group.parameters.items()

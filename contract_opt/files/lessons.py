@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from contract_opt.errors import InputError
-from contract_opt.tables.text import replacing
+from contract_opt.files.examples import shipped
+from contract_opt.tables.text import write_text
 
-_PACKAGE = Path(__file__).parents[1]
 _BESIDE_THE_NOTEBOOKS = ("README.md", "checks.py")
 
 Cell = dict[str, Any]
@@ -44,20 +44,13 @@ def copy_lessons(folder: Path, solutions: bool = False) -> list[Path]:
     return list(missing)
 
 
-def _source() -> Path:
-    """In a wheel it is inside the package, and in a checkout beside it."""
-    installed = _PACKAGE / "lessons"
-    return installed if installed.is_dir() else _PACKAGE.parent / "docs" / "lessons"
-
-
 def _course(solutions: bool) -> dict[str, str]:
     """The text of each file, by name."""
-    notebooks = {path.name: path.read_text(encoding="utf-8") for path in sorted(_source().glob("*.ipynb"))}
+    source = shipped("docs/lessons")
+    notebooks = {path.name: path.read_text(encoding="utf-8") for path in sorted(source.glob("*.ipynb"))}
     if not solutions:
         notebooks = {name: _for_a_student(text) for name, text in notebooks.items()}
-    return notebooks | {
-        name: (_source() / name).read_text(encoding="utf-8") for name in _BESIDE_THE_NOTEBOOKS
-    }
+    return notebooks | {name: (source / name).read_text(encoding="utf-8") for name in _BESIDE_THE_NOTEBOOKS}
 
 
 def _for_a_student(text: str) -> str:
@@ -89,8 +82,7 @@ def _write_all(folder: Path, texts: dict[Path, str]) -> None:
                 level.mkdir()
                 undo.callback(_remove_if_empty, level)
         for path, text in texts.items():
-            with replacing(path) as scratch:
-                scratch.write_text(text, encoding="utf-8")
+            write_text(text, path)
             undo.callback(path.unlink)
         undo.pop_all()
 

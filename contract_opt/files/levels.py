@@ -11,15 +11,16 @@ from contract_opt.tables.text import relative_path
 
 def sensors_with_levels(group: dict[str, Any], folder: Path) -> Sensors:
     """`levels` is the path of a table from `folder`, a list of rows, or a table of columns."""
-    levels = group["levels"]
-    known = ("levels", "names", "decimal", "encoding") if isinstance(levels, str) else ("levels", "names")
-    for key in group:
+    options = dict(group)
+    levels, known = options.pop("levels"), ["names"]
+    if isinstance(levels, str):
+        known += ["decimal", "encoding"]
+    for key in options:
         if key not in known:
             raise InputError(
                 f"{key} does not go with levels, whose columns sensor, effort, cost, noise and alpha "
                 "describe the sensors in full. Remove it, or start another [[sensors]] table."
             )
-    options = {key: value for key, value in group.items() if key != "levels"}
     if isinstance(levels, str):
         return Sensors.from_levels(relative_path(folder, levels), **options)
     is_rows = isinstance(levels, list) and all(isinstance(row, dict) for row in levels)
@@ -34,4 +35,6 @@ def sensors_with_levels(group: dict[str, Any], folder: Path) -> Sensors:
 def levels_document(group: LevelGroup) -> dict[str, Any]:
     sensor, columns = group.rows()
     levels = {name: column.tolist() for name, column in {"sensor": sensor, **columns}.items()}
-    return ({"names": list(group.names)} if group.names else {}) | {"levels": levels}
+    if group.names:
+        return {"names": list(group.names), "levels": levels}
+    return {"levels": levels}

@@ -38,14 +38,19 @@ class _Saved(_Strict):
 
 def design_document(design: Design) -> dict[str, Any]:
     kind, evidence = replay_of(design).kind.name, evidence_of(design)
-    return {
+    document: dict[str, Any] = {
         "solver": design.solver,
         "certified": design.certificate.ok,
         "exhaustive": bool(evidence.exhaustive),
         "multipliers": [float(k) for k in evidence.multipliers if np.isfinite(k)],
-        **({"marginal_cost": design.marginal_cost} if np.isfinite(design.marginal_cost) else {}),
-        **({"flows": [list(map(float, flow)) for flow in evidence.flows]} if evidence.flows else {}),
-        **({"panel_size": design.panel_size} if design.problem.panel_size == "optimal" else {}),
+    }
+    if np.isfinite(design.marginal_cost):
+        document["marginal_cost"] = design.marginal_cost
+    if evidence.flows:
+        document["flows"] = [list(map(float, flow)) for flow in evidence.flows]
+    if design.problem.panel_size == "optimal":
+        document["panel_size"] = design.panel_size
+    return document | {
         "effort": design.effort.tolist(),
         "contract": {"kind": kind, **{name: c.tolist() for name, c in columns_of(design.contract).items()}},
         "problem": document_of(design.problem),
@@ -63,11 +68,9 @@ def design_from(document: dict[str, Any], folder: Path) -> Design:
         (int(row[0]), int(row[1]), row[2]) for row in saved.flows if len(row) == 3 and np.isfinite(row).all()
     )
     evidence = Evidence(tuple(saved.multipliers), flows=flows)
-    size = (
-        whole_number(saved.panel_size, "panel_size", 2, problem.sensors.n)
-        if problem.panel_size == "optimal"
-        else None
-    )
+    size = None
+    if problem.panel_size == "optimal":
+        size = whole_number(saved.panel_size, "panel_size", 2, problem.sensors.n)
     design = judged(problem, contract, effort, saved.solver, evidence, marginal_cost, size=size)
     if saved.certified and not design.certificate.ok:
         faults = "; ".join(design.certificate.faults)
@@ -76,7 +79,8 @@ def design_from(document: dict[str, Any], folder: Path) -> Design:
 
 
 def _contract_from(document: dict[str, Any]) -> Contract:
-    if not isinstance(name := document.get("kind"), str) or name not in KINDS:
+    name = document.get("kind")
+    if not isinstance(name, str) or name not in KINDS:
         raise unknown("contract.kind", name, KINDS)
     terms = KINDS[name].terms
     columns: dict[str, Any] = {

@@ -37,8 +37,7 @@ def with_table(group: dict[str, Any], folder: Path) -> dict[str, Any]:
             table.require(name, f"parameter {name}, or add it to parameters")
     if names is None and "names" not in group:
         names = _written_index(table)
-    parameters = {name: _labelled(column, names) for name, column in read.parameters.items()}
-    extras = {name: _labelled(column, names) for name, column in read.extras.items()}
+    parameters, extras = _labelled(read.parameters, names), _labelled(read.extras, names)
     return {"n": len(table), "names": names} | group | extras | {"parameters": inline | parameters}
 
 
@@ -49,5 +48,7 @@ def _written_index(table: Table) -> list[str] | None:
     return names_in(table, 0)
 
 
-def _labelled(column: Any, names: list[str] | None) -> Any:
-    return column if names is None else pd.Series(column, names)
+def _labelled(columns: dict[str, Any], names: list[str] | None) -> dict[str, Any]:
+    if names is None:
+        return columns
+    return {heading: pd.Series(column, names) for heading, column in columns.items()}

@@ -9,7 +9,7 @@ from contract_opt.arrays import quiet
 from contract_opt.design.result import Design
 from contract_opt.errors import InputError, quoted
 from contract_opt.files.documents import read_document, write_document
-from contract_opt.files.instance import FORMAT, check_format, document_of, problem_from
+from contract_opt.files.instance import FORMAT, check_format, document_of, groups_in, problem_from
 from contract_opt.problem.problem import Problem
 from contract_opt.tables.text import PathLike, as_path, relative_path
 
@@ -104,8 +104,7 @@ def files_read(path: Path) -> list[Path]:
     document = read_document(path)
     if _is_design(document):
         document = document["problem"]
-    groups, regression = document.get("sensors", []), document.get("regression") or {}
-    groups = [groups] if isinstance(groups, dict) else groups
+    groups, regression = groups_in(document), document.get("regression") or {}
     named = [regression.get("at"), *(group.get(key) for group in groups for key in ("table", "levels"))]
     return [path, *(relative_path(path.parent, name) for name in named if isinstance(name, str))]
 
