@@ -35,7 +35,8 @@ def blame(roles: Roles, reports: Reports, ratios: Floats) -> Blame:
     """
     # By chance, hardly any settlement has a report beyond this.
     limit = roles.noisiest * chdtri(1, FALSE_ALARM / len(ratios))
-    if not len(wild := np.flatnonzero(ratios > limit)):
+    wild = np.flatnonzero(ratios > limit)
+    if not len(wild):
         return Blame(ratios, wild)
     suspect = np.zeros(len(reports.rounds), dtype=bool)
     suspect[reports.round[wild]] = True
@@ -64,11 +65,8 @@ def audit(roles: Roles, reports: Reports, ratios: Floats, payment: Floats) -> pd
     """
     n, untested = len(reports.sensors), np.isnan(ratios)
     count = np.bincount(reports.sensor, minlength=n)
-    tested = count
-    if untested.any():
-        tested = count - np.bincount(reports.sensor[untested], minlength=n)
-        ratios = np.where(untested, 0.0, ratios)
-    squares = np.bincount(reports.sensor, ratios, n)
+    tested = count - np.bincount(reports.sensor[untested], minlength=n)
+    squares = np.bincount(reports.sensor, np.where(untested, 0.0, ratios), n)
     level = FALSE_ALARM / 2 / (int(np.count_nonzero(tested)) or 1)
     findings = [
         tested == 0,

@@ -67,8 +67,9 @@ class Backtest:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("panel_size")
 
     def _by_size(self) -> dict[str, pd.DataFrame]:
-        size = self.by_round["panel_size"]
-        band = size if size.nunique() <= _MOST_SIZES else np.ceil(np.log2(size))
+        band = self.by_round["panel_size"]
+        if band.nunique() > _MOST_SIZES:
+            band = np.ceil(np.log2(band))
         return {_span(rounds["panel_size"]): rounds for _, rounds in self.by_round.groupby(band)}
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -79,20 +80,19 @@ class Backtest:
         ax
             The axes to draw on; by default, those of a new figure.
         """
-        from contract_opt.studies.canvas import axes, legend, style
+        from contract_opt.studies.canvas import ABOVE, axes, legend, style
 
         ax, table = axes(ax), self.to_frame().drop("all")
         places, actual = np.arange(len(table)), table["actual_mse"]
-        reach = np.maximum([actual - table["low"], table["high"] - actual], 0)
-        points = ax.errorbar(places, actual, reach, fmt="D", color="black", capsize=3, markersize=4)
+        margins = np.maximum([actual - table["low"], table["high"] - actual], 0)
+        points = ax.errorbar(places, actual, margins, fmt="D", color="black", capsize=3, markersize=4)
         [predicted] = ax.plot(places, table["predicted_mse"], **style(0, marked=True))
         [independent] = ax.plot(places, table["independent_mse"], **style(1, marked=True))
         ax.set(xlabel="reports in a round", ylabel="mse of the average", xlim=(-0.5, len(table) - 0.5))
         ax.set_xticks(places, table.index)
         ax.set_ylim(0, min(ax.get_ylim()[1], _HEADROOM * table[_ERRORS].to_numpy().max()))
         labels = ["actual, with its 95% interval", "predicted", "if errors were independent"]
-        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3, "columnspacing": 1}
-        legend(ax, [points, predicted, independent], labels, **above)
+        legend(ax, [points, predicted, independent], labels, **ABOVE, columnspacing=1)
         return ax
 
     @property

@@ -87,25 +87,20 @@ def backtest(
     """
     fits = _by_group(fit, by)
     curve = next(iter(fits.values())).workings.curve
-    if holdout is None and (share, seed, order) != (0.5, 0, None):
+    split, others = None, []
+    if holdout is not None:
+        split = Holdout(holdout, share, seed, order)
+        others = split.headings
+    elif (share, seed, order) != (0.5, 0, None):
         raise InputError("share, seed and order choose the rounds of a holdout. Give holdout too.")
-    split = None if holdout is None else Holdout(holdout, share, seed, order)
-    columns: dict[str, Any] = {
-        "round": round,
-        "sensor": sensor,
-        "value": value,
-        "effort": effort,
-        "truth": truth,
-        "by": by,
-    }
     if isinstance(curve, FlatCurve):
-        columns["effort"] = None
+        effort = None
     elif effort is None:
         raise InputError("The fit predicts noise from effort. Say which column holds it, with effort.")
     if truth is None:
         raise InputError("A backtest measures errors from the truth. Say which column holds it, with truth.")
-    others = split.headings if split else []
-    table, columns = read_pilot_table(data, columns, decimal, encoding, *others, str(cluster or round))
+    asked = {"round": round, "sensor": sensor, "value": value, "effort": effort, "truth": truth, "by": by}
+    table, columns = read_pilot_table(data, asked, decimal, encoding, *others, str(cluster or round))
     pilot = pilot_in(table, columns)
     if split:
         held, note = split.rounds(table, pilot, columns["round"])
@@ -136,7 +131,8 @@ def _tested(
 ) -> pd.DataFrame:
     """`Backtest.by_round`."""
     noise = fitted_noise(pilot, fits)
-    if (unusable := ~(np.isfinite(noise) & (noise >= 0))).any():
+    unusable = ~(np.isfinite(noise) & (noise >= 0))
+    if unusable.any():
         complaint = "is an effort at which the fitted curve gives no variance. Correct it, or drop the row"
         raise table.fault(pilot.row[unusable], table.require(columns["effort"], "effort"), complaint)
     code, labels = label_of_rounds(table, pilot, columns["round"], "round")
@@ -150,7 +146,8 @@ def _findings(result: Backtest, fits: dict[Any, NoiseFit], cluster: str | None) 
     notes = []
     if any(fit.shared_variance is None for fit in fits.values()):
         notes.append("The fit had no truth, so its prediction leaves out any shared error. Fit with truth.")
-    if (clusters := result.by_round["cluster"].nunique()) < _FEW_CLUSTERS:
+    clusters = result.by_round["cluster"].nunique()
+    if clusters < _FEW_CLUSTERS:
         units = "rounds" if cluster is None else f"values of {quoted(cluster)}"
         notes.append(
             f"The intervals rest on few {units} ({clusters}), so they are rough. One alone gives none."

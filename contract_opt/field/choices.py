@@ -5,7 +5,7 @@ import pandas as pd
 
 from contract_opt.arrays import Indices
 from contract_opt.errors import InputError, listed, quoted
-from contract_opt.field.names import Roster
+from contract_opt.field.names import Roster, note_on
 from contract_opt.tables.table import Table
 
 
@@ -40,12 +40,12 @@ def switching_notes(sensors: pd.Index, sensor: Indices, role: Indices) -> list[s
     """A note on those whose reports name more than one choice."""
     one_choice = np.empty(len(sensors), dtype=np.intp)
     one_choice[sensor] = role
-    if not len(switched := np.unique(sensor[role != one_choice[sensor]])):
-        return []
-    return [f"Workers with more than one choice, paid by each report's own: {listed(sensors[switched])}."]
+    switched = np.unique(sensor[role != one_choice[sensor]])
+    return note_on(sensors[switched], "Workers with more than one choice, paid by each report's own")
 
 
 def _positions(written: list[str], roster: Roster) -> Indices:
     """Counted from 0. Where a name is itself a number, nothing is a position, since 1 could be either."""
-    count = 0 if any(name.isdecimal() for name in roster.names) else len(roster.names)
-    return pd.Index([str(row) for row in range(count)], dtype=object).get_indexer(written)
+    if any(name.isdecimal() for name in roster.names):
+        return np.full(len(written), -1)
+    return pd.RangeIndex(len(roster.names)).astype(str).get_indexer(written)

@@ -36,12 +36,14 @@ class FallingCurve:
 
     def value(self, parameters: Floats, effort: Floats) -> Floats:
         """The first axis of `parameters` runs over names."""
-        return self._value.bind(CONSTANTS | dict(zip(self.names, parameters, strict=True)))(effort)[0]
+        return self._value.bind(self._by_name(parameters))(effort)[0]
 
     def slopes(self, parameters: Floats, effort: Floats) -> Floats:
         """A row for each effort, and a column for each parameter."""
-        bound = self._slopes.bind(CONSTANTS | dict(zip(self.names, parameters, strict=True)))
-        return np.column_stack(bound(np.maximum(effort, TINY)))
+        return np.column_stack(self._slopes.bind(self._by_name(parameters))(np.maximum(effort, TINY)))
+
+    def _by_name(self, parameters: Floats) -> dict[str, Any]:
+        return CONSTANTS | dict(zip(self.names, parameters, strict=True))
 
     def start(self, effort: Floats, variance: Floats, least: float, most: float) -> tuple[Floats, Floats]:
         """Each parameter's unit, with the sign that makes the curve fall, and a first fit in those units.

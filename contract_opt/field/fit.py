@@ -122,13 +122,18 @@ def fit_groups(pilot: Pilot, curve: Curve) -> dict[Any, NoiseFit]:
     separation = separate(pilot, curve)
     offsets = offsets_in(pilot, separation)
     corrected = separation.pilot, separation.fitted.noise, separation.blur
-    observed, effort_notes = moments.observed_noise(*corrected), [[_NO_EFFORT]] * len(pilot.groups)
-    if not isinstance(curve, FlatCurve):
-        effort_notes = [[] if gain > _SURE else [_NO_GAIN] for gain in moments.gains_from_effort(*corrected)]
+    observed, effort_notes = moments.observed_noise(*corrected), _effort_notes(curve, *corrected)
     return {
         label: _fit_of(group, curve, separation, offsets, observed, effort_notes[group])
         for group, label in enumerate(pilot.groups)
     }
+
+
+def _effort_notes(curve: Curve, pilot: Pilot, noise: Floats, blur: moments.Blur) -> list[list[str]]:
+    """For each group, a note if the pilot does not show that effort buys anything."""
+    if isinstance(curve, FlatCurve):
+        return [[_NO_EFFORT] for _ in pilot.groups]
+    return [[] if gain > _SURE else [_NO_GAIN] for gain in moments.gains_from_effort(pilot, noise, blur)]
 
 
 def _fit_of(
@@ -146,8 +151,8 @@ def _fit_of(
     standard_errors = {name: found.standard_error for name, found in uncertainty.items()}
     shared_variance = shared_variance_se = None
     if shared := moments.shared_variance(offsets.corrected, group):
-        uncertainty["shared_variance"] = shared[1]
-        shared_variance = max(shared[0] + offsets.level_variance, 0.0)
+        mean_product, uncertainty["shared_variance"] = shared
+        shared_variance = max(mean_product + offsets.level_variance, 0.0)
         shared_variance_se = uncertainty["shared_variance"].standard_error
     sensors = np.flatnonzero(np.isin(np.arange(len(pilot.sensors)), pilot.sensor[member]))
     own_offsets = offsets.table.iloc[sensors] if len(offsets.table) else offsets.table

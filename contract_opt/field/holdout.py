@@ -65,14 +65,12 @@ class Holdout:
         position = table.require(self.order or round, "order", exclusive=False)
         code, labels = table.labels(position)
         times, which = _as_times(labels), f"the latest by {quoted(table.headings[position])}"
-        if times.hasnans and self.order is not None:
-            rows = np.flatnonzero(times.isna()[code])
-            raise table.fault(rows, position, "is not a time. Write numbers, or dates such as 2025-03-31")
-        if times.hasnans:
-            times, which = (
-                pd.RangeIndex(len(labels)),
-                "the last in the table, since their labels are not times",
-            )
+        if self.order is not None:
+            complaint = "is not a time. Write numbers, or dates such as 2025-03-31"
+            table.refuse(times.isna()[code], position, complaint)
+        elif times.hasnans:
+            times = pd.RangeIndex(len(labels))
+            which = "the last in the table, since their labels are not times"
         rank = pd.factorize(times, sort=True)[0][code[pilot.row]]
         time = pd.Series(rank).groupby(pilot.round).max().to_numpy()
         return time >= np.sort(time)[-self._count(len(time))], which
@@ -85,7 +83,8 @@ class Holdout:
         chosen = self._at_random(len(labels))
         if named:
             wanted, known = [value.strip() for value in values.split(",")], [str(label) for label in labels]
-            if (rows := Roster(known).find(wanted)).min() < 0:
+            rows = Roster(known).find(wanted)
+            if rows.min() < 0:
                 raise unknown(f"value of {quoted(heading)}", wanted[rows.argmin()], known)
             chosen = np.isin(np.arange(len(labels)), rows)
         return chosen[code], f"those whose {quoted(heading)} is {listed(labels[chosen].sort_values(), 10)}"
@@ -97,7 +96,8 @@ def label_of_rounds(table: Table, pilot: Pilot, heading: str, role: str) -> tupl
     code, labels = table.labels(position)
     used, of_report = np.unique(code[pilot.row], return_inverse=True)
     of_round = of_report[np.unique(pilot.round, return_index=True)[1]]
-    if (differs := of_report != of_round[pilot.round]).any():
+    differs = of_report != of_round[pilot.round]
+    if differs.any():
         complaint = f"differs from another in its round. For the {role}, name a column with one value a round"
         raise table.fault(pilot.row[differs], position, complaint)
     return of_round, labels[used]
@@ -109,4 +109,4 @@ def _as_times(labels: pd.Index) -> pd.Index:
         return labels
     numbers = pd.to_numeric(labels, errors="coerce")
     dates = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True)
-    return numbers if numbers.isna().sum() <= dates.isna().sum() else dates
+    return min(numbers, dates, key=lambda times: times.isna().sum())

@@ -60,7 +60,8 @@ def mean_square_interval(squares: Floats, cluster: Indices, level: float) -> tup
     """
     cluster = np.unique(cluster, return_inverse=True)[1]
     sizes, mean, tail = np.bincount(cluster), float(squares.mean()), (1 - level) / 2
-    if (clusters := len(sizes)) < 2:
+    clusters = len(sizes)
+    if clusters < 2:
         return np.nan, np.nan
     without_each = (squares.sum() - np.bincount(cluster, squares)) / (len(squares) - sizes)
     variance = (clusters - 1) * without_each.var()

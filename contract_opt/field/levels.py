@@ -45,12 +45,12 @@ class LevelNoise:
 
     def require_tried(self, pilot: Pilot) -> None:
         """No formula carries one setting's noise to another, so each needs its own rounds in every group."""
-        for group, label in enumerate(pilot.groups):
+        for group in range(len(pilot.groups)):
             compared = (pilot.group == group) & (pilot.size > 1)
             for setting in self.settings:
                 rounds = len(np.unique(pilot.round[compared & (pilot.effort == setting)]))
                 if rounds < _FEWEST_ROUNDS:
-                    who = f" of group {quoted(label)}" * (len(pilot.groups) > 1)
+                    who = pilot.naming(group, "of")
                     raise InputError(
                         f"Effort {_written(setting)}{who} is compared with other reports in {rounds} of the "
                         f"rounds, and its noise needs at least {_FEWEST_ROUNDS}. Drop the rows at that "
@@ -64,7 +64,8 @@ class LevelNoise:
         described = Sensors(cost if listed_costs is None else "a", "1 / (1 + a)", parameters, **keywords)
         if described.risk_aversion.any():
             raise InputError("Sensors in levels are neutral to risk. Drop risk_aversion, or fit a formula.")
-        if (idle := described.max_effort < self.settings[0]).any():
+        idle = described.max_effort < self.settings[0]
+        if idle.any():
             raise InputError(
                 f"max_effort of sensor {pool_of(described).label(int(idle.argmax()))} is below the "
                 f"pilot's lowest effort, {_written(self.settings[0])}, so it has no level. Raise it."
@@ -97,7 +98,8 @@ class LevelNoise:
             raise InputError(f"cost has {len(cost)} entries. Give one for each of the efforts {efforts}.")
         pairs = zip(self.settings, cost, strict=True)
         costs = np.array([number(value, f"cost at effort {_written(a)}", zero=True) for a, value in pairs])
-        if (falls := np.diff(costs) < 0).any():
+        falls = np.diff(costs) < 0
+        if falls.any():
             raise InputError(
                 f"cost at effort {_written(self.settings[1:][falls][0])} is less than at a lower effort. "
                 "Correct it, or number the pilot's efforts in order of cost."

@@ -40,9 +40,8 @@ def long_reports(table: Table, payees: Payees, columns: Mapping[str, str], skip_
 def _present_values(table: Table, column: int) -> tuple[Floats, list[str]]:
     """The values, and a note on the rows without one, which are dropped from the table."""
     values = table.numbers(column, blanks=True)
-    if len(absent := np.flatnonzero(np.isnan(values))):
-        if len(absent) == len(values):
-            raise table.fault(absent, column, "is a missing value, so there are no reports. Fill them in")
-        table.drop(absent)
-        values = np.delete(values, absent)
-    return values, absence_notes(len(absent))
+    absent = np.flatnonzero(np.isnan(values))
+    if len(absent) == len(values):
+        raise table.fault(absent, column, "is a missing value, so there are no reports. Fill them in")
+    table.drop(absent)
+    return np.delete(values, absent), absence_notes(len(absent))

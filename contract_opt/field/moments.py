@@ -7,6 +7,7 @@ consistent for any. Rounds are independent, so each round's influence gives the 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.errors import InputError, SolverError, quoted
@@ -57,12 +58,13 @@ def estimate(pilot: Pilot, curve: Curve, blur: Blur, earlier: Estimate | None = 
     if earlier is None:
         starts = [_start(pilot, curve, group) for group in range(len(pilot.groups))]
         units, start = np.array(starts).swapaxes(0, 1)
-        start = np.maximum(start, 1e-3)
-        _require_identified(pilot, curve, _Squares(pilot, curve, blur, units).slopes(np.ones(units.size)))
+        model = _Squares(pilot, curve, blur, units)
+        _require_identified(model)
+        x, weight = _reweighted_fit(model, np.maximum(start, 1e-3).ravel(), tolerance=1e-8)
     else:
-        units, start = earlier.units, earlier.parameters / earlier.units
-    model = _Squares(pilot, curve, blur, units)
-    x, weight = _reweighted_fit(model, start.ravel(), 1e-8 if earlier is None else 1e-4)
+        units = earlier.units
+        model = _Squares(pilot, curve, blur, units)
+        x, weight = _reweighted_fit(model, (earlier.parameters / units).ravel(), tolerance=1e-4)
     return Estimate(x.reshape(units.shape) * units, units, model.noise(x), _uncertainty(model, x, weight))
 
 
@@ -159,7 +161,8 @@ def shared_variance(pilot: Pilot, group: int) -> tuple[float, Uncertainty] | Non
     squared_error = (pilot.by_round(pilot.value - pilot.truth) / size) ** 2
     rounds = pilot.compared_rounds(group)
     rounds = rounds[~np.isnan(squared_error[rounds])]
-    if (count := len(rounds)) < 2:
+    count = len(rounds)
+    if count < 2:
         return None
     products = (squared_error - pilot.by_round(pilot.squares) / (size * (size - 1)))[rounds]
     influence = (products - products.mean()) / np.sqrt(count * (count - 1))
@@ -171,10 +174,7 @@ def shared_variance(pilot: Pilot, group: int) -> tuple[float, Uncertainty] | Non
 def gains_from_effort(pilot: Pilot, noise: Floats, blur: Blur) -> Floats:
     """For each group, by how many standard errors noise falls with the rank of effort."""
     member = 1.0 * (pilot.group[:, None] == np.arange(len(pilot.groups)))
-    ordered = np.sort(pilot.effort)
-    rank = (ordered.searchsorted(pilot.effort) + ordered.searchsorted(pilot.effort, "right")) / (
-        2 * len(ordered)
-    )
+    rank = (pd.Series(pilot.effort).rank().to_numpy() - 0.5) / len(pilot.effort)
     rank = np.round(rank - (rank @ member / member.sum(axis=0))[pilot.group], 12)
     level = (noise @ member / member.sum(axis=0))[pilot.group]
     design = pilot.expected_squares(
@@ -231,20 +231,21 @@ def _influence(pilot: Pilot, slopes: Floats, misfit: Floats, weight: Floats) -> 
     return influence
 
 
-def _require_identified(pilot: Pilot, curve: Curve, slopes: Floats) -> None:
+def _require_identified(model: _Squares) -> None:
+    curve, slopes = model.curve, model.slopes(np.ones(model.units.size))
     singular = np.linalg.svd(slopes / np.maximum(np.linalg.norm(slopes, axis=0), 1e-300), compute_uv=False)
     if singular[-1] < 1e-9 * singular[0]:
-        groups = " or groups" * (len(pilot.groups) > 1)
+        fewer = "parameters or groups" if len(model.pilot.groups) > 1 else "parameters"
         raise InputError(
             f"The data cannot tell the parameters of {quoted(curve.text)} apart. Use more levels of effort "
-            f"or more reports in a round, or fewer parameters{groups}. With no effort column, the variances "
-            "alone are fitted."
+            f"or more reports in a round, or fewer {fewer}. With no effort column, the variances alone are "
+            "fitted."
         )
 
 
 def _start(pilot: Pilot, curve: Curve, group: int) -> tuple[Floats, Floats]:
     if len(pilot.compared_rounds(group)) <= len(curve.names):
-        who = f" in group {quoted(pilot.groups[group])}" * (len(pilot.groups) > 1)
+        who = pilot.naming(group, "in")
         raise InputError(f"Too few rounds{who} have two or more reports. Give more than {len(curve.names)}.")
     member = pilot.group == group
     effort, variance, _ = binned(pilot, member & (pilot.size > 1), pilot.squares / (1 - 1 / pilot.size), 12)

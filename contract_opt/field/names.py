@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,8 +30,10 @@ class Roster:
         # A spreadsheet turns 007 into 7. A table that holds both spellings means two sensors by them.
         taken = set(rows)
         for position, label in enumerate(labels):
-            if rows[position] < 0 and (row := self._find(label, _as_number)) not in taken:
-                rows[position] = row
+            if rows[position] < 0:
+                row = self._find(label, _as_number)
+                if row not in taken:
+                    rows[position] = row
         return np.array(rows, dtype=np.intp)
 
     def _find(self, label: str, key: Callable[[str], str]) -> int:
@@ -49,7 +52,7 @@ class Roster:
             (label, self.names[row]) for label, row in zip(labels, rows.tolist(), strict=True) if row >= 0
         ]
         guessed = [pair for pair in pairs if pair[0] != pair[1] and folded(pair[0]) != folded(pair[1])]
-        return [f"Names matched by their number: {listed(guessed, show=_read_as)}."] if guessed else []
+        return note_on(guessed, "Names matched by their number", show=_read_as)
 
     def remedy(self, label: str) -> str:
         if near := near_name(label, self.names[:_COMPARED]):
@@ -83,8 +86,15 @@ def merge_spellings(
         first = np.where(np.isin(family, family[code][met]), own, first)
     joined = [(labels[i], labels[first[i]]) for i in np.flatnonzero(first != own)]
     kept, new_code = np.unique(first, return_inverse=True)
-    notes = [f"Names that differ only in case or spacing are one: {listed(joined, show=_read_as)}."]
-    return new_code[code], labels[kept], notes if joined else []
+    notes = note_on(joined, "Names that differ only in case or spacing are one", show=_read_as)
+    return new_code[code], labels[kept], notes
+
+
+def note_on(items: Any, finding: str, limit: int = 5, show: Callable[[Any], str] = quoted) -> list[str]:
+    """A note that lists the first few items after the finding; none if there are no items."""
+    if not len(items):
+        return []
+    return [f"{finding}: {listed(items, limit, show)}."]
 
 
 def _as_number(name: str) -> str:

@@ -138,8 +138,8 @@ class NoiseFit:
             for name, value in self.parameters.items()
         ]
         table = pd.DataFrame(rows, columns=["parameter", "value", "half_width", "moved"])
-        reach = table["value"].abs() * table["half_width"]
-        return table.assign(low=table["value"] - reach, high=table["value"] + reach).set_index("parameter")
+        margin = table["value"].abs() * table["half_width"]
+        return table.assign(low=table["value"] - margin, high=table["value"] + margin).set_index("parameter")
 
     def sensors(
         self,
@@ -165,13 +165,13 @@ class NoiseFit:
         **keywords
             Passed to `Sensors`.
         """
-        if isinstance(self.workings.curve, FlatCurve):
+        curve = self.workings.curve
+        if isinstance(curve, FlatCurve):
             raise InputError(
                 "The pilot has no efforts, so it does not show what effort buys. Fit one with an effort "
                 "column, or give Sensors a curve of your own."
             )
         given = dict(parameters if parameters is not None else {})
-        curve = self.workings.curve
         used = () if isinstance(curve, LevelNoise) else formula(cost, "cost", open_defaults=True).parameters
         if clashing := {*given, *used} & set(self.parameters):
             raise InputError(f"{min(clashing)} is a fitted parameter of the noise. Rename it in the cost.")
@@ -205,14 +205,17 @@ class NoiseFit:
 
         ax, curve, (effort, variance, error) = axes(ax), self.workings.curve, self.workings.observed
         logarithmic = effort[0] > 0 and effort[-1] > 5 * effort[0]
-        grid = (np.geomspace if logarithmic else np.linspace)(effort[0], effort[-1], 200)
         ax.set(xlabel="effort", ylabel="variance of a report")
+        look: dict[str, Any] = {}
         if isinstance(curve, FlatCurve):
             grid = np.array([-1.0, 1.0])
             ax.set(xlabel="effort (not recorded)", xticks=[])
-        look: dict[str, Any] = {}
-        if isinstance(curve, LevelNoise):
+        elif isinstance(curve, LevelNoise):
             grid, look = curve.settings, {"linestyle": "", "marker": "_", "markersize": 24}
+        elif logarithmic:
+            grid = np.geomspace(effort[0], effort[-1], 200)
+        else:
+            grid = np.linspace(effort[0], effort[-1], 200)
         [line] = ax.plot(grid, curve.value(np.array(list(self.parameters.values())), grid), **look)
         points = ax.errorbar(effort, variance, 2 * error, fmt="o", color="black", capsize=3, markersize=4)
         if logarithmic:
@@ -241,7 +244,8 @@ def _range_about(name: str, estimate: float, low: float, high: float) -> tuple[f
         )
     if high == low:
         return estimate, 0.0, False
-    if (half_width := max(estimate - low, high - estimate)) < abs(estimate):
+    half_width = max(estimate - low, high - estimate)
+    if half_width < abs(estimate):
         return estimate, half_width / abs(estimate), False
     sign = float(np.sign(estimate or low + high)) or 1.0
     near, far = sorted((sign * low, sign * high))

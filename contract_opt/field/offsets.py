@@ -104,10 +104,10 @@ def offsets_in(pilot: Pilot, separation: Separation) -> Offsets:
 
 def _noise_freedom(pilot: Pilot) -> Floats:
     """For each sensor, the degrees of freedom with which the noise of its groups is known."""
-    left = (1 - 1 / pilot.size) * (1 - 1 / np.bincount(pilot.sensor)[pilot.sensor])
-    return pilot.by_sensor(np.bincount(pilot.group, left).astype(float)[pilot.group]) / np.bincount(
-        pilot.sensor
-    )
+    reports = np.bincount(pilot.sensor)
+    left = (1 - 1 / pilot.size) * (1 - 1 / reports[pilot.sensor])
+    of_group = np.bincount(pilot.group, left).astype(float)
+    return pilot.by_sensor(of_group[pilot.group]) / reports
 
 
 def _expected(pilot: Pilot, relative: RelativeOffsets, zero: _Level, variance: float) -> ExpectedOffsets:

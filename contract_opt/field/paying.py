@@ -35,7 +35,7 @@ class Paid:
 def pay_reports(panels: Panels) -> Paid:
     reports, added_premium = panels.reports, 0.0
     count = len(reports.value)
-    payment, squares, kind = np.empty(count), np.empty(count), np.empty(count, dtype=np.int8)
+    payment, squares, flag = np.empty(count), np.empty(count), np.empty(count, dtype=np.int8)
     swinging = np.empty(count, dtype=bool)
     for start in range(0, count, BLOCK):
         rows = slice(start, start + BLOCK)
@@ -46,10 +46,10 @@ def pay_reports(panels: Panels) -> Paid:
         squares[rows][outsider | lone | ~(terms.variance < np.inf)] = np.nan
         # In the order of FLAGS; the first that applies is given.
         marks = [outsider, lone, squares[rows] > outlier_limit(panels), payment[rows] < 0, terms.weakened]
-        kind[rows] = np.select(marks, list(range(len(FLAGS))), -1)
+        flag[rows] = np.select(marks, list(range(len(FLAGS))), -1)
         swinging[rows] = terms.spread > SWING
         added_premium += float(np.fmax(terms.added_premium, 0.0).sum())
-    return Paid(payment, squares, kind, swinging, added_premium)
+    return Paid(payment, squares, flag, swinging, added_premium)
 
 
 def outlier_limit(panels: Panels) -> float:

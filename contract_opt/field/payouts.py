@@ -36,7 +36,8 @@ def rounded_totals(payments: pd.DataFrame, sensors: pd.Index, unit: float | str 
         f"Payouts come to {total:f}. Rounding to {step:f} changed that by {float(rounding):+.3g}, "
         f"and nobody's by more than {float(max(map(abs, changes))):.3g}."
     ]
-    if len(negative := payouts[payouts < 0]):
+    negative = payouts[payouts < 0]
+    if len(negative):
         notes.append(f"Negative totals, which are owed to you: {listed_amounts(negative)}.")
     payouts.attrs = {"total": total, "rounding": rounding, "notes": tuple(notes)}
     return payouts

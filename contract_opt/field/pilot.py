@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.errors import quoted
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,10 @@ class Pilot:
     def compared_rounds(self, group: int) -> Indices:
         """The rounds in which a report of the group has another to be compared with."""
         return np.unique(self.round[(self.group == group) & (self.size > 1)])
+
+    def naming(self, group: int, preposition: str) -> str:
+        """Such as " in group 'a'", for a message. A pilot's only group needs no name."""
+        return f" {preposition} group {quoted(self.groups[group])}" if len(self.groups) > 1 else ""
 
     def without(self, rows: Flags, *notes: str) -> "Pilot":
         """The other reports, with rounds, groups and sensors numbered afresh, and notes that say why."""

@@ -32,7 +32,8 @@ def has_efforts(table: Table, columns: dict[str, Any]) -> bool:
     """False only if the pilot plainly has none: a column that was named or is misspelt must be found."""
     if columns["effort"] != "effort":
         return columns["effort"] is not None
-    if (position := table.find("effort")) is not None:
+    position = table.find("effort")
+    if position is not None:
         return not table.is_blank(position)
     spare = [heading for heading in table.headings if heading not in columns.values()]
     return near_name("effort", spare, cutoff=0.7) is not None
@@ -54,7 +55,7 @@ def pilot_in(table: Table, columns: dict[str, Any]) -> Pilot:
         if name is not None or role in ("round", "value")
     }
     table.reserve_for_labels(*(at[role] for role in ("round", "sensor", "by") if role in at))
-    numbers, notes = _present_reports(table, at)
+    value, effort, truth, notes = _present_reports(table, at)
     round_of = table.labels(at["round"])[0]
     sensor_of = group_of = np.zeros(len(table), dtype=np.intp)
     sensors, groups = pd.Index([]), pd.Index([0])
@@ -67,7 +68,6 @@ def pilot_in(table: Table, columns: dict[str, Any]) -> Pilot:
     elif "by" in at:
         group_of, groups, merged = merge_spellings(*table.labels(at["by"]))
         notes += merged
-    value, effort, truth = numbers
     rows = np.arange(len(table))
     pilot = Pilot(
         round_of, value, effort, truth, group_of, groups, sensor_of, sensors, tuple(notes), row=rows
@@ -82,6 +82,9 @@ def pilot_in(table: Table, columns: dict[str, Any]) -> Pilot:
 
 def without_thin_groups(pilot: Pilot, parameters: int) -> Pilot:
     """Leaves out the groups that cannot show so many parameters, unless that is all of them."""
+    needs = f"{parameters + 1} rounds with two or more reports"
+    if parameters > 1:
+        needs += f", and {parameters} levels of effort"
     while True:  # a group that goes may leave another's reports alone in their rounds
         thin = [group for group in range(len(pilot.groups)) if _is_thin(pilot, group, parameters)]
         if len(thin) in (0, len(pilot.groups)):
@@ -90,9 +93,7 @@ def without_thin_groups(pilot: Pilot, parameters: int) -> Pilot:
         pilot = pilot.without(
             rows,
             f"Groups left out for too little data, with {np.count_nonzero(rows):,} of the reports: "
-            f"{listed(pilot.groups[thin])}. Each needs {parameters + 1} rounds with two or more reports"
-            + f", and {parameters} levels of effort" * (parameters > 1)
-            + ".",
+            f"{listed(pilot.groups[thin])}. Each needs {needs}.",
         )
 
 
@@ -101,19 +102,21 @@ def _is_thin(pilot: Pilot, group: int, parameters: int) -> bool:
     return len(pilot.compared_rounds(group)) <= parameters or len(levels) < parameters
 
 
-def _present_reports(table: Table, at: dict[str, int]) -> tuple[list[Floats], list[str]]:
+def _present_reports(table: Table, at: dict[str, int]) -> tuple[Floats, Floats, Floats, list[str]]:
     """Value, effort and truth, and notes. Rows without a value or an effort are dropped from the table."""
-    value = table.numbers(at["value"], blanks=True)
-    effort = table.numbers(at["effort"], blanks=True) if "effort" in at else np.zeros(len(table))
-    truth = table.numbers(at["truth"], blanks=True) if "truth" in at else np.full(len(table), np.nan)
-    absent = np.isnan(value)
-    if len(negative := np.flatnonzero((effort < 0) & ~absent)):
-        raise table.fault(negative, at["effort"], "is a negative effort. Correct it")
-    for role, column in (("value", value), ("effort", effort), ("truth", truth)):
-        if len(huge := np.flatnonzero(np.abs(column) > _LARGEST)):
-            raise table.fault(huge, at[role], "is above the limit of 1e100. Use a larger unit")
+    given = {
+        role: table.numbers(at[role], blanks=True) for role in ("value", "effort", "truth") if role in at
+    }
+    value, absent = given["value"], np.isnan(given["value"])
+    effort = given.get("effort", np.zeros(len(table)))
+    truth = given.get("truth", np.full(len(table), np.nan))
+    if "effort" in at:
+        table.refuse((effort < 0) & ~absent, at["effort"], "is a negative effort. Correct it")
+    for role, column in given.items():
+        table.refuse(np.abs(column) > _LARGEST, at[role], "is above the limit of 1e100. Use a larger unit")
     notes = absence_notes(int(np.count_nonzero(absent)))
-    if len(unknown := np.flatnonzero(np.isnan(effort) & ~absent)):
+    unknown = np.flatnonzero(np.isnan(effort) & ~absent)
+    if len(unknown):
         notes.append(f"{table.place(unknown, at['effort'])}: reports with no effort are left out.")
     left_out = absent | np.isnan(effort)
     if left_out.all():
@@ -125,15 +128,15 @@ def _present_reports(table: Table, at: dict[str, int]) -> tuple[list[Floats], li
     if "truth" in at:
         truth = _truth_of_rounds(table, at["truth"], truth, table.labels(at["round"])[0])
     table.drop(np.flatnonzero(left_out[~idle]))
-    return [value[~left_out], effort[~left_out], truth[~left_out[~idle]]], notes
+    return value[~left_out], effort[~left_out], truth[~left_out[~idle]], notes
 
 
 def _truth_of_rounds(table: Table, column: int, given: Floats, round_of: Indices) -> Floats:
     """Given once, a round's truth holds for all its reports."""
     truth, known = np.full(round_of.max() + 1, np.nan), ~np.isnan(given)
     truth[round_of[known]] = given[known]
-    if len(differing := np.flatnonzero(known & (given != truth[round_of]))):
-        raise table.fault(differing, column, "differs from another truth in its round. A round has one truth")
+    differs = known & (given != truth[round_of])
+    table.refuse(differs, column, "differs from another truth in its round. A round has one truth")
     return truth[round_of]
 
 
@@ -149,7 +152,8 @@ def _without_slips(pilot: Pilot, table: Table, at: dict[str, int]) -> Pilot:
     if np.count_nonzero(spread) >= 20 and spread.max() > spread.sum() / 2:
         complaint = "puts most of all the spread in one round, and may be a mistake. Check it"
         pilot = pilot.noting(str(table.fault(pilot.row[[pilot.squares.argmax()]], at["value"], complaint)))
-    if "truth" in at and (wrong := _far_from_truth(pilot)).any():
+    wrong = _far_from_truth(pilot)
+    if wrong.any():
         pilot = replace(pilot, truth=np.where(wrong, np.nan, pilot.truth)).noting(
             f"{table.place(pilot.row[wrong], at['truth'])}: the truth is not used, since it is far from the "
             "reports of its round. Check both."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from contract_opt.arrays import Floats, Indices
+from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.errors import InputError, listed
 from contract_opt.estimators.rounds import RoundAverages
 from contract_opt.field.names import Roster
@@ -16,13 +16,10 @@ from contract_opt.field.pilot import Pilot
 
 def predictable(pilot: Pilot, fits: Mapping[Any, NoiseFit]) -> Pilot:
     """The rounds that have a truth, and a fit for the group of each report. The others get a note."""
-    if len(unfitted := np.flatnonzero(_fit_of_groups(pilot, fits) < 0)):
-        rounds = np.unique(pilot.round[np.isin(pilot.group, unfitted)])
-        reason = f"a group that has no fit ({listed(pilot.groups[unfitted])})"
-        pilot = _without(pilot, rounds, reason, "Fit those groups too")
-    if len(rounds := np.unique(pilot.round[np.isnan(pilot.truth)])):
-        pilot = _without(pilot, rounds, "no truth", "Fill it in")
-    return pilot
+    unfitted = _fit_of_groups(pilot, fits) < 0
+    reason = f"a group that has no fit ({listed(pilot.groups[unfitted])})"
+    pilot = _without_rounds_of(pilot, unfitted[pilot.group], reason, "Fit those groups too")
+    return _without_rounds_of(pilot, np.isnan(pilot.truth), "no truth", "Fill it in")
 
 
 def fitted_noise(pilot: Pilot, fits: Mapping[Any, NoiseFit]) -> Floats:
@@ -56,7 +53,11 @@ def _fit_of_groups(pilot: Pilot, fits: Mapping[Any, NoiseFit]) -> Indices:
     return Roster([str(group) for group in fits]).find([str(group) for group in pilot.groups])
 
 
-def _without(pilot: Pilot, rounds: Indices, reason: str, remedy: str) -> Pilot:
-    if (rows := np.isin(pilot.round, rounds)).all():
+def _without_rounds_of(pilot: Pilot, reports: Flags, reason: str, remedy: str) -> Pilot:
+    if not reports.any():
+        return pilot
+    rounds = np.unique(pilot.round[reports])
+    rows = np.isin(pilot.round, rounds)
+    if rows.all():
         raise InputError(f"Every round to be tested has {reason}. {remedy}.")
     return pilot.without(rows, f"Rounds with {reason}, which are not tested: {len(rounds):,}.")

@@ -6,6 +6,7 @@ from decimal import Decimal
 import pandas as pd
 
 from contract_opt.errors import InputError, listed
+from contract_opt.field.names import note_on
 from contract_opt.field.payouts import listed_amounts
 
 _CENT = Decimal("0.01")
@@ -38,10 +39,9 @@ def bonus_list(payouts: pd.Series, waive_negative: bool) -> tuple[str, list[str]
             f"Negative totals are waived, so the list pays {-negative.sum():f} more than the payouts: "
             f"{listed_amounts(negative)}."
         )
-    if len(nothing):
-        notes.append(f"Not in the list, since their total rounds to zero: {listed(nothing.index)}.")
-    if unusual := [name for name in ids if not _PARTICIPANT_ID.fullmatch(name)]:
-        notes.append(f"These are not like Prolific's IDs, of 24 hexadecimal digits: {listed(unusual)}.")
+    notes += note_on(nothing.index, "Not in the list, since their total rounds to zero")
+    unusual = [name for name in ids if not _PARTICIPANT_ID.fullmatch(name)]
+    notes += note_on(unusual, "These are not like Prolific's IDs, of 24 hexadecimal digits")
     if len(ids) > _MOST_IN_A_REQUEST:
         notes.append(
             f"The list has {len(ids):,} lines. Prolific may take only {_MOST_IN_A_REQUEST} at a time."

@@ -48,6 +48,8 @@ def require_once_a_round(table: Table, round: Indices, sensor: Indices, column: 
         if np.count_nonzero(seen) == len(keys):
             return
     ordered = np.sort(keys)
-    if (repeats := ordered[1:] == ordered[:-1]).any():
-        rows = np.flatnonzero(keys == ordered[repeats.argmax()])
-        raise table.fault(rows, column, "has duplicate reports in one round. Keep one")
+    repeats = ordered[1:] == ordered[:-1]
+    if repeats.any():
+        table.refuse(
+            keys == ordered[repeats.argmax()], column, "has duplicate reports in one round. Keep one"
+        )

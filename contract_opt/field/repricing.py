@@ -1,6 +1,7 @@
 """Each report's terms in its own round, which may hold more or fewer reports than designed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Panels:
         hired_without_weight = np.count_nonzero(self.roles.recruited & (self.roles.weight == 0))
         self._full = self.rounds.size == self.roles.panel_size - hired_without_weight
 
-    @property
+    @cached_property
     def implied_mse(self) -> float:
         """The design's mean squared error, averaged over the rounds with an estimate as they were staffed."""
         # Workers' choices from a menu show their efforts, which need not be the designed mix.
@@ -46,7 +47,8 @@ class Panels:
         """Full rounds keep the contract. In others the slope on own noise and the expected pay are kept."""
         roles, role, round_of = self.roles, self.reports.role[rows], self.reports.round[rows]
         contract, variance = taken(roles.contract, role), self.rounds.residual_variance(rows)
-        if (full := self._full[round_of]).all():
+        full = self._full[round_of]
+        if full.all():
             return Terms(variance, contract, False)
         lone = self.rounds.lone(rows)
         variance[lone] = 0.0

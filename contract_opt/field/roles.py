@@ -49,9 +49,8 @@ def roles_of(design: Design) -> Roles:
     """A role for each sensor, or under a posted offer one for all."""
     if design.problem.offer == "posted" and not goes_by_name(design):
         return _typical_member(design)
-    hired, size = design.recruited, design.panel_size
-    weight = design.weight * (np.count_nonzero(hired) / size)  # a drawn panel shares out the pool's weight
     replay = replay_of(design)
+    weight = design.weight / replay.attendance  # a drawn panel shares out the pool's weight
     return Roles(
         estimate=replay.estimate,
         contract=design.contract,
@@ -61,8 +60,8 @@ def roles_of(design: Design) -> Roles:
         variance=design.variance,
         residual_variance=replay.residual_variance,
         payment=design.payment,
-        recruited=hired,
-        panel_size=size,
+        recruited=design.recruited,
+        panel_size=design.panel_size,
     )
 
 

@@ -125,10 +125,8 @@ def _information(pilot: Pilot, noise: Floats, variance: float) -> tuple[Floats, 
         from_others = np.maximum(pilot.round_total(about_level) - about_level, 0)
         about_offset = from_others / (1 + noise * from_others)
         information = pilot.by_sensor(about_offset)
-        before, elsewhere = (
-            elsewhere,
-            1 / (1 / variance + np.maximum(information[pilot.sensor] - about_offset, 0)),
-        )
+        from_other_rounds = np.maximum(information[pilot.sensor] - about_offset, 0)
+        before, elsewhere = elsewhere, 1 / (1 / variance + from_other_rounds)
         if np.abs(before / elsewhere - 1).max() < _SETTLED / 10:
             break
     return information, elsewhere
@@ -153,7 +151,8 @@ def _shows_offsets(pilot: Pilot, noise: Floats) -> bool:
     precision, compared = 1 / positive(pilot, noise), pilot.size > 1
     score = compared * _centred(pilot, pilot.deviations, precision) * precision / np.sqrt(precision.mean())
     count, total, squares, fourths = (pilot.by_sensor(compared * score**power) for power in (0, 1, 2, 4))
-    if not (tested := (count > 1) & (squares > 0)).any():
+    tested = (count > 1) & (squares > 0)
+    if not tested.any():
         return False
     count, leaning = count[tested], total[tested] ** 2 / squares[tested]  # without offsets its mean is 1
     student = np.sqrt(leaning * (count - 1) / np.maximum(count - leaning, 1e-12))

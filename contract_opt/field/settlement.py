@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -143,16 +142,15 @@ def settle(
     given = read_reports(reports, design, columns, skip_unknown, decimal, encoding)
     panels = Panels(design, given)
     paid = pay_reports(panels)
-    payment, squares, kind = paid.payment, paid.squares, paid.flag
-    if not np.isfinite(payment).all():
+    if not np.isfinite(paid.payment).all():
         culprit = given.describe(int(np.abs(given.value).argmax()))
         raise InputError(f"Payments cannot be worked out, since {culprit} makes them overflow. Correct it.")
-    payments = _payments(given, payment, slice(None))
-    flagged = np.flatnonzero(kind >= 0)
-    flags = _payments(given, payment, flagged).set_axis(flagged)
-    flags["flag"] = pd.Index(list(FLAGS)).take(kind[flagged])
-    blamed = blame(panels.roles, given, squares)
-    audited = audit(panels.roles, given, blamed.ratios, payment)
+    payments = _payments(given, paid.payment)
+    flagged = np.flatnonzero(paid.flag >= 0)
+    flags = payments.take(flagged).set_axis(flagged)
+    flags["flag"] = pd.Index(list(FLAGS)).take(paid.flag[flagged])
+    blamed = blame(panels.roles, given, paid.squares)
+    audited = audit(panels.roles, given, blamed.ratios, paid.payment)
     notes = settlement_notes(design, panels, paid, blamed, audited)
     rounds, coefficients = given.rounds.rename("round"), panels.rounds.coefficients
     return Settlement(
@@ -169,9 +167,6 @@ def settle(
     )
 
 
-def _payments(reports: Reports, payment: Floats, rows: Any) -> pd.DataFrame:
-    labels = {
-        "round": reports.rounds.array.take(reports.round[rows]),
-        "sensor": reports.sensors.array.take(reports.sensor[rows]),
-    }
-    return pd.DataFrame(labels | {"payment": payment[rows]}, copy=False)
+def _payments(reports: Reports, payment: Floats) -> pd.DataFrame:
+    round, sensor = reports.rounds.array.take(reports.round), reports.sensors.array.take(reports.sensor)
+    return pd.DataFrame({"round": round, "sensor": sensor, "payment": payment}, copy=False)

@@ -7,11 +7,17 @@ from contract_opt.arrays import Floats
 from contract_opt.design.result import Design
 from contract_opt.errors import listed
 from contract_opt.field.audit import Blame
+from contract_opt.field.names import note_on
 from contract_opt.field.paying import FLAGS, SWING, Paid, outlier_limit
 from contract_opt.field.reports import Reports
 from contract_opt.field.repricing import Panels
 
 _MSE_SLACK = 0.01  # the share by which the implied mse may pass the design's without a note
+_UNFITTED = (
+    "Rounds whose reports cannot fit every feature, which are paid but have no estimate and are left out of "
+    "implied_mse"
+)
+_UNCHECKED = "These count as lone, since no other report in the round can check them"
 
 
 def settlement_notes(
@@ -31,7 +37,8 @@ def settlement_notes(
 
 def _wildest(panels: Panels, ratios: Floats, blamed: Blame) -> list[str]:
     """One wrong cell drags the estimate and fines its whole round, so the likely cell is named."""
-    if not len(rows := np.flatnonzero(ratios > outlier_limit(panels))):
+    rows = np.flatnonzero(ratios > outlier_limit(panels))
+    if not len(rows):
         return []
     reports = panels.reports
     worst_round = reports.round[rows[ratios[rows].argmax()]]
@@ -45,24 +52,18 @@ def _wildest(panels: Panels, ratios: Floats, blamed: Blame) -> list[str]:
 
 def _thin_rounds(panels: Panels) -> list[str]:
     """What a round can lack although it has several reports."""
-    reports, rounds, notes = panels.reports, panels.rounds, []
-    if len(unfitted := np.flatnonzero(~rounds.estimated & (rounds.size > 0))):
-        notes.append(
-            "Rounds whose reports cannot fit every feature, which are paid but have no estimate and are "
-            f"left out of implied_mse: {listed(reports.rounds[unfitted])}."
-        )
+    reports, rounds = panels.reports, panels.rounds
+    unfitted = reports.rounds[~rounds.estimated & (rounds.size > 0)]
     lone = np.flatnonzero(rounds.lone())
     lone = lone[(rounds.size[reports.round[lone]] > 1) & panels.roles.recruited[reports.role[lone]]]
-    if len(lone):
-        named = listed(lone, 3, reports.describe)
-        notes.append(f"These count as lone, since no other report in the round can check them: {named}.")
-    return notes
+    return note_on(unfitted, _UNFITTED) + note_on(lone, _UNCHECKED, 3, reports.describe)
 
 
 def _added_risk(reports: Reports, paid: Paid) -> list[str]:
     """Repricing keeps the expected pay, but not its variance."""
     notes = []
-    if len(rows := np.flatnonzero(paid.swinging)):
+    if paid.swinging.any():
+        rows = np.flatnonzero(paid.swinging)
         notes.append(
             f"Repricing makes some pay vary over {SWING} times as much as designed, since the "
             f"others say little about those reports. Check {listed(rows, 3, reports.describe)}."
@@ -93,7 +94,6 @@ def _warnings(design: Design, audited: pd.DataFrame) -> list[str]:
     causes = {"noisier": "shirking or a wrong curve", "quieter": "copying, collusion or a wrong curve"}
     notes = [] if design.certificate.ok else ["This design is not certified."]
     for verdict, cause in causes.items():
-        if len(rows := np.flatnonzero(audited["verdict"] == verdict)):
-            named = listed(audited.index[rows])
+        if named := listed(audited.index[audited["verdict"] == verdict]):
             notes.append(f"Reports are {verdict} than designed for {named}, which suggests {cause}.")
     return notes

@@ -103,9 +103,11 @@ class Simulation:
         """Under a regression, each round's fitted coefficients, whose true values are zero; else None."""
         import pandas as pd
 
-        if not isinstance(fit := replay_of(self.design).estimate, LinearFit):
+        fit = replay_of(self.design).estimate
+        if not isinstance(fit, LinearFit):
             return None
-        if self.rounds > (most := MAX_COEFFICIENTS // len(fit.features.columns)):
+        most = MAX_COEFFICIENTS // len(fit.features.columns)
+        if self.rounds > most:
             raise InputError(f"rounds is {self.rounds:,}. For coefficients, simulate at most {most:,}.")
         fitted = np.concatenate([fit.coefficients(reports) for reports, _ in self._draws.blocks()])
         return pd.DataFrame(fitted, pd.RangeIndex(self.rounds, name="round"), list(fit.features.columns))
@@ -167,14 +169,7 @@ def simulate(
     rounds = whole_number(rounds, "rounds", 2, MAX_ROUNDS)
     # A stream of its own: with the seed that drew the sensors, errors would repeat their parameters.
     [rng] = np.random.default_rng(as_seed(seed)).spawn(1)
-    if not isinstance(errors, str) or errors not in ERRORS:
-        raise unknown("errors", errors, ERRORS)
-    if df is not None and errors != "student-t":
-        raise InputError(
-            f"df belongs to student-t errors, and these are {errors}. Change errors, or drop df."
-        )
-    if (df := number(5 if df is None else df, "df")) <= 2:
-        raise InputError(f"df is {df:g}. It must be above 2, or the variance is infinite.")
+    df = _degrees_of_freedom(errors, df)
     if factors is not None:
         replay = replay_with(design, factors)
     sensors, effort = replay.pool, _efforts(design, replay.effort, {} if deviate is None else deviate)
@@ -204,6 +199,22 @@ def simulate(
     return Simulation(design, rounds, errors, *totals, *map(frozen, columns), utility=utility, _draws=draws)  # type: ignore[arg-type]
 
 
+def _degrees_of_freedom(errors: str, df: float | None) -> float:
+    """Checks the shape of the errors too."""
+    if not isinstance(errors, str) or errors not in ERRORS:
+        raise unknown("errors", errors, ERRORS)
+    if df is None:
+        return 5.0
+    if errors != "student-t":
+        raise InputError(
+            f"df belongs to student-t errors, and these are {errors}. Change errors, or drop df."
+        )
+    df = number(df, "df")
+    if df <= 2:
+        raise InputError(f"df is {df:g}. It must be above 2, or the variance is infinite.")
+    return df
+
+
 def _efforts(design: Design, replies: Floats, deviate: Mapping[Any, float]) -> Floats:
     if not isinstance(deviate, Mapping):
         raise InputError(f"deviate must map sensors to efforts, such as {{0: 1.5}}, not {quoted(deviate)}.")
@@ -211,7 +222,8 @@ def _efforts(design: Design, replies: Floats, deviate: Mapping[Any, float]) -> F
     for sensor, chosen in deviate.items():
         row = sensors.row(sensor)
         effort[row] = number(chosen, f"The effort of sensor {sensors.label(row)}", zero=True)
-        if effort[row] > (limit := design.problem.sensors.max_effort[row]):
+        limit = design.problem.sensors.max_effort[row]
+        if effort[row] > limit:
             raise InputError(
                 f"The effort of sensor {sensors.label(row)} must be at most its max_effort, {limit:g}."
             )

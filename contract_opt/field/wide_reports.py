@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from contract_opt.errors import InputError, listed, near_name, quoted
-from contract_opt.field.names import Roster
+from contract_opt.field.names import Roster, note_on
 from contract_opt.field.payees import Payees
 from contract_opt.field.reports import SKIP_REMEDY, Reports, absence_notes, skipped_note
 from contract_opt.tables.table import Table
@@ -26,7 +26,8 @@ def wide_reports(table: Table, payees: Payees, round: str, skip_unknown: bool) -
         raise InputError(f"{table.source} holds no reports. Give it a column for each sensor.")
     headings = pd.Index([table.headings[position] for position in positions])
     match = payees.match(headings)
-    if (repeated := headings.duplicated() | pd.Index(match.sensor).duplicated()).any():
+    repeated = headings.duplicated() | pd.Index(match.sensor).duplicated()
+    if repeated.any():
         raise InputError(f"{table.source}: column {quoted(headings[repeated][0])} is a duplicate. Keep one.")
     order = np.argsort(match.sensor)
     values = np.column_stack([table.numbers(positions[column], blanks=True) for column in order])
@@ -74,9 +75,8 @@ def _sensor_columns(
         unseen = [name for row, name in enumerate(payees.roster.names) if row not in seen]
         for position in others:
             _require_remarks(table, position, payees.roster, unseen, labelling)
-        remarks = [table.headings[position] for position in others]
-        notes.append(f"Columns of remarks, which are not sensors and are not paid: {listed(remarks)}.")
-    return columns, notes
+    remarks = [table.headings[position] for position in others]
+    return columns, notes + note_on(remarks, "Columns of remarks, which are not sensors and are not paid")
 
 
 def _require_remarks(
