@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,13 @@ import numpy as np
 from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.contracts.terms import columns_of
 from contract_opt.design.evaluate import evaluate
-from contract_opt.design.result import Design
+from contract_opt.design.result import Design, replay_of
 from contract_opt.design.solve import closed_form, solve
 from contract_opt.errors import NotApplicableError
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.sensors.pool import Group
 from contract_opt.sensors.sensors import Sensors, pool_of
-from contract_opt.studies.outcome import failure, figures
+from contract_opt.studies.outcome import figures, timed_row
 
 _IGNORED = ("offer", "risk_aversion")  # the formula knows nothing of these, but can still be played
 
@@ -65,19 +64,12 @@ BASELINES: dict[str, Callable[[Problem], Design]] = {
 
 def baseline_outcome(build: Callable[[], Problem], name: str) -> dict[str, Any]:
     """A row like a solver's, with `rent` and `opt_outs`. A contract that fails is "uncertified"."""
-    n, began = 0, np.nan
-    try:
-        n = game_of(problem := build()).pool.n
-        began = perf_counter()
-        row = _judged(BASELINES[name](problem))
-    except Exception as error:
-        row = failure(error) | {"rent": np.nan, "opt_outs": np.nan}
-    return row | {"n": n, "seconds": perf_counter() - began}
+    blank = {"rent": np.nan, "opt_outs": np.nan}
+    return blank | timed_row(build, lambda problem: _judged(BASELINES[name](problem)))
 
 
 def _judged(design: Design) -> dict[str, Any]:
-    attendance = design.panel_size / np.count_nonzero(design.recruited)
-    rent = attendance * design.rent.clip(min=0).sum()
+    rent = replay_of(design).attendance * design.rent.clip(min=0).sum()
     row = figures(design) | {"rent": float(rent), "opt_outs": float(design.opts_out.mean())}
     if design.certificate.ok:
         return row

@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from contract_opt.arrays import Flags, Indices
 from contract_opt.design.display import printable
 from contract_opt.errors import InputError, quoted
 
-_COLOURS = ("#0b4f8a", "#d1620a", "#1a1a1a", "#2a9d8f", "#8e5ea2")
+INK, ALERT = "#1a1a1a", "#b3202c"
+_COLOURS = ("#0b4f8a", "#d1620a", INK, "#2a9d8f", "#8e5ea2")
+_DOTS_UP_TO = 5000
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}  # for a legend
@@ -26,14 +30,26 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
+def colour(number: int) -> str:
+    return _COLOURS[number % len(_COLOURS)]
+
+
 def style(number: int, marked: bool = False) -> dict[str, Any]:
-    line = {"color": _COLOURS[number % len(_COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
-    return line | ({"marker": _MARKERS[number % len(_MARKERS)], "markersize": 4} if marked else {})
+    line = {"color": colour(number), "linestyle": _DASHES[number % len(_DASHES)]}
+    if marked:
+        return line | {"marker": _MARKERS[number % len(_MARKERS)], "markersize": 4}
+    return line
 
 
 def dots(number: int) -> dict[str, Any]:
     """Open markers with no line between them."""
     return style(number, marked=True) | {"linestyle": "", "fillstyle": "none"}
+
+
+def thinned(members: Flags) -> Indices:
+    """Their rows; of a crowd, as many as can be drawn, evenly spread."""
+    rows = np.flatnonzero(members)
+    return rows[:: len(rows) // _DOTS_UP_TO + 1]
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
@@ -46,7 +62,7 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], **options: A
 def log_scale(ax: Axes, which: str) -> None:
     """Once the data are drawn: plain numbers, and enough of them on a short range."""
     ax.set(**{f"{which}scale": "log"})
-    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis = getattr(ax, f"{which}axis")
     low, high = axis.get_view_interval()
     if high < 4 * low:
         ax.set(**{f"{which}scale": "linear"})

@@ -8,14 +8,13 @@ from matplotlib.axes import Axes
 from contract_opt.arrays import Floats, quiet
 from contract_opt.design.display import printable
 from contract_opt.design.result import Design, replay_of
-from contract_opt.studies.canvas import ABOVE, axes, dots, legend, style
+from contract_opt.studies.canvas import ABOVE, ALERT, INK, axes, colour, dots, legend, thinned
 
 _BARS_UP_TO = 20  # sensors
-_DOTS_UP_TO = 5000
 _FILLS: dict[str, dict[str, Any]] = {
     "for taking part": {"color": "#d9d9d9"},
-    "for effort": {"color": style(0)["color"]},
-    "for risk": {"color": style(3)["color"], "hatch": "..."},
+    "for effort": {"color": colour(0)},
+    "for risk": {"color": colour(3), "hatch": "..."},
     "rent": {"color": "white", "hatch": "////"},
 }
 _ALWAYS = ("for taking part", "for effort")
@@ -33,7 +32,9 @@ def plot_design(design: Design, ax: Axes | None = None) -> Axes:
         Where to draw. By default a new figure.
     """
     replay_of(design)
-    return (_bars if len(design.effort) <= _BARS_UP_TO else _dots)(design, axes(ax))
+    if len(design.effort) <= _BARS_UP_TO:
+        return _bars(design, axes(ax))
+    return _dots(design, axes(ax))
 
 
 def _bars(design: Design, ax: Axes) -> Axes:
@@ -44,17 +45,16 @@ def _bars(design: Design, ax: Axes) -> Axes:
     labels, start = [], np.zeros(len(rows))
     for name, end in zip(_FILLS, _ends(design, pay, cost, needed), strict=True):
         if name in _ALWAYS or (end - start > 1e-6 * np.abs(pay)).any():
-            handles.append(ax.barh(rows, end - start, left=start, ec="#1a1a1a", lw=0.5, **_FILLS[name]))
+            handles.append(ax.barh(rows, end - start, left=start, ec=INK, lw=0.5, **_FILLS[name]))
             labels.append(name)
         start = end
     if leaves.any():
-        handles += ax.plot(needed[leaves], rows[leaves], "D", color=style(1)["color"], markersize=5)
+        handles += ax.plot(needed[leaves], rows[leaves], "D", color=colour(1), markersize=5)
         labels.append("needed to stay")
     right = np.where(leaves, needed, pay).clip(min=0)
-    for row in range(len(rows)):
-        beside: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
-        colour = style(1)["color"] if leaves[row] else "black"
-        ax.annotate(_in_words(design, row), (right[row], row), **beside, fontsize="small", color=colour)
+    beside: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
+    for row, shade in enumerate(np.where(leaves, colour(1), "black")):
+        ax.annotate(_in_words(design, row), (right[row], row), **beside, fontsize="small", color=shade)
     names = [printable(name, 24) for name in design.problem.sensors.names]
     ax.set_yticks(rows, names, parse_math=False, fontsize="small")
     ax.set(xlabel=_pay_label(design), ylabel="sensor", ylim=(len(rows) - 0.4, -0.6))
@@ -77,9 +77,12 @@ def _finite(amounts: Floats) -> Floats:
 def _in_words(design: Design, row: int) -> str:
     if not design.recruited[row]:
         return "stays out" if design.problem.offer == "posted" else "not recruited"
-    work = f"effort {design.effort[row]:.3g}" if design.effort[row] > 0 else "idle"
     if np.isinf(design.payment[row]):
         work = "infinite fine"
+    elif design.effort[row] > 0:
+        work = f"effort {design.effort[row]:.3g}"
+    else:
+        work = "idle"
     return f"{work}, opts out" if design.opts_out[row] else work
 
 
@@ -90,19 +93,17 @@ def _pay_label(design: Design) -> str:
 def _dots(design: Design, ax: Axes) -> Axes:
     works, stays, handles, labels = design.effort > 0, design.recruited & ~design.opts_out, [], []
     outside = "stay out" if design.problem.offer == "posted" else "are not recruited"
-    kinds = {
-        "work": works & stays,
-        "idle": ~works & stays,
-        outside: ~design.recruited,
-        "opt out": design.opts_out,
-    }
-    for index, (word, members) in enumerate(kinds.items()):
-        if len(rows := np.flatnonzero(members)):
-            shown, look = rows[:: len(rows) // _DOTS_UP_TO + 1], dots(index)
-            if word == "opt out":
-                look |= {"marker": "x", "color": "#b3202c"}
+    kinds = [
+        ("work", works & stays, dots(0)),
+        ("idle", ~works & stays, dots(1)),
+        (outside, ~design.recruited, dots(2)),
+        ("opt out", design.opts_out, dots(3) | {"marker": "x", "color": ALERT}),
+    ]
+    for word, members, look in kinds:
+        if members.any():
+            shown = thinned(members)
             handles += ax.plot(design.effort[shown], design.payment[shown], **look, alpha=0.7)
-            labels.append(f"{len(rows):,} {word}")
+            labels.append(f"{members.sum():,} {word}")
     ax.set(xlabel="effort", ylabel=_pay_label(design))
     legend(ax, handles, labels, **ABOVE)
     return ax

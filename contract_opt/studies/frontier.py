@@ -58,14 +58,17 @@ def frontier(
     """
     game_of(problem)
     method_named(solver).load()
-    given = {"mse": mse, "sensor_variance": sensor_variance, "budget": budget}
-    lists = {goal: values for goal, values in (given | {"targets": targets}).items() if values is not None}
-    if len(lists) > 1:
-        raise InputError(f"Give targets for one goal, not for {' and '.join(lists)}.")
-    lists = lists or {"targets": _around(problem, whole_number(points, "points", 2, MAX_POINTS))}
-    [(goal, found)] = lists.items()
-    goal = problem.goal if goal == "targets" else goal
-    targets = [number(target, goal, zero=goal == "budget") for target in as_list(found)]
+    lists = {"mse": mse, "sensor_variance": sensor_variance, "budget": budget}
+    given = [name for name, values in (lists | {"targets": targets}).items() if values is not None]
+    if len(given) > 1:
+        raise InputError(f"Give targets for one goal, not for {' and '.join(given)}.")
+    goal = problem.goal
+    if not given:
+        targets = _around(problem, whole_number(points, "points", 2, MAX_POINTS))
+    elif targets is None:
+        [goal] = given
+        targets = lists[goal]
+    targets = [number(target, goal, zero=goal == "budget") for target in as_list(targets)]
     whole_number(len(targets), "The number of targets", 1, MAX_POINTS)
     # A goal that does not go with the options is one error, not many rows.
     problem.replace(**{goal: targets[0]})
@@ -81,14 +84,17 @@ def _around(problem: Problem, points: int) -> Floats:
     relaxation = relaxation_of(game)
     if game.goal.spends:
         least = relaxation.least_budget()
-        if (spare := problem.target - least) <= 0:
+        spare = problem.target - least
+        if spare <= 0:
             spare = least or 1.0
         return least + np.geomspace(spare / 10, 10 * spare, points)
     at_worst = game if game.ranges is None else certain_game(game, noisiest_point(game))
     least, idle = game.goal.stated(relaxation.least_error()), game.goal.stated(idle_error(at_worst))
     if not least < idle:
         return np.array([_only_design(problem)])
-    spare = min(problem.target, idle) - least if problem.target > least else min(least, idle - least) / 4
+    spare = min(problem.target, idle) - least
+    if spare <= 0:
+        spare = min(least, idle - least) / 4
     return least + np.geomspace(spare / 2, min(4 * spare, idle - least), points)
 
 

@@ -13,7 +13,7 @@ from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.self_selection import MAX_TYPES, preferences
-from contract_opt.studies.canvas import axes, legend, style
+from contract_opt.studies.canvas import ALERT, axes, legend, style
 
 _LINES_UP_TO = 7  # types
 _TICKS_UP_TO = 8  # contracts
@@ -42,21 +42,23 @@ def plot_menu(design: Design, ax: Axes | None = None) -> Axes:
     )
     own, utility, ax = own.ravel(), on_terms_of[:, first], axes(ax)
     rent, place = on_terms_of.diagonal(), np.arange(1, len(first) + 1)
+    negligible = 1e-6 * np.abs(design.payment).mean()
+    shown_rent = np.where(np.abs(rent) > negligible, rent, 0.0)
     ax.axhline(0, color="grey", linewidth=0.8)
     handles: list[Any] = []
     labels = []
     for number, row in enumerate(_spread_over(np.lexsort((rent, own)))):
         handles += ax.plot(place, utility[row], **style(number, marked=True))
-        labels.append(f"{printable(replay.pool.names[types[row]], 20)}: rent {_rounded(rent[row], design)}")
+        labels.append(f"{printable(replay.pool.names[types[row]], 20)}: rent {shown_rent[row]:.3g}")
     size = 9 if len(types) <= 2 * _LINES_UP_TO else 3
     handles += ax.plot(place[own], rent, "o", color="black", fillstyle="none", markersize=size)
     labels.append("own contract")
-    if (envious := utility.max(axis=1) > rent + 1e-6 * np.abs(design.payment).mean()).any():
+    envious = utility.max(axis=1) > rent + negligible
+    if envious.any():
         best = place[utility.argmax(axis=1)[envious]], utility.max(axis=1)[envious]
-        handles += ax.plot(*best, "^", color="#b3202c", fillstyle="none", markersize=size)
+        handles += ax.plot(*best, "^", color=ALERT, fillstyle="none", markersize=size)
         labels.append("preferred to it")
-    if len(shared := place[takers > 1]):
-        bands = [ax.axvspan(x - 0.3, x + 0.3, color="#e6e6e6", zorder=0) for x in shared]
+    if bands := [ax.axvspan(x - 0.3, x + 0.3, color="#e6e6e6", zorder=0) for x in place[takers > 1]]:
         handles.append(bands[0])
         labels.append(f"{takers[takers > 1].sum():,} types bunched")
     _frame(ax, design, types[first], min(rent.min(), 0), utility.max())
@@ -72,17 +74,14 @@ def _terms(replay: Replay) -> Floats:
             "terms cannot be swapped between sensors. Use plot_design."
         )
     terms = np.column_stack(list(columns_of(replay.contract).values()))
-    if (count := len(np.unique(np.column_stack([replay.pool.curves.kind, terms]), axis=0))) > MAX_TYPES:
+    count = len(np.unique(np.column_stack([replay.pool.curves.kind, terms]), axis=0))
+    if count > MAX_TYPES:
         raise InputError(f"plot_menu shows at most {MAX_TYPES:,} types, not {count:,}. Use plot_design.")
     return terms
 
 
 def _spread_over(ordered: Indices) -> Indices:
     return ordered[np.linspace(0, len(ordered) - 1, min(len(ordered), _LINES_UP_TO)).round().astype(int)]
-
-
-def _rounded(rent: float, design: Design) -> str:
-    return f"{rent:.3g}" if abs(rent) > 1e-6 * np.abs(design.payment).mean() else "0"
 
 
 def _frame(ax: Axes, design: Design, holders: Indices, low: float, high: float) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from contract_opt.design.result import Design
 from contract_opt.design.solve import closed_form, solve
 from contract_opt.errors import ContractOptError, InfeasibleError, InputError
+from contract_opt.problem.game import Game
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.solvers.methods import method_named
 
@@ -29,14 +30,26 @@ WORST = ("worst_budget", "worst_mse")  # further columns, where parameters are u
 
 def outcome(build: Callable[[], Problem], method: str) -> dict[str, Any]:
     """The status is "certified", "infeasible", "refused" (bad input, or another method's job) or "failed"."""
+    if method == "closed_form":
+        return timed_row(build, lambda problem: figures(closed_form(problem)))
+    # Loading the method is left out, so that the time is the solve's, not the import's.
+    return timed_row(build, lambda problem: figures(solve(problem, method)), method_named(method).require)
+
+
+def timed_row(
+    build: Callable[[], Problem],
+    work: Callable[[Problem], dict[str, Any]],
+    prepare: Callable[[Game], None] = lambda game: None,
+) -> dict[str, Any]:
+    """The row that `work` makes of the problem, or that of any failure, with `n` and the work's `seconds`."""
     n, began = 0, np.nan
     try:
-        game = game_of(problem := build())
-        n = problem.sensors.n
-        if method != "closed_form":
-            method_named(method).require(game)  # so that the time is the solve's, not the import's
+        problem = build()
+        game = game_of(problem)
+        n = game.pool.n
+        prepare(game)
         began = perf_counter()
-        row = figures(closed_form(problem) if method == "closed_form" else solve(problem, method))
+        row = work(problem)
     except Exception as error:
         row = failure(error)
     return row | {"n": n, "seconds": perf_counter() - began}

@@ -71,9 +71,8 @@ def _badly_scaled(alpha: Floats, th: Floats, rho: Floats, s: Floats) -> tuple[Se
 def _s_shaped(alpha: Floats, th: Floats, rho: Floats, s: Floats) -> tuple[Sensors, float]:
     """A little effort achieves nothing, so the curves are not convex."""
     parameters = {"th": th, "rho": rho, "s": s}
-    return Sensors(
-        "0.2 + th * a", "s * (0.1 + 1 / (1 + (a / rho)**4))", parameters, alpha=alpha
-    ), 0.6 * s.mean()
+    sensors = Sensors("0.2 + th * a", "s * (0.1 + 1 / (1 + (a / rho)**4))", parameters, alpha=alpha)
+    return sensors, 0.6 * s.mean()
 
 
 SCENARIOS: dict[str, Recipe] = {

@@ -36,7 +36,8 @@ def sensitivity(design: Design, share: float = 0.1) -> pd.DataFrame:
         relative `budget_change` and `mse_change` from the design's, and the number of `opt_outs`.
     """
     pool = replay_of(design).pool
-    if (share := number(share, "share")) >= 1:
+    share = number(share, "share")
+    if share >= 1:
         raise InputError(f"share is {share:g}. It is a share of each value, below 1, such as 0.1.")
     rows = [
         {"parameter": name, "change": change} | _figures(design, replay_with(design, {name: 1 + change}))

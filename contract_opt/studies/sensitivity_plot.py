@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from contract_opt.design.display import printable
 from contract_opt.design.result import Design
 from contract_opt.errors import InputError, quoted
-from contract_opt.studies.canvas import axes, legend, style
+from contract_opt.studies.canvas import ABOVE, INK, axes, colour, legend
 from contract_opt.studies.sensitivity import sensitivity
 
 _COLUMNS = ("parameter", "change", "budget_change", "mse_change", "opt_outs")
@@ -30,9 +30,9 @@ def plot_sensitivity(table: pd.DataFrame | Design, ax: Axes | None = None) -> Ax
         raise InputError(f"Expected a Design, or the table that sensitivity returns, not {quoted(table)}.")
     ax, rows = axes(ax), np.arange(len(table))
     changes = table[["budget_change", "mse_change"]].replace([np.inf, -np.inf], np.nan)
-    budget = ax.barh(rows - 0.19, changes["budget_change"], 0.38, color=style(0)["color"])
-    mse = ax.barh(rows + 0.19, changes["mse_change"], 0.38, color="#f2c49b", edgecolor=style(1)["color"])
-    ax.axvline(0, color="#1a1a1a", linewidth=0.8)
+    budget = ax.barh(rows - 0.19, changes["budget_change"], 0.38, color=colour(0))
+    mse = ax.barh(rows + 0.19, changes["mse_change"], 0.38, color="#f2c49b", edgecolor=colour(1))
+    ax.axvline(0, color=INK, linewidth=0.8)
     labels = [f"{printable(row.parameter, 24)} {100 * row.change:+g}%" for row in table.itertuples()]
     ax.set_yticks(rows, labels, parse_math=False, fontsize="small")
     ax.set(xlabel="change from the design", ylim=(len(rows) - 0.4, -0.6))
@@ -41,5 +41,5 @@ def plot_sensitivity(table: pd.DataFrame | Design, ax: Axes | None = None) -> Ax
         words, weight = (f"{count:,} out", "bold") if count else ("all stay", "normal")
         place = ax.get_yaxis_transform()
         ax.text(1.02, row, words, transform=place, va="center", fontsize="small", fontweight=weight)
-    legend(ax, [budget, mse], ["budget", "mse"], loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    legend(ax, [budget, mse], ["budget", "mse"], **ABOVE)
     return ax

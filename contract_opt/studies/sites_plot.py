@@ -7,17 +7,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from contract_opt.arrays import Flags, Floats
+from contract_opt.arrays import Floats, Indices
 from contract_opt.design.display import printable
 from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.estimators.regression.features import Features
 from contract_opt.sensors.columns import as_list
-from contract_opt.studies.canvas import ABOVE, axes, legend
+from contract_opt.studies.canvas import ABOVE, ALERT, INK, axes, legend, thinned
 
 _NAMES_UP_TO = 20  # sensors
 _EDGES_UP_TO = 200
-_DOTS_UP_TO = 5000
+_OPEN: dict[str, Any] = {"fillstyle": "none", "linestyle": ""}
 
 
 def plot_sites(
@@ -39,60 +39,75 @@ def plot_sites(
         Where to draw. By default a new figure.
     """
     replay_of(design)
-    if not isinstance(given := design.problem.regression, Features):
+    given = design.problem.regression
+    if not isinstance(given, Features):
         raise InputError("plot_sites needs a design for a problem with regression. Use plot_design.")
     chosen = _usual_columns(given.matrix) if features is None else _columns(features, given.columns)
-    ax, is_map = axes(ax), len(chosen) == 2
-    x, y = given.matrix[:, chosen[0]], given.matrix[:, chosen[1]] if is_map else design.effort
-    marks = _hired(ax, design, x, y, is_map)
-    if is_map and given.at is not None:
-        places = given.at[_thinned(np.full(len(given.at), True))][:, chosen].T
-        [marks["error judged here"]] = ax.plot(*places, "+", color="#b0b0b0", markersize=4, zorder=0)
-    absent = {"not recruited": (~design.recruited, "x"), "opts out": (design.opts_out, "s")}
-    for label, (members, marker) in absent.items():
-        if len(rows := _thinned(members)):
-            look: dict[str, Any] = {"color": "#b3202c", "fillstyle": "none", "linestyle": ""}
-            [marks[label]] = ax.plot(x[rows], y[rows], marker=marker, markersize=5, **look)
-    if is_map and len(x) <= _NAMES_UP_TO:
-        _name_sites(ax, design, x, y)
+    ax, draw = axes(ax), _map if len(chosen) == 2 else _profile
+    marks = draw(ax, design, given, chosen)
     ax.margins(0.12)
     ax.set_xlabel(_heading(given, chosen[0]), parse_math=False)
-    ax.set_ylabel(_heading(given, chosen[1]) if is_map else "effort", parse_math=False)
     if marks:
         legend(ax, list(marks.values()), list(marks), **ABOVE, labelspacing=1.0)
     return ax
 
 
-def _hired(ax: Axes, design: Design, x: Floats, y: Floats, is_map: bool) -> dict[str, Any]:
-    """Draws those who are hired, and returns a key to the areas."""
-    rows = _thinned(design.recruited)
-    rows = rows[np.argsort(-design.payment[rows])]  # so that a small dot is not hidden
-    pay, largest = design.payment[rows], float(np.clip(6000 / len(rows), 20, 260))
-    per_money = largest / (max(pay.max(), 0) or 1.0)
-    area = np.maximum(per_money * pay, 3) if is_map else largest / 4
-    colour, meaning = (design.effort[rows], "effort") if is_map else (pay, "expected pay")
-    edge = 0.4 if len(rows) <= _EDGES_UP_TO else 0.0
-    drawn = ax.scatter(x[rows], y[rows], area, colour, cmap="viridis_r", edgecolors="black", linewidths=edge)
-    drawn.set_clim(min(colour.min(), 0), max(colour.max(), 0) or 1)
-    ax.figure.colorbar(drawn, ax=ax, label=meaning)
-    if not is_map:
-        return {}
-    look: dict[str, Any] = {"marker": "o", "linestyle": "", "color": "#1a1a1a", "fillstyle": "none"}
-    return {
-        f"pay {amount:.3g}": Line2D([], [], markersize=np.sqrt(max(per_money * amount, 3)), **look)
-        for amount in (pay.min(), pay.max())
+def _profile(ax: Axes, design: Design, features: Features, chosen: list[int]) -> dict[str, Any]:
+    """Over one feature. Returns the legend's marks, by label."""
+    [x] = features.matrix[:, chosen].T
+    rows, largest = _hired(design)
+    _scatter(ax, x[rows], design.effort[rows], largest / 4, design.payment[rows], "expected pay")
+    ax.set_ylabel("effort")
+    return _absent(ax, design, x, design.effort)
+
+
+def _map(ax: Axes, design: Design, features: Features, chosen: list[int]) -> dict[str, Any]:
+    """Over two features. Returns the legend's marks, by label."""
+    x, y = features.matrix[:, chosen].T
+    rows, largest = _hired(design)
+    pay = design.payment[rows]
+    area = np.maximum(largest / (max(pay.max(), 0) or 1.0) * pay, 3)
+    _scatter(ax, x[rows], y[rows], area, design.effort[rows], "effort")
+    marks = {
+        f"pay {pay[row]:.3g}": Line2D([], [], marker="o", markersize=np.sqrt(area[row]), color=INK, **_OPEN)
+        for row in (pay.argmin(), pay.argmax())
     }
+    if features.at is not None:
+        places = features.at[thinned(np.full(len(features.at), True))][:, chosen].T
+        [marks["error judged here"]] = ax.plot(*places, "+", color="#b0b0b0", markersize=4, zorder=0)
+    if len(x) <= _NAMES_UP_TO and replay_of(design).pool.named:
+        _name_sites(ax, design, x, y)
+    ax.set_ylabel(_heading(features, chosen[1]), parse_math=False)
+    return marks | _absent(ax, design, x, y)
 
 
-def _thinned(members: Flags) -> Any:
-    rows = np.flatnonzero(members)
-    return rows[:: len(rows) // _DOTS_UP_TO + 1]
+def _hired(design: Design) -> tuple[Indices, float]:
+    """Those to draw, the best paid first so that a small dot is not hidden, and the largest dot's area."""
+    rows = thinned(design.recruited)
+    return rows[np.argsort(-design.payment[rows])], float(np.clip(6000 / len(rows), 20, 260))
+
+
+def _scatter(ax: Axes, x: Floats, y: Floats, area: Floats | float, shade: Floats, meaning: str) -> None:
+    edge = 0.4 if len(x) <= _EDGES_UP_TO else 0.0
+    drawn = ax.scatter(x, y, area, shade, cmap="viridis_r", edgecolors="black", linewidths=edge)
+    drawn.set_clim(min(shade.min(), 0), max(shade.max(), 0) or 1)
+    ax.figure.colorbar(drawn, ax=ax, label=meaning)
+
+
+def _absent(ax: Axes, design: Design, x: Floats, y: Floats) -> dict[str, Any]:
+    marks = {}
+    for label, members, marker in (
+        ("not recruited", ~design.recruited, "x"),
+        ("opts out", design.opts_out, "s"),
+    ):
+        if members.any():
+            rows = thinned(members)
+            [marks[label]] = ax.plot(x[rows], y[rows], marker=marker, markersize=5, color=ALERT, **_OPEN)
+    return marks
 
 
 def _name_sites(ax: Axes, design: Design, x: Floats, y: Floats) -> None:
     """Sensors at one point share a label."""
-    if not replay_of(design).pool.named:
-        return
     names: dict[tuple[float, float], list[str]] = {}
     for name, point in zip(design.problem.sensors.names, zip(x, y, strict=True), strict=True):
         names.setdefault(point, []).append(name)
@@ -121,7 +136,8 @@ def _columns(features: Any, names: tuple[str, ...]) -> list[int]:
 
 def _usual_columns(matrix: Floats) -> list[int]:
     """A curve fitted in x and x² is drawn over x alone."""
-    if not len(varying := np.flatnonzero(np.ptp(matrix, axis=0))):
+    varying = np.flatnonzero(np.ptp(matrix, axis=0))
+    if not len(varying):
         return [0]
     centred = matrix[:, varying] - matrix[:, varying].mean(axis=0)
     centred /= np.abs(centred).max(axis=0)

@@ -94,12 +94,13 @@ def sweep(
     pandas.DataFrame
         The case, the grid's values, the solver and the result, in the order of the grid.
     """
-    cases, methods = cases_of(problems, grid), _methods(solvers) + _baselines(baselines)
+    cases, methods = cases_of(problems, grid), _methods(as_list(solvers), as_list(baselines))
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor, not {quoted(executor)}.")
     results = ["n", *figure_columns(any(case.uncertain for case in cases))]
     # A goal in the grid is a target, which is not the same as the figure reached.
-    headings = {k: f"{k}_target" if k in (*BLANK, "case", "solver", "key") else k for k in cases[0].settings}
+    taken = (*BLANK, "case", "solver", "key")
+    headings = {name: f"{name}_target" if name in taken else name for name in cases[0].settings}
     columns = list(dict.fromkeys(["case", *headings.values(), "solver", *results]))
     runs = list(product(cases, methods))
     labels = [
@@ -143,22 +144,16 @@ def _divided(
     return done, waiting
 
 
-def _methods(solvers: str | Iterable[str]) -> list[str]:
-    methods = as_list(solvers)
-    for method in methods or [""]:
-        if method in tuple(BASELINES):
-            raise InputError(f"{quoted(method)} is a baseline, not a solver. Give it among the baselines.")
-        if method not in (*SOLVERS, "closed_form"):
-            raise unknown("solver", method, (*SOLVERS, "closed_form"))
-    return methods
-
-
-def _baselines(baselines: str | Iterable[str]) -> list[str]:
-    names = as_list(baselines)
-    for name in names:
+def _methods(solvers: list[str], baselines: list[str]) -> list[str]:
+    for name in solvers or [""]:
+        if name in tuple(BASELINES):
+            raise InputError(f"{quoted(name)} is a baseline, not a solver. Give it among the baselines.")
+        if name not in (*SOLVERS, "closed_form"):
+            raise unknown("solver", name, (*SOLVERS, "closed_form"))
+    for name in baselines:
         if name not in tuple(BASELINES):
             raise unknown("baseline", name, BASELINES)
-    return names
+    return solvers + baselines
 
 
 def _finished(
