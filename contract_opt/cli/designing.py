@@ -81,16 +81,22 @@ def solve(
         co.save(design, out)
         output.tell(f"Wrote {out}")
     elif out:
-        output.write_frame(design.to_frame().reset_index(), out)
+        output.write_files({out: design.to_frame().reset_index()})
     output.write_plot(lambda figure: co.plot_design(design, figure.subplots()), plot)
-    output.show_json(_document(design)) if as_json else _show(design)
+    if as_json:
+        output.show_json(_document(design))
+    else:
+        _show(design)
 
 
 def compare(instance: opt.Instance, out: opt.TableOut = None, as_json: opt.AsJson = False) -> None:
     """Solve by every method. Exits 1 if they disagree."""
     comparison = co.compare(opt.load_instance(instance, out, opt.TABLES))
-    output.write_frame(comparison.reset_index(), out)
-    output.show_json(output.records(comparison.reset_index())) if as_json else _show_comparison(comparison)
+    output.write_files({out: comparison.reset_index()})
+    if as_json:
+        output.show_json(output.records(comparison.reset_index()))
+    else:
+        _show_comparison(comparison)
     _require_agreement(comparison)
 
 
@@ -108,22 +114,32 @@ def example(
     opt.check_output(pilot, [".csv"])
     path = example_path(name)
     if list_all:
-        titles = [{"example": key, "story": story(file)[0]} for key, file in examples().items()]
-        rows = [list(title.values()) for title in titles]
-        output.show_json(titles) if as_json else output.show_rows(["example", "story"], *rows, left=(0, 1))
-    for source, copy in ((path, out), (pilot_path(name), pilot)):
-        if copy and copy.is_file() and copy.read_text("utf-8", "replace") != source.read_text("utf-8"):
-            raise co.InputError(
-                f"{copy} exists, and may hold your own work. Remove it, or choose another name."
-            )
-        if copy:
-            output.write_text(source.read_text(encoding="utf-8"), copy)
+        _list_examples(as_json)
+    if out:
+        _copy(path, out)
+    if pilot:
+        _copy(pilot_path(name), pilot)
     if figures:
         from contract_opt.studies.paper import draw_figures
 
         output.write_plot(draw_figures, figures, (10.5, 6))
     if not (list_all or out or figures or pilot):
         _run_example(path, as_json)
+
+
+def _list_examples(as_json: bool) -> None:
+    titles = {name: story(path)[0] for name, path in examples().items()}
+    if as_json:
+        output.show_json([{"example": name, "story": title} for name, title in titles.items()])
+    else:
+        output.show_rows(["example", "story"], *titles.items(), left=(0, 1))
+
+
+def _copy(source: Path, copy: Path) -> None:
+    text = source.read_text(encoding="utf-8")
+    if copy.is_file() and copy.read_text("utf-8", "replace") != text:
+        raise co.InputError(f"{copy} exists, and may hold your own work. Remove it, or choose another name.")
+    output.write_files({copy: text})
 
 
 def _run_example(path: Path, as_json: bool) -> None:
@@ -163,7 +179,7 @@ def _require_agreement(comparison: pd.DataFrame) -> None:
 
 def _document(design: co.Design) -> dict[str, Any]:
     return {
-        **{name: getattr(design, name) for name in (*_FIGURES, "marginal_cost", "panel_size", "notes")},
+        **output.attributes(design, *_FIGURES, "marginal_cost", "panel_size", "notes"),
         "names": design.problem.sensors.names,
         **{name: getattr(design, name).tolist() for name in _ARRAYS},
         "contract": {name: column.tolist() for name, column in columns_of(design.contract).items()},

@@ -40,7 +40,10 @@ def write_instance(
     if drawn is None:
         notes += staffing_notes(attendance, sensors.n)
     shared_variance = pooled([one.shared_variance or 0 for one in fits])
-    widths = None if robust is None else _half_widths(fits, robust, notes)
+    widths = None
+    if robust is not None:
+        widths, on_ranges = _half_widths(fits, robust)
+        notes += on_ranges
     if robust is not None and fits[0].shared_variance is not None:
         top = pooled([max(one.to_frame(robust).loc["shared_variance", "high"], 0) for one in fits])
         notes.append(f"shared_variance is {top:.4g}, the top of its interval, not {shared_variance:.4g}.")
@@ -54,9 +57,10 @@ def write_instance(
     output.tell(f"Wrote {out}", *(f"{out}: {note}" for note in notes))
 
 
-def _half_widths(fits: list[co.NoiseFit], level: float, notes: list[str]) -> dict[str, float]:
-    """A problem has one for each parameter, so the widest of any group serves all. Adds to the notes."""
+def _half_widths(fits: list[co.NoiseFit], level: float) -> tuple[dict[str, float], list[str]]:
+    """A problem has one for each parameter, so the widest of any group serves all. Also notes on them."""
     widths: dict[str, float] = {}
+    notes = []
     for one in fits:
         for name, row in one.ranges(level).iterrows():
             widths[name] = max(widths.get(name, 0.0), float(row["half_width"]))
@@ -68,7 +72,7 @@ def _half_widths(fits: list[co.NoiseFit], level: float, notes: list[str]) -> dic
     shown = ", ".join(f"{name} ±{100 * width:.3g}%" for name, width in widths.items())
     widest = ", the widest of any group" if len(fits) > 1 else ""
     notes.append(f"a design for it holds with {shown}{widest}. The cost is taken as known.")
-    return widths
+    return widths, notes
 
 
 def _panel(asked: str | None, attendance: float, sensors: int, pilots_own: bool) -> tuple[Any, list[str]]:

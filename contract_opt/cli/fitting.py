@@ -16,20 +16,8 @@ from contract_opt.cli.fitted_instance import write_instance
 from contract_opt.design.display import printable
 from contract_opt.errors import listed
 
-_FIT_KEYS = (
-    "formula",
-    "parameters",
-    "standard_errors",
-    "shared_variance",
-    "shared_variance_se",
-    "rounds",
-    "reports",
-    "notes",
-    "own_variance",
-    "offset_mse",
-    "panel_size",
-)
 _BACKTEST_KEYS = ("predicted_mse", "actual_mse", "independent_mse", "notes")
+_INTERVAL = {"low": "95% from", "high": "to"}
 _MOST_PANELS = 12
 
 
@@ -131,9 +119,7 @@ def fit(
     tested = None if holdout is None else co.backtest(found, data, **reading, holdout=holdout, **split)
     fits = found if isinstance(found, dict) else {None: found}
     if as_json:
-        documents = {
-            str(group): _fit_document(one) | _backtest_document(tested) for group, one in fits.items()
-        }
+        documents = {str(group): _document(one, tested) for group, one in fits.items()}
         output.show_json(documents if by else documents["None"])
     else:
         for group, one in fits.items():
@@ -151,21 +137,17 @@ def _title(group: Any) -> str:
     return "" if group is None else f"{group}: "
 
 
-def _fit_document(one: co.NoiseFit) -> dict[str, Any]:
-    return {key: getattr(one, key) for key in _FIT_KEYS} | {
-        "offsets": output.records(one.offsets.reset_index())
-    }
-
-
-def _backtest_document(tested: co.Backtest | None) -> dict[str, Any]:
-    if tested is None:
-        return {}
-    figures = {key: getattr(tested, key) for key in _BACKTEST_KEYS}
-    return {"backtest": figures | {"by_panel_size": output.records(tested.to_frame().reset_index())}}
+def _document(one: co.NoiseFit, tested: co.Backtest | None) -> dict[str, Any]:
+    document = {name: value for name, value in vars(one).items() if name not in ("offsets", "workings")}
+    document["offsets"] = output.records(one.offsets.reset_index())
+    if tested:
+        by_size = output.records(tested.to_frame().reset_index())
+        document["backtest"] = output.attributes(tested, *_BACKTEST_KEYS) | {"by_panel_size": by_size}
+    return document
 
 
 def _show_backtest(tested: co.Backtest) -> None:
-    table = tested.to_frame().reset_index().rename(columns={"low": "95% from", "high": "to"})
+    table = tested.to_frame().reset_index().rename(columns=_INTERVAL)
     output.say("")
     output.say(tested.headline, bold=True)
     output.show_frame(table, dict.fromkeys(table.columns, ".4g"))
@@ -173,10 +155,11 @@ def _show_backtest(tested: co.Backtest) -> None:
 
 def _show_fit(one: co.NoiseFit, title: str) -> None:
     output.say(title + one.headline, bold=True)
-    output.show_frame(one.to_frame().reset_index().rename(columns={"low": "95% from", "high": "to"}))
+    output.show_frame(one.to_frame().reset_index().rename(columns=_INTERVAL))
     if one.offset_mse:
         output.say(f"{title}steady offsets add {one.offset_mse:.3g} to the mse", bold=True)
-    if len(clear := one.offsets[one.offsets["clear"]]):
+    clear = one.offsets[one.offsets["clear"]]
+    if len(clear):
         largest_first = clear.drop(columns="clear").sort_values("offset", key=abs, ascending=False)
         output.show_frame(largest_first.reset_index(), {"offset": "+.4g", "standard_error": ".2g"})
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
+from rich.style import Style
 from rich.table import Table
 from rich.text import Text
 
@@ -24,10 +27,9 @@ _FORMATS = {"gap": ".1e", "difference": ".1e", "seconds": ".3f"}
 
 
 def say(*lines: str, bold: bool = False) -> None:
+    style = Style(bold=bold)
     for line in lines:
-        Console().print(
-            Text(printable(line, 2000), "bold" if bold else ""), soft_wrap=not sys.stdout.isatty()
-        )
+        Console().print(Text(printable(line, 2000), style), soft_wrap=not sys.stdout.isatty())
 
 
 def tell(*lines: str) -> None:
@@ -51,43 +53,54 @@ def show_rows(heading: Sequence[str], *rows: Sequence[str], left: Sequence[int] 
 
 def show_frame(frame: pd.DataFrame, formats: Mapping[str, str] | None = None) -> None:
     """The columns, without the index. A long table loses its middle."""
-    specs, half = (
-        [(_FORMATS | dict(formats or {})).get(name, ".6g") for name in frame.columns],
-        _ROWS_SHOWN // 2,
-    )
-    parts = [frame] if len(frame) <= _ROWS_SHOWN else [frame.head(half), frame.tail(half)]
-    rows = [list(map(_cell, row, specs)) for part in parts for row in part.itertuples(index=False)]
-    rows[half:half] = [["..."] * len(specs)] * (len(parts) - 1)
+    formats = {**_FORMATS, **(formats or {})}
+    specs = [formats.get(name, ".6g") for name in frame.columns]
     left = [i for i, dtype in enumerate(frame.dtypes) if i == 0 or dtype.kind not in "iuf"]
-    show_rows(list(map(str, frame.columns)), *rows, left=left)
-    if len(parts) > 1:
+    heading, half = list(map(str, frame.columns)), _ROWS_SHOWN // 2
+
+    def rows(part: pd.DataFrame) -> list[list[str]]:
+        return [list(map(_cell, row, specs)) for row in part.itertuples(index=False)]
+
+    if len(frame) <= _ROWS_SHOWN:
+        show_rows(heading, *rows(frame), left=left)
+    else:
+        show_rows(heading, *rows(frame.head(half)), ["..."] * len(specs), *rows(frame.tail(half)), left=left)
         say(f"These are the first and last {half} rows. Between them are {len(frame) - 2 * half:,} more.")
 
 
 def _cell(value: Any, spec: str) -> str:
-    return ("" if value != value else format(value, spec)) if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return "" if math.isnan(value) else format(value, spec)
+
+
+def attributes(result: object, *names: str) -> dict[str, Any]:
+    """Some of a result's figures by name, for JSON."""
+    return {name: getattr(result, name) for name in names}
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return frame.to_dict("records")
 
 
-def write_frame(frame: pd.DataFrame, path: Path | None) -> None:
-    from contract_opt.tables.writing import write_table
+def write_files(contents: Mapping[Path | None, pd.DataFrame | str]) -> None:
+    """Tables and texts, to those paths that were given.
 
-    if path is None:
-        return
-    if path.suffix.lower() == ".json":
-        write_text(as_json(records(frame)) + "\n", path)
-    else:
-        write_table(frame, path)
-        tell(f"Wrote {path}")
+    No file is replaced until all are ready: a new payroll beside an old list could be paid twice.
+    """
+    files = {path: content for path, content in contents.items() if path}
+    with ExitStack() as stack:
+        for path, content in files.items():
+            scratch = stack.enter_context(replacing(path))
+            if isinstance(content, str):
+                scratch.write_bytes(content.encode())
+            elif path.suffix.lower() == ".json":
+                scratch.write_text(as_json(records(content)) + "\n", encoding="utf-8")
+            else:
+                from contract_opt.tables.writing import write_table
 
-
-def write_text(text: str, path: Path) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
-    tell(f"Wrote {path}")
+                write_table(content, scratch)
+    tell(*(f"Wrote {path}" for path in files))
 
 
 def write_plot(

@@ -22,7 +22,7 @@ def sensitivity(
     opt.check_output(out, opt.TABLES, design)
     opt.check_output(plot, opt.PICTURES)
     table = co.sensitivity(co.load_design(design), share)
-    output.write_frame(table, out)
+    output.write_files({out: table})
     if as_json:
         output.show_json(output.records(table))
     else:

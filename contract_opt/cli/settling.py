@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,8 +12,6 @@ import contract_opt as co
 from contract_opt.cli import options as opt
 from contract_opt.cli import output
 from contract_opt.cli.coefficients import CoefficientsOut, check_coefficients, coefficient_table
-from contract_opt.files.documents import as_json as json_text
-from contract_opt.tables.text import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,21 +59,24 @@ def settle(
 
     targets = {"payments": out, "totals": totals, "estimates": estimates, "payouts": payouts}
     targets["coefficients"] = coefficients
-    _check_outputs([path for path in targets.values() if path], prolific, design, reports)
+    for path in targets.values():
+        opt.check_output(path, opt.TABLES, design, reports)
+    opt.check_output(prolific, _LISTS, design, reports)
+    paths = [path.resolve() for path in (*targets.values(), prolific) if path]
+    if len(set(paths)) < len(paths):
+        raise co.InputError(
+            "--out, --totals, --estimates, --coefficients, --payouts and --prolific must be different files."
+        )
     if waive_negative and not prolific:
         raise co.InputError("--waive-negative is for --prolific. A table of payouts keeps negative totals.")
     columns = {"round": round, "sensor": sensor, "value": value, "choice": choice}
-    check_coefficients(coefficients, offered := co.load_design(design))
+    offered = co.load_design(design)
+    check_coefficients(coefficients, offered)
     paid = co.settle(
-        offered,
-        reports,
-        **columns,
-        skip_unknown=skip_unknown,
-        decimal=decimal,
-        encoding=encoding,
+        offered, reports, **columns, skip_unknown=skip_unknown, decimal=decimal, encoding=encoding
     )
     tables, notes = _tables(paid), list(paid.notes)
-    files: dict[Path, pd.DataFrame | str] = {}
+    files: dict[Path | None, pd.DataFrame | str] = {}
     if payouts or prolific or unit is not None:
         amounts = paid.payouts("0.01" if unit is None else unit)
         # As numbers, long IDs would lose digits in a spreadsheet.
@@ -85,24 +85,13 @@ def settle(
         if prolific:
             files[prolific], left_out = bonus_list(amounts, waive_negative)
             notes += left_out
-    _write_together(files | {path: tables[name] for name, path in targets.items() if path})
+    output.write_files(files | {path: tables[name] for name, path in targets.items() if path})
     if as_json:
-        figures = {key: getattr(paid, key) for key in ("spend", "expected_spend", "implied_mse")}
-        output.show_json(figures | {"notes": notes} | {name: _records(one) for name, one in tables.items()})
+        figures = output.attributes(paid, "spend", "expected_spend", "implied_mse") | {"notes": notes}
+        output.show_json(figures | {name: output.records(table) for name, table in tables.items()})
     else:
         _show(paid.headline, tables)
     output.tell(*notes)
-
-
-def _check_outputs(tables: list[Path], prolific: Path | None, *inputs: Path) -> None:
-    for path in tables:
-        opt.check_output(path, opt.TABLES, *inputs)
-    opt.check_output(prolific, _LISTS, *inputs)
-    paths = [path.resolve() for path in (*tables, prolific) if path]
-    if len(set(paths)) < len(paths):
-        raise co.InputError(
-            "--out, --totals, --estimates, --coefficients, --payouts and --prolific must be different files."
-        )
 
 
 def _tables(paid: co.Settlement) -> dict[str, pd.DataFrame]:
@@ -117,11 +106,6 @@ def _tables(paid: co.Settlement) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """JSON has no decimal type, but a rounded amount is written with the same digits as a float."""
-    return output.records(table.astype({"payout": float}) if "payout" in table else table)
-
-
 def _show(headline: str, tables: Mapping[str, pd.DataFrame]) -> None:
     shown, formats = tables["totals"], {"residual_ratio": ".2f", "paid": ".8g", "expected": ".8g"}
     if "payouts" in tables:
@@ -131,19 +115,3 @@ def _show(headline: str, tables: Mapping[str, pd.DataFrame]) -> None:
         formats |= dict.fromkeys(("payout", "expected"), f".{places}f")
     output.say(headline, bold=True)
     output.show_frame(shown, formats)
-
-
-def _write_together(files: Mapping[Path, pd.DataFrame | str]) -> None:
-    """No file is replaced until all are ready: a new payroll beside an old list could be paid twice."""
-    from contract_opt.tables.writing import write_table
-
-    with ExitStack() as stack:
-        for path, content in files.items():
-            scratch = stack.enter_context(replacing(path))
-            if isinstance(content, str):
-                scratch.write_bytes(content.encode())
-            elif path.suffix.lower() == ".json":
-                scratch.write_text(json_text(_records(content)) + "\n", encoding="utf-8")
-            else:
-                write_table(content, scratch)
-    output.tell(*(f"Wrote {path}" for path in files))

@@ -38,16 +38,15 @@ def simulate(
         raise co.InputError("--out and --coefficients must be different files.")
     efforts = opt.numbers_by_name(deviate, "--deviate")
     factors = opt.numbers_by_name(factor, "--factor") or None
-    check_coefficients(coefficients, offered := co.load_design(design))
+    offered = co.load_design(design)
+    check_coefficients(coefficients, offered)
     played = co.simulate(offered, rounds, seed, errors=errors, df=df, deviate=efforts, factors=factors)
     if coefficients and played.coefficients is not None:
-        output.write_frame(coefficient_table(played.coefficients), coefficients)
+        output.write_files({coefficients: coefficient_table(played.coefficients)})
     table = played.to_frame().reset_index()
-    output.write_frame(table, out)
+    output.write_files({out: table})
     if as_json:
-        figures = {
-            key: getattr(played, key) for key in ("rounds", "errors", "mse", "mse_se", "budget", "budget_se")
-        }
+        figures = output.attributes(played, "rounds", "errors", "mse", "mse_se", "budget", "budget_se")
         output.show_json(figures | table.to_dict("list"))
         return
     title, *lines = repr(played).splitlines()

@@ -43,9 +43,9 @@ def frontier(
     lists = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
     targets = {goal: opt.values(text) for goal, text in lists.items()}
     table = co.frontier(opt.load_instance(instance, out, opt.TABLES), **targets, points=points, solver=solver)
-    output.write_frame(table, out)
+    output.write_files({out: table})
     shown = ["target", "budget", "mse", "worst_budget", "worst_mse", "marginal_cost", "gap", "status"]
-    _report(table, [name for name in shown if name in table], as_json)
+    _report(table, table.filter(shown), as_json)
     output.write_plot(lambda figure: co.plot_frontier(table, figure.subplots()), plot)
 
 
@@ -84,16 +84,15 @@ def sweep(
     baselines = opt.values(",".join(baseline)) if baseline else []
     with ProcessPoolExecutor(jobs, get_context("spawn")) if jobs > 1 else nullcontext() as executor:
         table = co.sweep(problems, axes, solvers=solvers, baselines=baselines, out=out, executor=executor)
-    hidden = ("sensor_variance", "marginal_cost", "proved", "reason")
-    _report(table, [name for name in table.columns if name not in hidden], as_json)
+    _report(table, table.drop(columns=["sensor_variance", "marginal_cost", "proved", "reason"]), as_json)
     output.write_plot(lambda figure: co.plot_timing(table, figure.subplots()), plot)
 
 
 def heterogeneity(instance: opt.Instance, out: opt.TableOut = None, as_json: opt.AsJson = False) -> None:
     """The paper's contract for the average sensor, beside a posted offer, a menu and tailored terms."""
     table = co.heterogeneity_study(opt.load_instance(instance, out, opt.TABLES)).reset_index()
-    output.write_frame(table, out)
-    _report(table, [name for name in table.columns if name != "reason"], as_json)
+    output.write_files({out: table})
+    _report(table, table.drop(columns="reason"), as_json)
 
 
 def _source(case: str) -> co.Problem | str:
@@ -104,9 +103,12 @@ def _source(case: str) -> co.Problem | str:
     return co.load(case)
 
 
-def _report(table: pd.DataFrame, shown: list[str], as_json: bool) -> None:
+def _report(table: pd.DataFrame, shown: pd.DataFrame, as_json: bool) -> None:
     """Rows without a design are results too. Only a table with no design at all is a failure."""
-    output.show_json(output.records(table)) if as_json else output.show_frame(table[shown])
+    if as_json:
+        output.show_json(output.records(table))
+    else:
+        output.show_frame(shown)
     reasons = table["reason"][table["reason"] != ""].unique()
     output.tell(*listed(reasons, 10, str, "\n").splitlines())
     if not (table["status"] == "certified").any():

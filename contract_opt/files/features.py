@@ -17,9 +17,7 @@ CONSTANT = "1"  # the name of a column of ones
 
 def with_columns(regression: Any, groups: list[dict[str, Any]], sensors: list[Sensors], folder: Path) -> Any:
     """The keyword for `Problem`. `at` may be rows, a table of named lists, or the path of a table."""
-    if not isinstance(regression, dict):
-        return regression
-    names = regression.get("features")
+    names = regression.get("features") if isinstance(regression, dict) else None
     if not isinstance(names, list) or not any(isinstance(name, str) for name in names):
         return regression
     if not all(isinstance(name, str) or name == 1 for name in names):
@@ -29,8 +27,7 @@ def with_columns(regression: Any, groups: list[dict[str, Any]], sensors: list[Se
     names = [name if isinstance(name, str) else CONSTANT for name in names]
     blocks = [_block(names, group, own, folder) for group, own in zip(groups, sensors, strict=True)]
     found = regression | {"features": np.vstack(blocks), "columns": names}
-    at = regression.get("at")
-    if isinstance(at, str):
+    if isinstance(at := regression.get("at"), str):
         found["at"] = np.column_stack(_columns(relative_path(folder, at), names, {}, {}))
     elif isinstance(at, dict) and CONSTANT in names and at:
         found["at"] = {CONSTANT: np.ones(np.shape(next(iter(at.values()))))} | at
@@ -55,7 +52,4 @@ def _block(names: list[str], group: dict[str, Any], sensors: Sensors, folder: Pa
 def _columns(path: Path, names: list[str], known: dict[str, Floats], options: dict[str, Any]) -> list[Floats]:
     table = read_table(path, NAME_COLUMNS, [*names, *known], options.get("decimal"), options.get("encoding"))
     known = known | {CONSTANT: np.ones(len(table))}
-    read = {
-        name: table.numbers(table.require(name, f"feature {name}")) for name in names if name not in known
-    }
-    return [(known | read)[name] for name in names]
+    return [known[x] if x in known else table.numbers(table.require(x, f"feature {x}")) for x in names]

@@ -41,10 +41,7 @@ class Case:
 
     def stem(self, solver: str) -> str:
         """A row's key or, without a fingerprint, its first half. The letter stops it passing for a number."""
-        settings = [
-            (name, value if isinstance(value, _SCALARS) else ...)
-            for name, value in sorted(self.settings.items())
-        ]
+        settings = [(k, v if isinstance(v, _SCALARS) else ...) for k, v in sorted(self.settings.items())]
         letter = BUILT if self.fingerprint is None else GIVEN
         return letter + _digest(repr((str(self.label), self.fingerprint, settings, solver)))[:-1]
 
@@ -99,19 +96,15 @@ def _builder(source: Source, keywords: Iterable[str]) -> tuple[Callable[..., Pro
         return partial(_built_and_changed, source, left_over), None
     if not isinstance(source, Problem | str):
         raise InputError(f"A sweep takes Problems, names of scenarios or functions, not {quoted(source)}.")
-    if isinstance(source, Problem):
-        _require_known(keywords, _KEYWORDS)
-        return source.replace, _fingerprint(source)
-    _require_known(keywords, ["n", "spread", "seed", *_KEYWORDS])
-    if source not in SCENARIOS:
-        raise unknown("scenario", source, SCENARIOS)
-    return partial(scenario, source), source
-
-
-def _require_known(keywords: Iterable[str], known: list[str]) -> None:
+    known = _KEYWORDS if isinstance(source, Problem) else ["n", "spread", "seed", *_KEYWORDS]
     for keyword in keywords:
         if keyword not in known:
             raise unknown("keyword of the grid", keyword, known)
+    if isinstance(source, Problem):
+        return source.replace, _fingerprint(source)
+    if source not in SCENARIOS:
+        raise unknown("scenario", source, SCENARIOS)
+    return partial(scenario, source), source
 
 
 def _takes(function: Callable[..., Any], keyword: str) -> bool:

@@ -80,7 +80,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = as_path(path).resolve()
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {path}: it is not a regular file. Give a file's name.")
-    scratch = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
+    scratch = target.with_name(f".{secrets.token_hex(6)}{Path(path).suffix}")  # the ending sets the format
     try:
         scratch.touch(exist_ok=False)
         try:
