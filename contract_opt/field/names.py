@@ -1,7 +1,7 @@
 """Which sensor a name in a table means."""
 
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,7 +22,7 @@ class Roster:
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
         self._exact = {name: row for row, name in enumerate(names)}
-        self._loose: dict[Callable[[str], str], dict[str, list[int]]] = {}
+        self._loose: dict[Callable[[str], str], dict[str, int]] = {}
 
     def find(self, labels: Sequence[str]) -> Indices:
         """Each label's sensor, or −1 for a stranger."""
@@ -40,11 +40,10 @@ class Roster:
         if label in self._exact:
             return self._exact[label]
         if key not in self._loose:
-            self._loose[key] = defaultdict(list)
-            for row, name in enumerate(self.names):
-                self._loose[key][key(name)].append(row)
-        rows = self._loose[key].get(key(label), [])
-        return rows[0] if len(rows) == 1 else -1
+            keys = list(map(key, self.names))
+            counts = Counter(keys)
+            self._loose[key] = {loose: row for row, loose in enumerate(keys) if counts[loose] == 1}
+        return self._loose[key].get(key(label), -1)
 
     def renumbered(self, labels: Sequence[str], rows: Indices) -> list[str]:
         """A note on the labels that were matched by their number alone."""

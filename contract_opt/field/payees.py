@@ -68,10 +68,9 @@ def _lookalike_notes(ids: pd.Index) -> list[str]:
     """A platform's IDs may depend on their case, so money is never moved from one spelling to another."""
     if ids.dtype.kind in "iuM":
         return []
-    lowered = [label.casefold() for label in ids.tolist()]
-    if len(set(lowered)) == len(ids):
+    alike = ids[pd.Index([label.casefold() for label in ids.tolist()]).duplicated(keep=False)]
+    if alike.empty:
         return []
-    alike = ids[pd.Index(lowered).duplicated(keep=False)]
     return [
         f"IDs that differ only in letter case are paid apart: {listed(sorted(alike, key=str.casefold), 6)}. "
         "If they are one person's, spell them alike."

@@ -3,9 +3,7 @@
 import json
 import math
 import tomllib
-from collections.abc import Callable
 from decimal import Decimal
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,28 +20,25 @@ def read_document(path: Path) -> Any:
             f"{path} is a table, where a TOML or JSON file is needed. Check the arguments' order."
         )
     text = read_text(path)
-    language = "JSON" if path.suffix.lower() == ".json" or text.lstrip().startswith("{") else "TOML"
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        document = _PARSERS[language](text)
-        _require_shallow(document, MAX_NESTING)
+        document = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+        too_deep = _deeper_than(document, MAX_NESTING)
     except RecursionError:
-        raise InputError(f"{path} is nested more than {MAX_NESTING} deep. Flatten it.") from None
+        too_deep = True
     except ValueError as error:
+        language = "JSON" if is_json else "TOML"
         raise InputError(f"{path} is not valid {language}: {error}. Correct it there.") from None
+    if too_deep:
+        raise InputError(f"{path} is nested more than {MAX_NESTING} deep. Flatten it.")
     return document
 
 
-def _require_shallow(value: Any, depth: int) -> None:
-    """Fails as a parser does on still deeper nesting."""
-    if isinstance(value, dict):
-        value = list(value.values())
-    if not isinstance(value, list):
-        return
-    if depth == 0:
-        raise RecursionError
-    for item in value:
-        if isinstance(item, dict | list):
-            _require_shallow(item, depth - 1)
+def _deeper_than(value: Any, depth: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return depth == 0 or any(_deeper_than(item, depth - 1) for item in inner if isinstance(item, dict | list))
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -53,12 +48,6 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise ValueError(f"the key {quoted(key)} is given twice")
         table[key] = value
     return table
-
-
-_PARSERS: dict[str, Callable[[str], Any]] = {
-    "JSON": partial(json.loads, object_pairs_hook=_without_repeats),
-    "TOML": tomllib.loads,
-}
 
 
 def write_document(document: dict[str, Any], path: Path) -> None:

@@ -27,7 +27,8 @@ def with_columns(regression: Any, groups: list[dict[str, Any]], sensors: list[Se
     names = [name if isinstance(name, str) else CONSTANT for name in names]
     blocks = [_block(names, group, own, folder) for group, own in zip(groups, sensors, strict=True)]
     found = regression | {"features": np.vstack(blocks), "columns": names}
-    if isinstance(at := regression.get("at"), str):
+    at = regression.get("at")
+    if isinstance(at, str):
         found["at"] = np.column_stack(_columns(relative_path(folder, at), names, {}, {}))
     elif isinstance(at, dict) and CONSTANT in names and at:
         found["at"] = {CONSTANT: np.ones(np.shape(next(iter(at.values()))))} | at

@@ -34,13 +34,11 @@ def load(path: PathLike) -> Problem:
     >>> co.load("problem.toml").mse
     0.025
     """
-    file = as_path(path)
-    document = read_document(file)
-    with _naming(path):
+    with _opened(path) as (document, folder):
         if _is_design(document):
             check_format(document)
             document = document.get("problem")
-        return problem_from(document, file.parent)
+        return problem_from(document, folder)
 
 
 @quiet
@@ -58,14 +56,12 @@ def load_design(path: PathLike) -> Design:
     """
     from contract_opt.files.saved_design import design_from
 
-    file = as_path(path)
-    document = read_document(file)
-    with _naming(path):
+    with _opened(path) as (document, folder):
         if not _is_design(document):
             raise InputError(
                 "This is not a saved design. Make one with `contract-opt solve FILE --out design.json`."
             )
-        return design_from(document, file.parent)
+        return design_from(document, folder)
 
 
 def save(problem_or_design: Problem | Design, path: PathLike) -> None:
@@ -118,8 +114,10 @@ def _is_design(document: Any) -> bool:
 
 
 @contextmanager
-def _naming(path: PathLike) -> Iterator[None]:
+def _opened(path: PathLike) -> Iterator[tuple[Any, Path]]:
+    """The document and its folder. Errors about what it holds name the file."""
+    document = read_document(as_path(path))
     try:
-        yield
+        yield document, Path(path).parent
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

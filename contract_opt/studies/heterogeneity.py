@@ -60,8 +60,7 @@ def heterogeneity_study(
 def _by_baseline(problem: Problem) -> pd.DataFrame:
     rows = [baseline_outcome(lambda: problem, baseline) for baseline in BASELINES]
     frame = pd.DataFrame(rows, pd.Index(list(BASELINES), name="baseline"))
-    worst = [name for name in WORST if name in frame]
-    return frame[["budget", "mse", *worst, "rent", "opt_outs", "gap", "status", "reason"]]
+    return frame.filter(["budget", "mse", *WORST, "rent", "opt_outs", "gap", "status", "reason"])
 
 
 def _against_optimum(problem: Problem) -> dict[str, float]:

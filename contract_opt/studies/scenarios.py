@@ -1,6 +1,7 @@
 """Reproducible populations of unlike sensors. All figures are invented."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,18 +29,12 @@ def _lognormal(alpha: Floats, th: Floats, rho: Floats, s: Floats) -> tuple[Senso
     return _paper_like(alpha, th, rho, s), 0.3 * s.mean()
 
 
-def _two_tiers(alpha: Floats, th: Floats, rho: Floats, s: Floats) -> tuple[Sensors, float]:
-    """Every other sensor is four times as precise and twice as dear."""
-    good = np.arange(len(s)) % 2 == 0
-    s = np.where(good, s / 4, s)
-    return _paper_like(np.where(good, alpha / 2, alpha), th, rho, s), 0.3 * s.mean()
-
-
-def _experts(alpha: Floats, th: Floats, rho: Floats, s: Floats) -> tuple[Sensors, float]:
-    """One sensor in twenty is 25 times as precise and ten times as dear."""
-    expert = np.arange(len(s)) % 20 == 0
-    s = np.where(expert, s / 25, s)
-    return _paper_like(np.where(expert, alpha / 10, alpha), th, rho, s), 0.3 * s.mean()
+def _with_experts(
+    alpha: Floats, th: Floats, rho: Floats, s: Floats, *, one_in: int, precise: float, dear: float
+) -> tuple[Sensors, float]:
+    """Some sensors are so many times as precise as the rest, and so many times as dear."""
+    expert = np.arange(len(s)) % one_in == 0
+    return _lognormal(np.where(expert, alpha / dear, alpha), th, rho, np.where(expert, s / precise, s))
 
 
 def _mixed(alpha: Floats, th: Floats, rho: Floats, s: Floats) -> tuple[Sensors, float]:
@@ -77,8 +72,8 @@ def _s_shaped(alpha: Floats, th: Floats, rho: Floats, s: Floats) -> tuple[Sensor
 
 SCENARIOS: dict[str, Recipe] = {
     "lognormal": _lognormal,
-    "two-tiers": _two_tiers,
-    "experts": _experts,
+    "two-tiers": partial(_with_experts, one_in=2, precise=4, dear=2),
+    "experts": partial(_with_experts, one_in=20, precise=25, dear=10),
     "mixed": _mixed,
     "tight-limits": _tight_limits,
     "badly-scaled": _badly_scaled,

@@ -69,13 +69,11 @@ def _coded(column: pd.Series, width: int) -> pd.Categorical:
 
 def _labels(text: Any) -> pd.Index:
     """Rounds are often numbered, and a hundred thousand numbers are quicker to make than as many strings."""
-    length, digits = np.strings.str_len(text), text.view(np.uint8).reshape(len(text), -1) - np.uint8(ord("0"))
-    if not np.strings.isdigit(text).all() or length.max() > 18 or ((digits[:, 0] == 0) & (length > 1)).any():
-        return pd.Index([label.decode() for label in text.tolist()], dtype=object)
-    numbers = np.zeros(len(text), dtype=np.int64)
-    for place in range(length.max()):
-        numbers = np.where(place < length, 10 * numbers + digits[:, place], numbers)
-    return pd.Index(numbers)
+    length = np.strings.str_len(text)
+    padded = np.strings.startswith(text, b"0") & (length > 1)
+    if np.strings.isdigit(text).all() and length.max() <= 18 and not padded.any():
+        return pd.Index(text.astype(np.int64))
+    return pd.Index([label.decode() for label in text.tolist()], dtype=object)
 
 
 def _factorized(words: Any) -> tuple[Any, Any]:
