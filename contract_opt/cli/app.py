@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import contract_opt
-from contract_opt.cli import designing, fitting, lessons, sensitivities, settling, simulating, studying
+from contract_opt.cli import designing, fitting, lessons, settling, simulating, studying
 from contract_opt.cli.output import tell
 from contract_opt.errors import ContractOptError, InputError
 
@@ -25,7 +25,7 @@ for command in (
     studying.frontier,
     studying.sweep,
     studying.heterogeneity,
-    sensitivities.sensitivity,
+    studying.sensitivity,
     simulating.simulate,
     settling.settle,
     fitting.fit,

@@ -1,4 +1,4 @@
-"""`frontier`, `sweep` and `heterogeneity`."""
+"""`frontier`, `sweep`, `heterogeneity` and `sensitivity`."""
 
 from __future__ import annotations
 
@@ -93,6 +93,26 @@ def heterogeneity(instance: opt.Instance, out: opt.TableOut = None, as_json: opt
     table = co.heterogeneity_study(opt.load_instance(instance, out, opt.TABLES)).reset_index()
     output.write_files({out: table})
     _report(table, table.drop(columns="reason"), as_json)
+
+
+def sensitivity(
+    design: opt.SavedDesign,
+    share: Annotated[float, typer.Option(help="How wrong each parameter is, as a share of it.")] = 0.1,
+    out: opt.TableOut = None,
+    plot: opt.Plot = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Budget, error and opt-outs when a parameter is wrong."""
+    opt.check_output(out, opt.TABLES, design)
+    opt.check_output(plot, opt.PICTURES)
+    table = co.sensitivity(co.load_design(design), share)
+    output.write_files({out: table})
+    if as_json:
+        output.show_json(output.records(table))
+    else:
+        output.show_frame(table, dict.fromkeys(("change", "budget_change", "mse_change"), "+.1%"))
+    height = max(3.8, 1.2 + 0.3 * len(table))
+    output.write_plot(lambda figure: co.plot_sensitivity(table, figure.subplots()), plot, (6, height))
 
 
 def _source(case: str) -> co.Problem | str:

@@ -1,6 +1,6 @@
 """In which role a report is paid: as one of a design's sensors, or as anyone under a posted offer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.contracts.terms import Contract, columns_of, taken
 from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError
-from contract_opt.estimators.estimate import Estimate, own_share
+from contract_opt.estimators.estimate import Estimate
 from contract_opt.estimators.rounds import Rounds
 from contract_opt.field.reports import Reports
 from contract_opt.sensors.sensors import pool_of
 
 _SAME = 1e-6  # the relative difference that a solver may leave between identical sensors' terms
+_AVERAGED = ("weight", "own_share", "risk_aversion", "variance", "residual_variance", "payment")
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,9 @@ def goes_by_name(design: Design) -> bool:
 
 def roles_of(design: Design) -> Roles:
     """A role for each sensor, or under a posted offer one for all."""
-    if design.problem.offer == "posted" and not goes_by_name(design):
-        return _typical_member(design)
     replay = replay_of(design)
     weight = design.weight / replay.attendance  # a drawn panel shares out the pool's weight
-    return Roles(
+    roles = Roles(
         estimate=replay.estimate,
         contract=design.contract,
         weight=weight,
@@ -63,29 +62,24 @@ def roles_of(design: Design) -> Roles:
         recruited=design.recruited,
         panel_size=design.panel_size,
     )
+    if design.problem.offer == "posted" and not goes_by_name(design):
+        return _typical_member(design, roles)
+    return roles
 
 
-def _typical_member(design: Design) -> Roles:
+def _typical_member(design: Design, roles: Roles) -> Roles:
     """A worker's type is unknown, so each is taken to have the hired pool's mean noise and mean pay."""
     if not _same_for_all_hired(design, *columns_of(design.contract).values()):
         raise InputError(
             "The offer is posted, but the contract's terms differ between sensors. Give all the same terms, "
             'or use offer="tailored".'
         )
-    hired, size = design.recruited, design.panel_size
-    noise = design.variance[hired]
-    variance = noise.mean(keepdims=True)
-    return Roles(
-        estimate=replay_of(design).estimate,
+    hired, noise = design.recruited, design.variance[design.recruited]
+    return replace(
+        roles,
+        **{name: getattr(roles, name)[hired].mean(keepdims=True) for name in _AVERAGED},
         contract=taken(design.contract, np.flatnonzero(hired)[:1]),
-        weight=np.array([1 / size]),
-        own_share=np.array([own_share(1 / size)]),
-        risk_aversion=design.problem.sensors.risk_aversion[hired].mean(keepdims=True),
-        variance=variance,
-        residual_variance=(1 - 1 / size) * variance,
-        payment=design.payment[hired].mean(keepdims=True),
         recruited=np.array([True]),
-        panel_size=size,
         quietest=float(noise.min() / noise.mean()),
         noisiest=float(noise.max() / noise.mean()),
     )
