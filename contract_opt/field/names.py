@@ -1,8 +1,9 @@
 """Which sensor a name in a table means."""
 
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ class Roster:
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
         self._exact = {name: row for row, name in enumerate(names)}
-        self._loose: dict[Callable[[str], str], dict[str, list[int]]] = {}
+        self._loose: dict[Callable[[str], str], dict[str, int]] = {}
 
     def find(self, labels: Sequence[str]) -> Indices:
         """Each label's sensor, or −1 for a stranger."""
@@ -29,19 +30,20 @@ class Roster:
         # A spreadsheet turns 007 into 7. A table that holds both spellings means two sensors by them.
         taken = set(rows)
         for position, label in enumerate(labels):
-            if rows[position] < 0 and (row := self._find(label, _as_number)) not in taken:
-                rows[position] = row
+            if rows[position] < 0:
+                row = self._find(label, _as_number)
+                if row not in taken:
+                    rows[position] = row
         return np.array(rows, dtype=np.intp)
 
     def _find(self, label: str, key: Callable[[str], str]) -> int:
         if label in self._exact:
             return self._exact[label]
         if key not in self._loose:
-            self._loose[key] = defaultdict(list)
-            for row, name in enumerate(self.names):
-                self._loose[key][key(name)].append(row)
-        rows = self._loose[key].get(key(label), [])
-        return rows[0] if len(rows) == 1 else -1
+            keys = list(map(key, self.names))
+            counts = Counter(keys)
+            self._loose[key] = {loose: row for row, loose in enumerate(keys) if counts[loose] == 1}
+        return self._loose[key].get(key(label), -1)
 
     def renumbered(self, labels: Sequence[str], rows: Indices) -> list[str]:
         """A note on the labels that were matched by their number alone."""
@@ -49,7 +51,7 @@ class Roster:
             (label, self.names[row]) for label, row in zip(labels, rows.tolist(), strict=True) if row >= 0
         ]
         guessed = [pair for pair in pairs if pair[0] != pair[1] and folded(pair[0]) != folded(pair[1])]
-        return [f"Names matched by their number: {listed(guessed, show=_read_as)}."] if guessed else []
+        return note_on(guessed, "Names matched by their number", show=_read_as)
 
     def remedy(self, label: str) -> str:
         if near := near_name(label, self.names[:_COMPARED]):
@@ -83,8 +85,15 @@ def merge_spellings(
         first = np.where(np.isin(family, family[code][met]), own, first)
     joined = [(labels[i], labels[first[i]]) for i in np.flatnonzero(first != own)]
     kept, new_code = np.unique(first, return_inverse=True)
-    notes = [f"Names that differ only in case or spacing are one: {listed(joined, show=_read_as)}."]
-    return new_code[code], labels[kept], notes if joined else []
+    notes = note_on(joined, "Names that differ only in case or spacing are one", show=_read_as)
+    return new_code[code], labels[kept], notes
+
+
+def note_on(items: Any, finding: str, limit: int = 5, show: Callable[[Any], str] = quoted) -> list[str]:
+    """A note that lists the first few items after the finding; none if there are no items."""
+    if not len(items):
+        return []
+    return [f"{finding}: {listed(items, limit, show)}."]
 
 
 def _as_number(name: str) -> str:

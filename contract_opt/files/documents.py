@@ -3,11 +3,12 @@
 import json
 import math
 import tomllib
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from contract_opt.errors import InputError, quoted
-from contract_opt.tables.text import TABLE_SUFFIXES, read_text, replacing
+from contract_opt.tables.text import TABLE_SUFFIXES, read_text, write_text
 
 MAX_NESTING = 20
 
@@ -22,18 +23,15 @@ def read_document(path: Path) -> Any:
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+        too_deep = _deeper_than(document, MAX_NESTING)
     except RecursionError:
-        document = _TOO_DEEP
+        too_deep = True
     except ValueError as error:
-        raise InputError(
-            f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there."
-        ) from None
-    if document is _TOO_DEEP or _deeper_than(document, MAX_NESTING):
+        language = "JSON" if is_json else "TOML"
+        raise InputError(f"{path} is not valid {language}: {error}. Correct it there.") from None
+    if too_deep:
         raise InputError(f"{path} is nested more than {MAX_NESTING} deep. Flatten it.")
     return document
-
-
-_TOO_DEEP = object()
 
 
 def _deeper_than(value: Any, depth: int) -> bool:
@@ -61,8 +59,7 @@ def write_document(document: dict[str, Any], path: Path) -> None:
         text = as_json(document) + "\n"
     else:
         raise InputError(f"Cannot tell the format of {path}. End its name with .json or .toml.")
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    write_text(text, path)
 
 
 def as_json(value: Any, indent: str = "") -> str:
@@ -73,8 +70,16 @@ def as_json(value: Any, indent: str = "") -> str:
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
         return "[\n" + ",\n".join(inner + as_json(item, inner) for item in value) + f"\n{indent}]"
-    plain = [_finite(item) for item in value] if isinstance(value, list | tuple) else _finite(value)
-    return json.dumps(plain, default=lambda other: other.item() if hasattr(other, "item") else str(other))
+    if isinstance(value, list | tuple):
+        return json.dumps(list(map(_finite, value)), default=_builtin)
+    return json.dumps(_finite(value), default=_builtin)
+
+
+def _builtin(value: Any) -> Any:
+    """JSON has no decimal type, but a rounded amount is written with the same digits as a float."""
+    if isinstance(value, Decimal):
+        return float(value)
+    return value.item() if hasattr(value, "item") else str(value)
 
 
 def _finite(value: Any) -> Any:

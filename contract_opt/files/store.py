@@ -9,7 +9,7 @@ from contract_opt.arrays import quiet
 from contract_opt.design.result import Design
 from contract_opt.errors import InputError, quoted
 from contract_opt.files.documents import read_document, write_document
-from contract_opt.files.instance import FORMAT, check_format, document_of, problem_from
+from contract_opt.files.instance import FORMAT, check_format, document_of, groups_in, problem_from
 from contract_opt.problem.problem import Problem
 from contract_opt.tables.text import PathLike, as_path, relative_path
 
@@ -34,13 +34,11 @@ def load(path: PathLike) -> Problem:
     >>> co.load("problem.toml").mse
     0.025
     """
-    file = as_path(path)
-    document = read_document(file)
-    with _naming(path):
+    with _opened(path) as (document, folder):
         if _is_design(document):
             check_format(document)
             document = document.get("problem")
-        return problem_from(document, file.parent)
+        return problem_from(document, folder)
 
 
 @quiet
@@ -58,14 +56,12 @@ def load_design(path: PathLike) -> Design:
     """
     from contract_opt.files.saved_design import design_from
 
-    file = as_path(path)
-    document = read_document(file)
-    with _naming(path):
+    with _opened(path) as (document, folder):
         if not _is_design(document):
             raise InputError(
                 "This is not a saved design. Make one with `contract-opt solve FILE --out design.json`."
             )
-        return design_from(document, file.parent)
+        return design_from(document, folder)
 
 
 def save(problem_or_design: Problem | Design, path: PathLike) -> None:
@@ -104,8 +100,7 @@ def files_read(path: Path) -> list[Path]:
     document = read_document(path)
     if _is_design(document):
         document = document["problem"]
-    groups, regression = document.get("sensors", []), document.get("regression") or {}
-    groups = [groups] if isinstance(groups, dict) else groups
+    groups, regression = groups_in(document), document.get("regression") or {}
     named = [regression.get("at"), *(group.get(key) for group in groups for key in ("table", "levels"))]
     return [path, *(relative_path(path.parent, name) for name in named if isinstance(name, str))]
 
@@ -119,8 +114,10 @@ def _is_design(document: Any) -> bool:
 
 
 @contextmanager
-def _naming(path: PathLike) -> Iterator[None]:
+def _opened(path: PathLike) -> Iterator[tuple[Any, Path]]:
+    """The document and its folder. Errors about what it holds name the file."""
+    document = read_document(as_path(path))
     try:
-        yield
+        yield document, Path(path).parent
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -43,13 +43,20 @@ class _Task:
         except Exception as error:
             return self.failed(error)
         key = self.stem + signature(problem)
-        return key, self.saved.get(key) or judge(lambda: problem, self.method)
+        if key in self.saved and not _lacks_worst_figures(self.saved[key], problem):
+            return key, self.saved[key]
+        return key, judge(lambda: problem, self.method)
 
     def failed(self, error: BaseException) -> tuple[str, Row]:
         row = failure(error)
         if self.saved is None:
             return self.stem, row
         return self.stem + signature(row["reason"]), row
+
+
+def _lacks_worst_figures(row: Row, problem: Problem) -> bool:
+    """A file may hold an uncertain design without them, and the nominal figures must not stand in."""
+    return bool(problem.uncertainty) and not pd.isna(row["budget"]) and not row.keys() >= set(WORST)
 
 
 def sweep(
@@ -87,12 +94,13 @@ def sweep(
     pandas.DataFrame
         The case, the grid's values, the solver and the result, in the order of the grid.
     """
-    cases, methods = cases_of(problems, grid), _methods(solvers) + _baselines(baselines)
+    cases, methods = cases_of(problems, grid), _methods(as_list(solvers), as_list(baselines))
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor, not {quoted(executor)}.")
     results = ["n", *figure_columns(any(case.uncertain for case in cases))]
     # A goal in the grid is a target, which is not the same as the figure reached.
-    headings = {k: f"{k}_target" if k in (*BLANK, "case", "solver", "key") else k for k in cases[0].settings}
+    taken = (*BLANK, "case", "solver", "key")
+    headings = {name: f"{name}_target" if name in taken else name for name in cases[0].settings}
     columns = list(dict.fromkeys(["case", *headings.values(), "solver", *results]))
     runs = list(product(cases, methods))
     labels = [
@@ -109,7 +117,7 @@ def sweep(
         counter = bar.add_task("Solving", total=len(runs), completed=len(done))
         for position, key, result in finished:
             done[position] = result
-            if journal and key not in journal.done.get(stems[position], ()):
+            if journal:
                 journal.add(labels[position] | result | {"key": key})
             bar.advance(counter)
     rows = [done[position] | label for position, label in enumerate(labels)]
@@ -127,30 +135,25 @@ def _divided(
     done, waiting = {}, {}
     for position, ((case, method), stem) in enumerate(zip(runs, stems, strict=True)):
         saved = journal.done.get(stem, {}) if journal else {}
-        if case.fingerprint is not None and stem in saved:
+        if journal and case.fingerprint is None:
+            waiting[position] = _Task(case.build, method, stem, saved)
+        elif stem in saved:
             done[position] = saved[stem]
         else:
-            to_recognise = journal is not None and case.fingerprint is None
-            waiting[position] = _Task(case.build, method, stem, saved if to_recognise else None)
+            waiting[position] = _Task(case.build, method, stem, None)
     return done, waiting
 
 
-def _methods(solvers: str | Iterable[str]) -> list[str]:
-    methods = as_list(solvers)
-    for method in methods or [""]:
-        if method in tuple(BASELINES):
-            raise InputError(f"{quoted(method)} is a baseline, not a solver. Give it among the baselines.")
-        if method not in (*SOLVERS, "closed_form"):
-            raise unknown("solver", method, (*SOLVERS, "closed_form"))
-    return methods
-
-
-def _baselines(baselines: str | Iterable[str]) -> list[str]:
-    names = as_list(baselines)
-    for name in names:
+def _methods(solvers: list[str], baselines: list[str]) -> list[str]:
+    for name in solvers or [""]:
+        if name in tuple(BASELINES):
+            raise InputError(f"{quoted(name)} is a baseline, not a solver. Give it among the baselines.")
+        if name not in (*SOLVERS, "closed_form"):
+            raise unknown("solver", name, (*SOLVERS, "closed_form"))
+    for name in baselines:
         if name not in tuple(BASELINES):
             raise unknown("baseline", name, BASELINES)
-    return names
+    return solvers + baselines
 
 
 def _finished(

@@ -39,13 +39,11 @@ def relative_path(folder: Path, written: str) -> Path:
 def read_bytes(path: PathLike) -> bytes:
     try:
         with as_path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
-            data = b"" if too_large else file.read()
+            if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
+                raise InputError(f"{path} is larger than the limit of 2 GiB. Split it.")
+            return file.read()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if too_large:
-        raise InputError(f"{path} is larger than the limit of 2 GiB. Split it.")
-    return data
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -70,13 +68,19 @@ def read_text(path: PathLike, torn: bool = False) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def write_text(text: str, path: PathLike) -> None:
+    """As UTF-8, whole or not at all."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch path to write to, which takes the place of `path` only if the block succeeds."""
     target = as_path(path).resolve()
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {path}: it is not a regular file. Give a file's name.")
-    scratch = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
+    scratch = target.with_name(f".{secrets.token_hex(6)}{Path(path).suffix}")  # the ending sets the format
     try:
         scratch.touch(exist_ok=False)
         try:
