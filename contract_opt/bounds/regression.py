@@ -95,5 +95,5 @@ def plain_least_squares(game: Game) -> Game:
     fit = game.estimator.equal
     factors, peers = factors_of(fit.shares), np.zeros(game.pool.n)
     if not game.contract.pays_cost:
-        peers = factors * fit.peer_variance(game.pool.curves.least_noise)
+        peers = fit.peer_variance(game.pool.curves.least_noise)
     return rescaled_game(game, Average, factors, Peers(peers))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from contract_opt.arrays import Column, Flags, Floats, first_where
+from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.contracts.averse.response import Averse
 from contract_opt.contracts.bonus import program as posing
 from contract_opt.contracts.bonus.kind import Bonus, BonusContract
@@ -23,7 +23,7 @@ from contract_opt.sensors.pool import Pool
 if TYPE_CHECKING:
     from contract_opt.programs.program import Program
 
-_THRESHOLDS = 1e-9, 7.0
+_NARROWEST, _WIDEST, _BITS = 1e-9, 7.0, 44  # of the threshold
 
 
 class AverseBonus(Averse[BonusContract], Bonus):
@@ -61,8 +61,8 @@ class AverseBonus(Averse[BonusContract], Bonus):
     def least_pay(self, curves: Curves, effort: Floats, peer_variance: Any) -> tuple[Floats, Floats]:
         search = _Thresholds(self, curves, effort, peer_variance, thorough=False)
         t = search.best()
-        terms = search.at(t)
-        return np.where(search.is_valid(t, *terms), terms[1], np.inf), search.noise
+        bonus, pay, chance = search.at(t)
+        return np.where(search.fits(bonus, pay, chance) & search.deters(t, bonus), pay, np.inf), search.noise
 
     def thresholds(self, pool: Pool, effort: Floats, peer_variance: Floats) -> tuple[Floats, Floats, Floats]:
         def terms(curves: Curves, effort: Floats, peers: Floats) -> tuple[Floats, ...]:
@@ -117,19 +117,34 @@ class _Thresholds:
             chance,
         )
 
-    def is_valid(self, t: Floats, bonus: Floats, pay: Floats, chance: Floats) -> Flags:
+    def fits(self, bonus: Floats, pay: Floats, chance: Floats) -> Flags:
+        return pay + bonus * (1 - chance) <= self.kind.most_payment * (1 + 1e-12)
+
+    def deters(self, t: Floats, bonus: Floats) -> Flags:
         facing = Facing(bonus, t * np.sqrt(self.variance), self.peers, 0.0)
-        deterred = self.kind.deters(facing, self.risk, (self.cost, self.noise, self.fine), self.others)
-        return deterred & (pay + bonus * (1 - chance) <= self.kind.most_payment * (1 + 1e-12))
+        return self.kind.deters(facing, self.risk, (self.cost, self.noise, self.fine), self.others)
 
     def best(self) -> Floats:
-        """The least valid t from which a wider one costs more, or else where the bonus outgrows the cap."""
+        """Deviations seldom bind and are costly to check, so they are first left out."""
+        t = self._least(deterring=False, bits=4 if self.cost.size < 300 else 1)
+        bonus, pay, chance = self.at(t)
+        tempted = self.fits(bonus, pay, chance) & ~self.deters(t, bonus)
+        return self._least(deterring=True, bits=1) if tempted.any() else t
 
-        def is_enough(t: Floats) -> Flags:
+    def _least(self, deterring: bool, bits: int) -> Floats:
+        """The least valid t from which a wider one costs more, or else where the bonus outgrows the cap.
+
+        Each step finds so many `bits` of its log.
+        """
+        low, width = np.full(self.cost.shape, np.log(_NARROWEST)), np.log(_WIDEST / _NARROWEST)
+        cuts = np.arange(1, 2**bits).reshape(-1, *[1] * low.ndim)
+        for _ in range(_BITS // bits):
+            width /= 2**bits
+            t = np.exp(low + width * cuts)
             (bonus, next_bonus), (pay, next_pay), (chance, _) = self.at(np.array([t, t * (1 + 1e-7)]))
             outgrows = (next_bonus > self.kind.strongest) & (next_bonus > bonus)
-            is_least = (next_pay > pay) | ((next_pay == pay) & (t >= 1))
-            return outgrows | (is_least & self.is_valid(t, bonus, pay, chance))
-
-        low, high = (np.full(self.cost.shape, end) for end in _THRESHOLDS)
-        return first_where(is_enough, low, high, 44)
+            is_least = ((next_pay > pay) | ((next_pay == pay) & (t >= 1))) & self.fits(bonus, pay, chance)
+            if deterring:
+                is_least &= self.deters(t, bonus)
+            low += width * np.logical_and.accumulate(~(outgrows | is_least)).sum(axis=0)
+        return np.exp(low + width)

@@ -90,5 +90,19 @@ class LinearFit(Estimate):
         ), fitted @ self.rows.T - reports
 
 
+class Fits:
+    """Many fits of a few sensors at once, from weights [fit, sensor] that need not sum to one."""
+
+    def __init__(self, features: Features, weight: Floats) -> None:
+        basis, self.weight = features.basis, weight
+        normal = np.einsum("fi,ik,im->fkm", weight, basis, basis)
+        spectrum = np.linalg.eigvalsh(normal)
+        has_rank = spectrum[:, 0] > SINGULAR * spectrum[:, -1]
+        rows = basis @ np.linalg.inv(np.where(has_rank[:, None, None], normal, np.eye(basis.shape[1])))
+        leverage = weight * (rows * basis).sum(axis=2)
+        self.can_be_judged = has_rank & (leverage.max(axis=1) < ALONE)  # the rank survives any one absence
+        self.influence = ((rows @ features.target) ** 2).sum(axis=2)
+
+
 def _squared_lengths(rows: Floats) -> Floats:
     return np.einsum("ij,ij->i", rows, rows)

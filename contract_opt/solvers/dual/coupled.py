@@ -13,22 +13,24 @@ from contract_opt.solvers.dual.descent import Descent, Point
 from contract_opt.solvers.dual.smooth import WIDTH, smooth_plan
 from contract_opt.solvers.method import Proposal, priced
 
+_NEAR = 0.3  # in the log of effort
+
 
 def attempts(game: Game) -> Iterator[Proposal]:
     if found := best_allocation(game):
         yield priced(game, *found)
 
 
-def best_allocation(game: Game) -> tuple[Allocation, float] | None:
-    """Also the multiplier before what the error adds to everyone's pay is taken off, which a bound needs."""
-    search, regions = _Search(game), regions_allowed(game)
-    if game.pool.n >= CROWD and (plan := smooth_plan(game)):
-        search.finish(plan)
-    # The error is most likely at its limit, and a first design there prunes the rest.
-    if not game.goal.spends and search.best is None:
-        search.visit(Branching(game, np.inf, floor=game.goal.limit), regions, first_only=game.pool.n < CROWD)
-    if search.best is None or game.pool.n < CROWD:
-        search.visit(Branching(game, search.objective), regions)
+def best_allocation(game: Game, near: Allocation | None = None) -> tuple[Allocation, float] | None:
+    """Also the multiplier before what the error adds to everyone's pay is taken off, which a bound needs.
+
+    A search `near` an allocation is local: those who idle there go on idling.
+    """
+    search = _Search(game)
+    if near:
+        search.finish(near, _NEAR)
+    else:
+        search.everywhere()
     if not search.best:
         return None
     descent, point = search.best
@@ -44,6 +46,16 @@ class _Search:
         self.best: tuple[Descent, Point] | None = None
         self._settled: dict[bytes, float] = {}  # the error at which each descent ended
 
+    def everywhere(self) -> None:
+        game, regions, is_crowd = self.game, regions_allowed(self.game), self.game.pool.n >= CROWD
+        if is_crowd and (smooth := smooth_plan(game)):
+            self.finish(smooth, WIDTH)
+        # The error is most likely at its limit, and a first design there prunes the rest.
+        if not game.goal.spends and self.best is None:
+            self.visit(Branching(game, np.inf, floor=game.goal.limit), regions, first_only=not is_crowd)
+        if self.best is None or not is_crowd:
+            self.visit(Branching(game, self.objective), regions)
+
     def visit(self, branching: Branching, regions: int, first_only: bool = False) -> None:
         if self.game.pool.n >= CROWD:  # enough to settle who idles; the descent does the rest
             branching.accuracy = min(1e-9 * self.game.pool.n, 1e-4)
@@ -55,10 +67,10 @@ class _Search:
             if first_only or (self.best and self.game.pool.n >= CROWD and not self.game.goal.spends):
                 break
 
-    def finish(self, plan: Plan) -> None:
-        descent = Descent(self.game, plan, np.full(len(plan.effort), WIDTH))
-        if point := descent.cheapest(self.game.goal.limit):
-            self.best, self.objective = (descent, point), point.pay
+    def finish(self, near: Allocation, width: float) -> None:
+        descent, goal = Descent(self.game, near, np.full(len(near.effort), width)), self.game.goal
+        if point := descent.most_accurate(0.0, np.inf) if goal.spends else descent.cheapest(goal.limit):
+            self.best, self.objective = (descent, point), goal.ordered(point.pay, point.reached)[0]
 
     def _repairs(self, stall: Stall) -> list[Plan]:
         """The pivot decided either way, or for a crowd only the way that keeps within the limit."""
@@ -79,7 +91,8 @@ class _Search:
         start = np.where(plan.choice == OUT, np.nan, np.round(2 * np.log(plan.effort))).tobytes()
         if start in self._settled and node.floor * 0.9 <= self._settled[start] <= 1.1 * node.ceiling:
             return
-        descent = Descent(self.game, plan, np.maximum(stall.relaxed.width / 2, 0.5 / n))
+        near = Allocation(plan.effort, plan.multiplier, plan.choice != OUT)
+        descent = Descent(self.game, near, np.maximum(stall.relaxed.width / 2, 0.5 / n))
         cutoff = self.objective - CLOSED / 4 * abs(self.objective) if self.best else np.inf
         if self.game.goal.spends:
             point = descent.most_accurate(node.floor, cutoff)

@@ -9,7 +9,8 @@ from contract_opt.bounds.coupled.branching import SLACK
 from contract_opt.bounds.coupled.relaxed import next_stride
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule
 from contract_opt.bounds.coupled.windows import Windows
-from contract_opt.bounds.regions import OUT, Plan, Region
+from contract_opt.bounds.regions import Region
+from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 
 _MOST_ROUNDS = 80
@@ -29,11 +30,11 @@ class Point:
 
 
 class Descent:
-    def __init__(self, game: Game, plan: Plan, width: Floats) -> None:
+    def __init__(self, game: Game, near: Allocation, width: Floats) -> None:
         """`width` is how far each effort may be from its best, in logs."""
-        self.game, self.hired, self.size = game, plan.choice != OUT, plan.totals[2]
-        self._effort = np.where(self.hired, plan.effort, 0.0)
-        self._width, self._multiplier, self._error = width, plan.multiplier, np.nan
+        self.game, self.hired = game, np.full(game.pool.n, True) if near.hired is None else near.hired
+        self.size, self._effort = int(np.count_nonzero(self.hired)), np.where(self.hired, near.effort, 0.0)
+        self._width, self._multiplier, self._error = width, near.multiplier, np.nan
         high = np.where(self._effort > 0, game.pool.curves.top, 0.0)
         self._region = Region(np.minimum(high, TINY), high, self.hired, self.hired, (self.size, self.size))
         self._accuracy = float(np.clip(5e-17 * game.pool.n**2, 1e-11, 5e-7))

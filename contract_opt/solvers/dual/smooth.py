@@ -6,7 +6,7 @@ import numpy as np
 
 from contract_opt.arrays import Flags, Floats
 from contract_opt.bounds.coupled.table import Schedule, Table
-from contract_opt.bounds.regions import Plan
+from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.newton import newton_allocation
 
@@ -16,7 +16,7 @@ _MOST_STEPS = 12
 _DIFFERENCE = 1e-4  # of the effort, for slopes
 
 
-def smooth_plan(game: Game) -> Plan | None:
+def smooth_plan(game: Game) -> Allocation | None:
     """For an error goal. None if it does not apply, or does not converge."""
     curves, measure = game.pool.curves, game.estimator.measure
     applies = game.contract.is_smooth and game.offer == "tailored" and not (game.recruit or game.goal.spends)
@@ -43,7 +43,7 @@ def smooth_plan(game: Game) -> Plan | None:
         moved = np.abs(effort - near.effort) / (near.rate + near.effort)
         if abs(step) < WIDTH / 4 and moved.max(where=works, initial=0.0) < WIDTH**0.5 / 2:
             effort = np.where(works, near.response(log_multiplier)[0], 0.0)
-            return Plan.of(multiplier, effort, pay, imprecision, 1 * works)
+            return Allocation(effort, multiplier)
         effort = near.response(log_multiplier)[0]
     return None
 

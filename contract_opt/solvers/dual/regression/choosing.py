@@ -12,17 +12,20 @@ from contract_opt.curves.envelope import best_efforts
 from contract_opt.curves.measure import PRECISION
 from contract_opt.curves.population import Population
 from contract_opt.curves.response import respond
-from contract_opt.estimators.regression.fit import ALONE, SINGULAR
+from contract_opt.estimators.regression.fit import ALONE, Fits
 from contract_opt.estimators.regression.least_squares import Regression, error_per_precision
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual.regression.sites import Sites, Solution
+from contract_opt.solvers.dual.regression.held import Solution
+from contract_opt.solvers.dual.regression.sites import Sites
 
 _MULTIPLES = np.geomspace(0.1, 10, 9)
 
 
-def best_sites(game: Game) -> Solution | None:
+def best_sites(game: Game, first_only: bool) -> Solution | None:
+    """With `first_only`, the panel of all sites will do if it has a design."""
     search = _Search(game)
-    search.visit(np.full(game.pool.n, True))
+    if search.visit(np.full(game.pool.n, True)) and first_only:
+        return search.best
     search.exchange()
     closed = game.pool.n <= EXACT_UP_TO and search.exhaust()
     return search.best and replace(search.best, exact=closed)
@@ -62,7 +65,7 @@ class _Search:
     def exhaust(self) -> bool:
         """True if every panel was solved exactly or ruled out."""
         panels = np.array(list(product((False, True), repeat=self.game.pool.n)))
-        panels = panels[self._can_be_judged(panels)]
+        panels = panels[Fits(self.features, 1.0 * panels).can_be_judged]
         bounds = self._bounds(panels)
         for row in np.argsort(bounds):
             if self.best and bounds[row] >= self.best.objective * (1 - 1e-9):
@@ -104,15 +107,6 @@ class _Search:
         assert self.best is not None
         return float(np.median(self.curves.noise(self.best.allocation.effort)[hired]))
 
-    def _can_be_judged(self, panels: Flags) -> Flags:
-        """The panel keeps its rank when any one member is dropped."""
-        basis = self.features.basis
-        normal = np.einsum("pi,ik,im->pkm", 1.0 * panels, basis, basis)
-        ranked = np.linalg.eigvalsh(normal)[:, 0] > SINGULAR
-        leverage = np.einsum("ik,pkm,im->pi", basis, np.linalg.inv(normal[ranked]), basis) * panels[ranked]
-        ranked[ranked] = leverage.max(axis=1) < ALONE
-        return ranked
-
     def _bounds(self, panels: Flags) -> Floats:
         """Each panel's Lagrangian, with every effort had for its cost."""
         game, curves, (count, n) = self.game, self.curves, panels.shape
@@ -128,14 +122,11 @@ class _Search:
             centre = curves.cost(typical).sum() / game.estimator.total(typical)
         weight: Floats = panels / (curves.noise(typical) if weighted else 1.0)
         for multiplier in centre * np.r_[[1.0] * (2 * weighted), _MULTIPLES]:
-            solved = np.linalg.solve(
-                np.einsum("pi,ik,im->pkm", weight, *[self.features.basis] * 2), self.features.target
-            )
-            shares = ((self.features.basis @ solved) ** 2).sum(axis=2)
+            shares = Fits(self.features, weight).influence
             values, noise = self._least_values(tiled, multiplier * shares)
             value = np.where(panels, values, 0.0).sum(axis=1)
             if weighted:  # the error is at least its tangent at these weights
-                value += 2 * multiplier * np.einsum("km,pkm->p", self.features.target, solved)
+                value += 2 * multiplier * (weight * shares).sum(axis=1)
                 weight = np.sqrt(weight * np.clip(1 / noise, 0.05 * weight, 20 * weight)) * panels
             bounds = np.fmax(bounds, game.goal.bound(value, multiplier, n))
         return bounds

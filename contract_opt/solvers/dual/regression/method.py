@@ -3,14 +3,23 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from contract_opt.bounds.regions import EXACT_UP_TO
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.regression.choosing import best_sites
+from contract_opt.solvers.dual.regression.listing import listed
+from contract_opt.solvers.dual.regression.roles import best_roles
 from contract_opt.solvers.dual.regression.sites import Sites
 from contract_opt.solvers.method import Proposal, priced
 
 
 def attempts(game: Game) -> Iterator[Proposal]:
-    if found := best_sites(game) if game.recruit else Sites(game, None).best():
+    by_roles = not game.contract.pays_cost and game.pool.n <= EXACT_UP_TO
+    found = best_sites(game, first_only=by_roles) if game.recruit else Sites(game, None).best()
+    if found and by_roles:
+        found = best_roles(game, found)
+    if game.pool.all_in_levels and not (found and found.exact):
+        found = listed(game, found)
+    if found:
         yield priced(game, found.allocation, *found.witnesses, exhaustive=found.exact and not game.convex)
 
 

@@ -1,0 +1,58 @@
+"""Who works, idles or stays out among a few sensors whose pay rises with the others' noise.
+
+A round sees only the margin of what one sensor's noise does to the others' pay. So whole changes of role are
+tried: one sensor's, the same with all the others at work, and exchanges between two.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from contract_opt.arrays import Floats
+from contract_opt.contracts.kind import Allocation
+from contract_opt.estimators.regression.fit import ALONE
+from contract_opt.problem.game import Game
+from contract_opt.solvers.dual.regression.held import Solution
+from contract_opt.solvers.dual.regression.sites import Sites
+
+_OUT = -1.0  # in place of an effort
+_MOST_TRIED = 150
+
+
+def best_roles(game: Game, best: Solution) -> Solution:
+    tried = {np.sign(_efforts(best.allocation)).tobytes()}
+    changes = _changes(game, _efforts(best.allocation))
+    while len(tried) < _MOST_TRIED and (effort := next(changes, None)) is not None:
+        if (roles := np.sign(effort).tobytes()) in tried:
+            continue
+        tried.add(roles)
+        found = _settled(game, best, effort)
+        if found and found.objective < best.objective:
+            best, changes = found, _changes(game, _efforts(found.allocation))
+    return best
+
+
+def _efforts(allocation: Allocation) -> Floats:
+    hired = True if allocation.hired is None else allocation.hired
+    return np.where(hired, allocation.effort, _OUT)
+
+
+def _changes(game: Game, effort: Floats) -> Iterator[Floats]:
+    sensors, working = np.arange(len(effort)), np.median(effort[effort > 0]) if effort.max() > 0 else 1.0
+    roles = (0.0, working, _OUT) if game.recruit else (0.0, working)
+    for others, role, sensor in product((effort, np.where(effort > 0, effort, working)), roles, sensors):
+        yield np.where(sensors == sensor, role, others)
+    for one, other in combinations(sensors, 2):
+        exchanged = effort.copy()
+        exchanged[[one, other]] = effort[[other, one]]
+        yield exchanged
+
+
+def _settled(game: Game, best: Solution, effort: Floats) -> Solution | None:
+    sites = Sites(game, effort != _OUT if game.recruit else None)
+    if not (effort.max() > _OUT and sites.equal_fit.leverage.max() < ALONE):
+        return None
+    start = Allocation(effort.clip(0, game.pool.curves.top), best.allocation.multiplier, sites.hired)
+    return sites.settled(replace(best, allocation=start, objective=-np.inf), best.objective)[0]
