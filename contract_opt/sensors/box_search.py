@@ -30,11 +30,11 @@ def highest(value: Value, known: Floats) -> tuple[Floats, Floats]:
     point, most = _best(value, _grid(known, side), rows)
     nudges = np.concatenate([_along(point, axis, np.array([-_NUDGE, _NUDGE])) for axis in free])
     rows = np.flatnonzero(_best(value, nudges, rows)[1] > most)  # most sensors are settled at a corner
-    reach = 2 / (side - 1)
+    radius = 2 / (side - 1)
     for _ in range(_SWEEPS if len(rows) else 0):
         for axis in free:
-            point[:, rows], most[rows] = _best(value, _along(point[:, rows], axis, reach * _LINE), rows)
-        reach /= 3
+            point[:, rows], most[rows] = _best(value, _along(point[:, rows], axis, radius * _LINE), rows)
+        radius /= 3
     return point, most
 
 

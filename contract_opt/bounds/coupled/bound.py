@@ -6,7 +6,8 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 
 from contract_opt.arrays import Floats
-from contract_opt.bounds.coupled.branching import Branching, regions_allowed
+from contract_opt.bounds.coupled.branching import regions_allowed
+from contract_opt.bounds.coupled.goals import MostAccurate, branching_for
 from contract_opt.bounds.first_best import limits
 from contract_opt.bounds.relaxation import Evidence, Outcome, Relaxation
 from contract_opt.errors import InfeasibleError
@@ -16,7 +17,7 @@ from contract_opt.problem.replay import Replay
 class Coupled(Relaxation):
     def bound(self, replay: Replay, outcome: Outcome, evidence: Evidence) -> float:
         game = self.game
-        branching = Branching(game, outcome.objective)
+        branching = branching_for(game, outcome.objective)
         if evidence.multipliers:
             branching.near(replay.effort, evidence.multipliers[-1])
         for count, _ in enumerate(branching.stalls(regions_allowed(game))):
@@ -28,7 +29,7 @@ class Coupled(Relaxation):
         """The least fixed point of the utmost efforts, from below. It stops on passing the `ceiling`."""
         if self.game.contract.most_payment == np.inf:
             return float(limits.least_errors(self.game).min())
-        branching = Branching(self.game, ceiling * (1 + 1e-6), budget=np.inf)
+        branching = MostAccurate(self.game, ceiling * (1 + 1e-6), np.inf)
         for stall in branching.stalls(10_000):
             if stall.node.rise <= accuracy:
                 return stall.node.floor

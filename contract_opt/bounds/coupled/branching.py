@@ -6,6 +6,7 @@ stops rising, the region is split.
 """
 
 import heapq
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from contract_opt.arrays import TINY, Floats
 from contract_opt.bounds.coupled.relaxed import Overview, Relaxed, relax
-from contract_opt.bounds.coupled.table import Balance, Limit, Schedule
+from contract_opt.bounds.coupled.table import FEW, Balance, Limit
 from contract_opt.bounds.regions import EXACT_UP_TO, OUT, Pivot, Region, pivot_between
 from contract_opt.curves.search import affordable
 from contract_opt.estimators.estimate import sum_of_others
@@ -21,12 +22,8 @@ from contract_opt.problem.game import Game
 
 CROWD = 1000  # sensors, from which no one's noise moves the others' pay enough to matter
 CLOSED = 5e-7  # a region that cannot beat the incumbent by this much, relatively, is ruled out
-SLACK = 3e-9  # on a budget, within the certificate's tolerance: the last penny may buy a jump in accuracy
+STALLED = 0.25  # of the way to the ceiling: a smaller rise in the floor is no progress
 
-_FEW = 100
-_STALLED = 0.25  # of the way to the ceiling: a smaller rise in the floor is no progress
-_EXPLAINED = 0.3  # of the gap
-_FINE, _MOST_FINE_SPLITS = 2e-3, 12  # a gap, and how often the error is split below it
 _MOST_REGIONS = 800
 
 
@@ -52,27 +49,41 @@ class Stall:
 def regions_allowed(game: Game) -> int:
     """The gap that the first few regions leave shrinks like 1/n, so a large crowd needs few."""
     n = game.pool.n
-    halvings = 8 * n.bit_length() * (game.recruit and game.estimator.counts_heads)
-    can_close = game.offer == "tailored" and game.peers is None
-    return (_MOST_REGIONS if can_close else 40) if n <= EXACT_UP_TO else max(3000 // n, 2) + halvings
+    if n <= EXACT_UP_TO:
+        can_close = game.offer == "tailored" and game.peers is None
+        return _MOST_REGIONS if can_close else 40
+    halvings = 8 * n.bit_length() if game.recruit and game.estimator.counts_heads else 0
+    return max(3000 // n, 2) + halvings
 
 
-class Branching:
+class Branching(ABC):
     """`incumbent` is the objective to beat. It may be lowered while the stalls are being visited."""
 
-    def __init__(self, game: Game, incumbent: float, floor: float = 0.0, budget: float | None = None) -> None:
-        """A `budget` takes the place of the game's goal."""
+    spends: bool
+
+    def __init__(self, game: Game, incumbent: float, floor: float, ceiling: float) -> None:
         self.game, self.incumbent = game, incumbent
-        self._spends = game.goal.spends or budget is not None
-        self._limit = game.goal.limit if budget is None else budget
-        region = Region.whole(game.pool.curves.top, game.sizes)
-        if game.peers and not self._spends:  # pay does not depend on the error
-            floor = self._limit
-        self._open = [Node(-np.inf, region, floor, np.inf if self._spends else self._limit)]
-        self._set_aside, self._visited, self._fine_splits = np.inf, np.inf, 0
+        self._open = [Node(-np.inf, Region.whole(game.pool.curves.top, game.sizes), floor, ceiling)]
+        self._set_aside = self._visited = np.inf
         self._known: Floats | None = None
-        self.patience = 4 * _FINE  # a gap down to which a floor is raised, however slowly
+        self.patience = 8e-3  # a gap down to which a floor is raised, however slowly
         self.accuracy = CLOSED / 5  # of a region's bound, at the finest
+
+    @abstractmethod
+    def _budget(self) -> float:
+        """The most that a design of interest pays."""
+
+    @abstractmethod
+    def _ceiling(self, node: Node) -> float:
+        """The most own error that it has."""
+
+    @abstractmethod
+    def _relaxed(self, node: Node) -> tuple[Relaxed, float, float]:
+        """The node's Lagrangian, and the bound and the floor that it proves."""
+
+    @abstractmethod
+    def _by_error(self, node: Node, jump: float | None) -> list[Node]:
+        """The node's parts by error; none if the pivot's jump explains its gap, or they would not help."""
 
     def near(self, effort: Floats, multiplier: float) -> None:
         """In a crowd, one multiplier serves every step, and a design shows where the best efforts lie."""
@@ -95,15 +106,17 @@ class Branching:
                 return
             before = heapq.heappop(self._open)
             node, relaxed = self._tightened(before)
-            if self._is_beaten(node.bound) or node.floor > self._ceiling(node) * (1 + 1e-12):
-                self._set_aside = min(self._set_aside, node.bound if self._is_beaten(node.bound) else np.inf)
+            if self._is_beaten(node.bound):
+                self._set_aside = min(self._set_aside, node.bound)
+            elif node.floor > self._ceiling(node) * (1 + 1e-12):
+                continue
             elif not self._has_stalled(before, node):
                 heapq.heappush(self._open, node)
             elif halves := self._by_size(node):
                 self._push(halves)
             else:
                 balance = relaxed.balance
-                pivot = pivot_between(balance.lax, balance.keen, balance.share, self._spends)
+                pivot = pivot_between(balance.lax, balance.keen, balance.share, self.spends)
                 self._visited = node.bound  # which still counts if the caller stops here
                 yield Stall(node, relaxed, pivot)
                 self._visited = np.inf
@@ -117,31 +130,10 @@ class Branching:
     def _is_beaten(self, bound: float) -> bool:
         return bound == np.inf or bound >= self.incumbent - CLOSED * abs(self.incumbent)
 
-    def _ceiling(self, node: Node) -> float:
-        return self.incumbent * (1 - CLOSED) if self._spends else node.ceiling
-
     def _tightened(self, node: Node) -> tuple[Node, Relaxed]:
         """The node with its bound and its floor raised by one step."""
-        budget = self._limit * (1 + SLACK) if self._spends else self.incumbent * (1 - CLOSED / 2)
-        node = replace(node, region=self._within(node.region, budget))
-        credited = node.floor if self._spends else node.ceiling
-        schedule = Schedule(self.game, node.floor, node.region.sizes, credited)
-        if self.game.pool.n <= _FEW:
-            least_noise = np.where(node.region.may, self.game.pool.curves.noise(node.region.high), np.inf)
-            schedule.least_peers = self.game.estimator.least_peer_variance(least_noise)
-        overview = Overview(schedule, node.region)
-        if self._spends:
-            relaxed = self._relax(overview, node, Limit(True, budget))
-            bound = floor = self._floor(schedule, relaxed, budget)
-        else:
-            allowed = schedule.allowed(node.ceiling)
-            relaxed = self._relax(overview, node, Limit(False, allowed))
-            bound, floor = _least_pay(relaxed, allowed), self._floor(schedule, relaxed, budget)
-            slow = floor - node.floor < _STALLED * (node.ceiling - node.floor)
-            if slow and node.floor < node.ceiling and not self._is_beaten(bound):
-                floor = max(
-                    floor, self._floor(schedule, self._relax(overview, node, Limit(True, budget)), budget)
-                )
+        node = replace(node, region=self._within(node.region, self._budget()))
+        relaxed, bound, floor = self._relaxed(node)
         floor = max(floor, node.floor)
         # A step is only as exact as the last rise called for.
         rise = max(1 - node.floor / floor if floor > 0 else 0.0, 0.01 * node.rise)
@@ -153,7 +145,7 @@ class Branching:
     def _within(self, region: Region, budget: float) -> Region:
         """No sensor's cost exceeds what the others leave of the budget. That matters only among few."""
         game = self.game
-        if budget == np.inf or game.pool.n > _FEW:
+        if budget == np.inf or game.pool.n > FEW:
             return region
         least_pay = np.maximum(game.pool.curves.cost(region.low), game.contract.least_payment)
         others = sum_of_others(np.where(region.must, least_pay, np.minimum(least_pay, 0)))
@@ -161,45 +153,39 @@ class Branching:
             region, high=np.minimum(region.high, game.pool.curves.map(affordable, budget - others))
         )
 
-    def _relax(self, overview: Overview, node: Node, limit: Limit) -> Relaxed:
-        """While a region is wide its bound is loose anyway, and a rough value will do."""
-        schedule, (fewest, most) = overview.schedule, node.region.sizes
-        spread = (
-            1 - node.floor / self._ceiling(node) if self.incumbent < np.inf or not self._spends else node.rise
-        )
-        if self.game.estimator.counts_heads:
-            spread = max(spread, 1 - fewest / most)
-        accuracy = max(0.01 * spread**2, self.accuracy)
+    def _relax(
+        self, overview: Overview, node: Node, limit: Limit, spread: float, coarsest: float = np.inf
+    ) -> Relaxed:
+        """While a region's errors or sizes have a wide `spread`, its bound is loose and may be rough."""
+        accuracy = max(0.01 * max(spread, self._size_spread(node)) ** 2, self.accuracy)
+        credit = overview.schedule.credit * node.region.sizes[1]
 
         def enough(multiplier: float, value: float) -> float:
             if multiplier == np.inf:
-                return min(accuracy, max(0.01 * node.rise, 1e-10)) * abs(value + schedule.credit * most)
+                return min(accuracy, max(0.01 * node.rise, 1e-10)) * abs(value + credit)
             if limit.spends:
-                accuracy_ = min(accuracy, max(0.05 * node.rise, self.accuracy)) if self._spends else accuracy
-                return accuracy_ * min(
-                    abs(value - limit.amount + multiplier * schedule.credit * most), abs(limit.amount)
-                )
+                scale = min(abs(value - limit.amount + multiplier * credit), abs(limit.amount))
+                return min(accuracy, max(coarsest, self.accuracy)) * scale
             pay = value - multiplier * limit.amount
-            return max(
-                accuracy * abs(pay), 0.05 * abs(self.incumbent - pay) if self.incumbent < np.inf else 0.0
-            )
+            gap = abs(self.incumbent - pay) if self.incumbent < np.inf else 0.0
+            return max(accuracy * abs(pay), 0.05 * gap)
 
         return relax(overview, limit, node.multiplier, enough, self._known)
 
-    def _floor(self, schedule: Schedule, relaxed: Relaxed, budget: float) -> float:
+    def _floor(self, overview: Overview, relaxed: Relaxed) -> float:
         """No design of the region within the budget has a lower own error."""
-        multiplier, value = relaxed.balance.multiplier, relaxed.value
+        multiplier, value, budget = relaxed.balance.multiplier, relaxed.value, self._budget()
         if value == np.inf or (multiplier == 0 and value > budget):
             return np.inf
         if multiplier == 0 or (multiplier < np.inf and budget == np.inf):
             return 0.0
-        return schedule.least_error(value if multiplier == np.inf else (value - budget) / multiplier)
+        return overview.schedule.least_error(value if multiplier == np.inf else (value - budget) / multiplier)
 
     def _has_stalled(self, before: Node, node: Node) -> bool:
         ceiling = self._ceiling(node)
         if ceiling == np.inf:
             return node.rise < max(1e-3, 0.1 * self._size_spread(node))
-        return node.floor - before.floor <= _STALLED * (ceiling - before.floor) or before.floor >= ceiling
+        return node.floor - before.floor <= STALLED * (ceiling - before.floor) or before.floor >= ceiling
 
     def _size_spread(self, node: Node) -> float:
         fewest, most = node.region.sizes
@@ -217,31 +203,13 @@ class Branching:
 
     def _children(self, node: Node, relaxed: Relaxed, pivot: Pivot | None) -> list[Node]:
         """Split by the pivot if its jump explains the gap, and otherwise by the error."""
-        jump = 0.0 if pivot is None else _jump(relaxed.balance, pivot.sensor, self._spends)
-        if self._spends:
-            # With no limit on the budget, the floor itself is what is sought.
-            gap = 1 - node.floor / self._ceiling(node)
-            worthwhile = 0.1 * gap if self._limit < np.inf and gap < self.patience else 0.0
-            creeping = node.rise > max(1e-10, worthwhile)
-            by_error = [node] if creeping and node.rise > jump else []
-        else:
-            gap = 1 - node.bound / self.incumbent
-            far_below = node.floor < node.ceiling / 4 and pivot is not None
-            by_error = self._by_error(node, gap) if jump < _EXPLAINED * gap and not far_below else []
-        if by_error or pivot is None:
-            self._set_aside = min(self._set_aside, np.inf if by_error else node.bound)
-            return by_error
+        jump = None if pivot is None else _jump(relaxed.balance, pivot.sensor, self.spends)
+        if parts := self._by_error(node, jump):
+            return parts
+        if pivot is None:
+            self._set_aside = min(self._set_aside, node.bound)
+            return []
         return self._by_pivot(node, relaxed.balance, pivot.sensor)
-
-    def _by_error(self, node: Node, gap: float) -> list[Node]:
-        """Around an optimum that beats the target the bound closes slowly, so fine splits are rationed."""
-        if node.floor >= node.ceiling * (1 - max(0.2 * gap, 1e-7)):
-            return []
-        self._fine_splits += gap < _FINE
-        if gap < _FINE and self._fine_splits > _MOST_FINE_SPLITS:
-            return []
-        middle = np.sqrt(max(node.floor, node.ceiling / 16) * node.ceiling)
-        return [replace(node, ceiling=middle), replace(node, floor=middle)]
 
     def _by_pivot(self, node: Node, balance: Balance, sensor: int) -> list[Node]:
         pool, lax, keen = self.game.pool, balance.lax.effort[sensor], balance.keen.effort[sensor]
@@ -259,10 +227,3 @@ def _jump(balance: Balance, sensor: int, spends: bool) -> float:
     alone = np.count_nonzero(balance.lax.choice != balance.keen.choice) == 1
     share = min(balance.share, 1 - balance.share) if alone else 0.5
     return share * abs((keen[sensor] - lax[sensor]) / keen.sum())
-
-
-def _least_pay(relaxed: Relaxed, allowed: float) -> float:
-    multiplier = relaxed.balance.multiplier
-    if multiplier == np.inf:
-        return np.inf if relaxed.value > allowed + 1e-12 * abs(allowed) else -np.inf
-    return relaxed.value - multiplier * allowed if relaxed.value < np.inf else np.inf

@@ -10,6 +10,8 @@ from contract_opt.bounds.regions import OUT, Plan, Region, lagrangian_value
 from contract_opt.curves.curves import Curves
 from contract_opt.problem.game import Game
 
+FEW = 100  # sensors, up to which limits on each one matter to the rest
+
 _CELLS = 24_000  # of a table, worked out at once
 _CACHED = 8000  # sensors whose columns fit in a core's cache
 _SAMPLE = 5000
@@ -52,10 +54,13 @@ class Schedule:
     credits each hired sensor with the same sum, which is taken off its imprecision here.
     """
 
-    def __init__(self, game: Game, error: float, sizes: tuple[int, int], credited_error: float = 0.0) -> None:
-        self.game, self.error, self.sizes = game, error, sizes
+    def __init__(self, game: Game, error: float, region: Region, credited_error: float = 0.0) -> None:
+        self.game, self.error, self.sizes = game, error, (sizes := region.sizes)
         self.credit = 0.0
         self.least_peers: Floats | None = None  # a further floor on each sensor's peer variance
+        if game.pool.n <= FEW:
+            least_noise = np.where(region.may, game.pool.curves.noise(region.high), np.inf)
+            self.least_peers = game.estimator.least_peer_variance(least_noise)
         if game.estimator.counts_heads and sizes[1] > sizes[0]:
             fewest, most = game.estimator.total_for(credited_error, np.array(sizes, dtype=float))
             self.credit = (most - fewest) / (sizes[1] - sizes[0])

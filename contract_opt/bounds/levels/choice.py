@@ -57,7 +57,7 @@ class PricedLevels:
         estimator = self.game.estimator
         imprecision = estimator.measure.imprecision(curves_of(self.game).noise)
         imprecision = np.where(self.pay < np.inf, imprecision, np.inf)
-        self._value, self._load = (imprecision, self.pay) if self.spends else (self.pay, imprecision)
+        self._value, self._weight = (imprecision, self.pay) if self.spends else (self.pay, imprecision)
         self._each = np.arange(self.sizes[0], self.sizes[1] + 1)
         allowed = self.limit * (1 + ROUNDING)
         capacity = allowed if self.spends else estimator.total_for(allowed, self._each.astype(float))
@@ -67,7 +67,7 @@ class PricedLevels:
         """Only choices with an objective below the `cutoff` are sought."""
         if self.game.estimator.counts_heads and len(self._each) > 1:
             return self._over_sizes(cutoff)
-        knapsack = Knapsack(self._value, self._load, float(self._capacity[0]), self.sizes)
+        knapsack = Knapsack(self._value, self._weight, float(self._capacity[0]), self.sizes)
         relaxed = knapsack.relaxed()
         return Choice() if relaxed is None else self._exact(knapsack, relaxed, cutoff)
 
@@ -81,7 +81,7 @@ class PricedLevels:
         return Choice(core.best.option, objective, bound, float(multiplier))
 
     def _over_sizes(self, cutoff: float) -> Choice:
-        fits = self._least_totals(self._load) <= self._capacity
+        fits = self._least_totals(self._weight) <= self._capacity
         bounds = np.where(fits, self._objective(self._least_totals(self._value), self._each), np.inf)
         best, done = Choice(), np.zeros(len(bounds), dtype=bool)
         while np.count_nonzero(done) < _MOST_EXACT_SIZES:
@@ -89,7 +89,9 @@ class PricedLevels:
             waiting = np.where(done, np.inf, bounds)
             if not waiting[place := int(waiting.argmin())] < to_beat * (1 - CLOSED):
                 break
-            knapsack = Knapsack(self._value, self._load, self._capacity[place], (int(self._each[place]),) * 2)
+            knapsack = Knapsack(
+                self._value, self._weight, self._capacity[place], (int(self._each[place]),) * 2
+            )
             if place in self._relaxed:
                 found = self._exact(knapsack, self._relaxed[place], to_beat)
                 best = min(best, found, key=lambda choice: choice.objective)

@@ -25,14 +25,14 @@ class _States:
     """Packings that differ from the first in the sensors that have had their turn."""
 
     value: Floats
-    load: Floats
+    weight: Floats
     size: Indices
     reduced: Floats
     origin: Indices  # the earlier state's place times the number of options, plus the option taken
 
     def __getitem__(self, rows: Indices | Flags) -> "_States":
         return _States(
-            self.value[rows], self.load[rows], self.size[rows], self.reduced[rows], self.origin[rows]
+            self.value[rows], self.weight[rows], self.size[rows], self.reduced[rows], self.origin[rows]
         )
 
 
@@ -75,33 +75,33 @@ class Core:
         """What each option changes, for the core's sensors in the order of their cheapest move."""
         knapsack, n = self._knapsack, reduced.shape[1]
         first = self._first.option, np.arange(n)  # OUT is −1, the last row
-        value, load = (np.vstack([table, np.zeros(n)]) for table in (knapsack.value, knapsack.load))
+        value, weight = (np.vstack([table, np.zeros(n)]) for table in (knapsack.value, knapsack.weight))
         inside = np.broadcast_to(np.arange(len(value))[:, None] < len(value) - 1, value.shape).astype(np.intp)
         is_move = reduced < self._to_beat - self._floor
         is_move[first] = False
-        value, load, inside = value - value[first], load - load[first], inside - inside[first]
-        rate = np.where(is_move, np.nan_to_num(reduced / np.abs(load)), np.inf)
+        value, weight, inside = value - value[first], weight - weight[first], inside - inside[first]
+        rate = np.where(is_move, np.nan_to_num(reduced / np.abs(weight)), np.inf)
         core = np.flatnonzero(is_move.any(axis=0))
         core = core[np.argsort(rate.min(axis=0)[core], kind="stable")]
-        # Those that add load and those that shed it take turns, so that states stay near the capacity.
-        adds = load[rate[:, core].argmin(axis=0), core] > 0
+        # Those that add weight and those that shed it take turns, so that states stay near the capacity.
+        adds = weight[rate[:, core].argmin(axis=0), core] > 0
         self._sensors = core = core[
             np.argsort(np.where(adds, adds.cumsum(), (~adds).cumsum()), kind="stable")
         ]
-        self._moves = value[:, core], load[:, core], inside[:, core], reduced[:, core]
+        self._moves = value[:, core], weight[:, core], inside[:, core], reduced[:, core]
 
         def least_to_come(table: Floats, among: Flags) -> Floats:
             each = np.where(among & is_move, table, np.inf).min(axis=0)[core]
             return np.append(np.minimum.accumulate(each[::-1])[::-1], np.inf)
 
         self._least_move = least_to_come(reduced, is_move)
-        self._filling_rate = np.minimum(least_to_come(rate, load > 0), self._multiplier)
-        self._emptying_rate = least_to_come(rate, load < 0)
+        self._filling_rate = np.minimum(least_to_come(rate, weight > 0), self._multiplier)
+        self._emptying_rate = least_to_come(rate, weight < 0)
 
     def _run(self) -> None:
         first, work = self._first, 0
         size = np.count_nonzero(first.option != OUT)
-        states = _States(*(np.array([x]) for x in (first.value, first.load, size, 0.0, 0)))
+        states = _States(*(np.array([x]) for x in (first.value, first.weight, size, 0.0, 0)))
         for turn in range(len(self._sensors)):
             bounds = self._bounds(states, turn)
             kept = np.flatnonzero(bounds < self._to_beat)
@@ -119,20 +119,20 @@ class Core:
 
     def _bounds(self, states: _States, turn: int) -> Floats:
         """The least value of what each state can become by one more move or several."""
-        spare = self._knapsack.capacity - states.load
+        spare = self._knapsack.capacity - states.weight
         to_fit = np.where(spare >= 0, spare * self._filling_rate[turn], -spare * self._emptying_rate[turn])
         return self._floor + states.reduced + np.maximum(to_fit, self._least_move[turn])
 
     def _most_promising(self, states: _States, bounds: Floats, rows: Indices) -> Indices:
         """By their bounds and, where those are alike, by how near they are to the capacity."""
-        distance = self._multiplier * np.abs(self._knapsack.capacity - states.load[rows])
+        distance = self._multiplier * np.abs(self._knapsack.capacity - states.weight[rows])
         ranked = rows[np.argpartition(bounds[rows] + 1e-4 * distance, _MOST_STATES)]
         self._dropped = min(self._dropped, float(bounds[ranked[_MOST_STATES:]].min()))
         return ranked[:_MOST_STATES]
 
     def _undominated(self, states: _States) -> Indices:
         """Those with a lower value than every lighter state of their size."""
-        order = np.lexsort((states.value, states.load, states.size))
+        order = np.lexsort((states.value, states.weight, states.size))
         rounding, kept = 1e-14 * abs(self._cutoff), []
         for rows in np.split(order, np.flatnonzero(np.diff(states.size[order])) + 1):
             value = states.value[rows]
@@ -140,11 +140,11 @@ class Core:
         return np.concatenate(kept)
 
     def _expanded(self, states: _States, turn: int) -> _States:
-        value, load, size, reduced = (table[:, turn] for table in self._moves)
+        value, weight, size, reduced = (table[:, turn] for table in self._moves)
         state, option = np.nonzero(states.reduced[:, None] + reduced < self._to_beat - self._floor)
         return _States(
             states.value[state] + value[option],
-            states.load[state] + load[option],
+            states.weight[state] + weight[option],
             states.size[state] + size[option],
             states.reduced[state] + reduced[option],
             state * len(reduced) + option,
@@ -152,7 +152,7 @@ class Core:
 
     def _offer(self, states: _States) -> None:
         fewest, most = self._knapsack.sizes
-        fits = (states.load <= self._knapsack.capacity) & (states.size >= fewest) & (states.size <= most)
+        fits = (states.weight <= self._knapsack.capacity) & (states.size >= fewest) & (states.size <= most)
         values = np.where(fits, states.value, np.inf)
         if values.min(initial=np.inf) < self._cutoff - 1e-14 * abs(self._cutoff):
             self.best = self._traced_back(int(states.origin[values.argmin()]))

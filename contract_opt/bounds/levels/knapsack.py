@@ -1,7 +1,7 @@
 """The multiple-choice knapsack, and its Lagrangian relaxation.
 
-Each sensor takes one option, which has a value and a load. The total value is to be least, with the total
-load within a capacity. Leaving a sensor out is an option with neither.
+Each sensor takes one option, which has a value and a weight. The total value is to be least, with the total
+weight within a capacity. Leaving a sensor out is an option with neither.
 """
 
 from dataclasses import dataclass
@@ -18,12 +18,12 @@ _MOST_STEPS = 200
 class Packing:
     option: Indices  # each sensor's row, or OUT
     value: float
-    load: float
+    weight: float
 
 
 @dataclass(frozen=True)
 class Relaxed:
-    """The best multiplier on the load, its bound, and the two packings that are best at it."""
+    """The best multiplier on the weight, its bound, and the two packings that are best at it."""
 
     multiplier: float
     bound: float
@@ -36,20 +36,20 @@ class Knapsack:
     """Arrays [option, sensor], both infinite where there is no such option."""
 
     value: Floats
-    load: Floats
+    weight: Floats
     capacity: float
     sizes: tuple[int, int]  # the fewest and the most sensors that are in
 
     def packing(self, option: Indices) -> Packing:
         inside = np.flatnonzero(option != OUT)
         cells = option[inside], inside
-        return Packing(option, float(self.value[cells].sum()), float(self.load[cells].sum()))
+        return Packing(option, float(self.value[cells].sum()), float(self.weight[cells].sum()))
 
     def priced(self, multiplier: float) -> Floats:
-        """value + multiplier·load, or at either extreme the one that counts."""
+        """value + multiplier·weight, or at either extreme the one that counts."""
         if multiplier == 0:
             return self.value
-        return self.load if multiplier == np.inf else self.value + multiplier * self.load
+        return self.weight if multiplier == np.inf else self.value + multiplier * self.weight
 
     def best_at(self, multiplier: float) -> Packing:
         """Each sensor's best option, and those sensors in who are worth it, as far as the sizes allow."""
@@ -67,20 +67,20 @@ class Knapsack:
         None if no packing is within the capacity.
         """
         light, heavy = self.best_at(np.inf), self.best_at(0.0)
-        if not light.load <= self.capacity:
+        if not light.weight <= self.capacity:
             return None
-        if heavy.load <= self.capacity:
+        if heavy.weight <= self.capacity:
             return Relaxed(0.0, heavy.value, heavy, heavy)
         best_multiplier, bound = 0.0, heavy.value
         for _ in range(_MOST_STEPS):
-            multiplier = max((light.value - heavy.value) / (heavy.load - light.load), 0.0)
+            multiplier = max((light.value - heavy.value) / (heavy.weight - light.weight), 0.0)
             found = self.best_at(multiplier)
-            if (reached := found.value + multiplier * (found.load - self.capacity)) >= bound:
+            if (reached := found.value + multiplier * (found.weight - self.capacity)) >= bound:
                 best_multiplier, bound = multiplier, reached
-            gain = light.value - found.value + multiplier * (light.load - found.load)
-            if not gain > 1e-13 * (abs(light.value) + multiplier * abs(light.load)):
+            gain = light.value - found.value + multiplier * (light.weight - found.weight)
+            if not gain > 1e-13 * (abs(light.value) + multiplier * abs(light.weight)):
                 break
-            light, heavy = (found, heavy) if found.load <= self.capacity else (light, found)
+            light, heavy = (found, heavy) if found.weight <= self.capacity else (light, found)
         return Relaxed(best_multiplier, bound, light, heavy)
 
     def rounded(self, relaxed: Relaxed) -> Packing:
@@ -88,16 +88,16 @@ class Knapsack:
         light, heavy = relaxed.light.option, relaxed.heavy.option
         moving = np.flatnonzero(light != heavy)
         before, after = (
-            np.where(x[moving] == OUT, 0.0, self.load[x[moving], moving]) for x in (light, heavy)
+            np.where(x[moving] == OUT, 0.0, self.weight[x[moving], moving]) for x in (light, heavy)
         )
         joins, leaves = light[moving] == OUT, heavy[moving] == OUT
         stays = ~joins & ~leaves
         # One who joins and one who leaves share a turn, so that the size stays between those of the two.
         swaps = max(np.count_nonzero(joins), np.count_nonzero(leaves))
         turn = np.select([joins, leaves], [joins.cumsum(), leaves.cumsum()], swaps + stays.cumsum())
-        loads = relaxed.light.load + np.bincount(turn, after - before, 1).cumsum()
-        taken = moving[turn <= np.flatnonzero(loads <= self.capacity)[-1]]
+        weights = relaxed.light.weight + np.bincount(turn, after - before, 1).cumsum()
+        taken = moving[turn <= np.flatnonzero(weights <= self.capacity)[-1]]
         option = light.copy()
         option[taken] = heavy[taken]
         mixed = self.packing(option)
-        return mixed if mixed.load <= self.capacity else relaxed.light
+        return mixed if mixed.weight <= self.capacity else relaxed.light

@@ -170,8 +170,8 @@ class _Search:
             secant = (overshoot - before[1]) / (log_multiplier - before[0]) if step else self._response
             self._response = secant if 1e-3 < secant < 20 else self._response
             before = log_multiplier, overshoot
-            reach = 2.0 * (1 + step)
-            log_multiplier -= float(np.clip(np.nan_to_num(overshoot / max(secant, 1e-9)), -reach, reach))
+            stride = 2.0 * (1 + step)
+            log_multiplier -= float(np.clip(np.nan_to_num(overshoot / max(secant, 1e-9)), -stride, stride))
             if len(ends) == 2:
                 log_multiplier = _between(
                     _Balance(ends[False].plan, ends[True].plan, last), ends, log_multiplier
@@ -187,16 +187,16 @@ class _Search:
         """Offers the designs on each side of the jump that crosses the goal, and returns who makes it."""
         jumpers, multiplier = np.flatnonzero(balance.jumpers)[::-1], balance.last.prices.multiplier
         if not len(jumpers):
-            self._stretch(balance.last.plan, multiplier)
+            self._rescale(balance.last.plan, multiplier)
             return None
         gained = np.cumsum((balance.lax.extremes[1] - balance.keen.extremes[1])[jumpers])
         place = min(int(np.searchsorted(gained, self._share(balance) * gained[-1])), len(jumpers) - 1)
         for taken in (place, place + 1):
             switched = np.isin(np.arange(self._n), jumpers[:taken])
-            self._stretch(mixed(balance.lax, balance.keen, switched), multiplier)
+            self._rescale(mixed(balance.lax, balance.keen, switched), multiplier)
         return int(jumpers[place])
 
-    def _stretch(self, plan: Plan, multiplier: float) -> None:
+    def _rescale(self, plan: Plan, multiplier: float) -> None:
         """All slopes move by one factor, until the goal is met exactly."""
         plans, saturation = {0.0: plan}, self._cases.saturation
         saturated = plan.log_slope >= saturation - 1e-9

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from contract_opt.bounds.coupled.branching import CLOSED, CROWD, Branching, Stall, regions_allowed
+from contract_opt.bounds.coupled.goals import Cheapest, branching_for
 from contract_opt.bounds.regions import OUT, Plan
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
@@ -52,9 +53,11 @@ class _Search:
             self.finish(smooth, WIDTH)
         # The error is most likely at its limit, and a first design there prunes the rest.
         if not game.goal.spends and self.best is None:
-            self.visit(Branching(game, np.inf, floor=game.goal.limit), regions, first_only=not is_crowd)
+            self.visit(
+                Cheapest(game, np.inf, game.goal.limit, game.goal.limit), regions, first_only=not is_crowd
+            )
         if self.best is None or not is_crowd:
-            self.visit(Branching(game, self.objective), regions)
+            self.visit(branching_for(game, self.objective), regions)
 
     def visit(self, branching: Branching, regions: int, first_only: bool = False) -> None:
         if self.game.pool.n >= CROWD:  # enough to settle who idles; the descent does the rest

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contract_opt.arrays import TINY, Floats
-from contract_opt.bounds.coupled.branching import SLACK
+from contract_opt.bounds.coupled.goals import SLACK
 from contract_opt.bounds.coupled.relaxed import next_stride
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule
 from contract_opt.bounds.coupled.windows import Windows
@@ -113,7 +113,7 @@ class Descent:
         return point.multiplier - (pays[1] - pays[0]) / change
 
     def _descend(self, error: float, limit: Limit, cutoff: float) -> Point | None:
-        schedule, region = Schedule(self.game, error, self._region.sizes), self._region
+        schedule, region = Schedule(self.game, error, self._region), self._region
         moved = abs(error / self._error - 1) if self._error > 0 else np.nan
         width = self._width if np.isnan(moved) else np.full(len(self._effort), np.clip(3 * moved, 1e-7, 0.5))
         windows = Windows(self._effort[None], width[None], region.low, region.high)
@@ -162,7 +162,7 @@ class Descent:
         return effort, totals
 
     def _totals(self, error: float, effort: Floats) -> tuple[float, float]:
-        table = Schedule(self.game, error, self._region.sizes).table(effort[None])
+        table = Schedule(self.game, error, self._region).table(effort[None])
         return table.pay[0][self.hired].sum(), table.imprecision[0][self.hired].sum()
 
 

@@ -76,11 +76,11 @@ class _Descent:
         self._turned: Flags = ~self.upward
 
     def run(self) -> tuple[Point, Step] | None:
-        reach, penalty, step = 0.3, 10.0, None
+        radius, penalty, step = 0.3, 10.0, None
         for _ in range(_MOST_STEPS):
             before = step
-            if (step := self._step(self.point, reach, penalty, before)) is None:
-                step, reach = before, reach / 2
+            if (step := self._step(self.point, radius, penalty, before)) is None:
+                step, radius = before, radius / 2
                 continue
             trial = self._at(step.slope, step.rent)
             if self._add_binding(trial) and self._merit(trial, penalty) >= self._merit(self.point, penalty):
@@ -96,22 +96,22 @@ class _Descent:
                 trial = self._at(further.slope, further.rent)
                 gain = self._merit(self.point, penalty) - self._merit(trial, penalty)
             if gain > 0:
-                self.point, reach = trial, min(max(reach, 2 * moved.max()), 0.7)
+                self.point, radius = trial, min(max(radius, 2 * moved.max()), 0.7)
             else:
-                reach = min(reach, max(moved.max(), 1e-12)) / 3
+                radius = min(radius, max(moved.max(), 1e-12)) / 3
             self._drop_slack(step)
             violation = self._violation(self.point)
-            if self.leeway > _LAST_LEEWAY and (max(abs(gain), violation) < self.leeway or reach < 1e-7):
-                self.leeway, reach = self.leeway / 100, max(reach, 10 * self.leeway)
+            if self.leeway > _LAST_LEEWAY and (max(abs(gain), violation) < self.leeway or radius < 1e-7):
+                self.leeway, radius = self.leeway / 100, max(radius, 10 * self.leeway)
                 self.point = self._at(self.point.slope, self.point.rent)
-            elif (abs(gain) < self._settled and violation < _FEASIBLE and not turned) or reach < 1e-11:
+            elif (abs(gain) < self._settled and violation < _FEASIBLE and not turned) or radius < 1e-11:
                 break
         return (self.point, step) if step and self._violation(self.point) < 10 * _FEASIBLE else None
 
-    def _step(self, point: Point, reach: float, penalty: float, last: Step | None) -> Step | None:
+    def _step(self, point: Point, radius: float, penalty: float, last: Step | None) -> Step | None:
         accuracy = max(1e-3 * self.leeway, 1e-12)
         return step_from(
-            self.game, self.types, point, self.pairs, self.upward, reach, penalty, last, accuracy
+            self.game, self.types, point, self.pairs, self.upward, radius, penalty, last, accuracy
         )
 
     def _at(self, slope: Floats, rent: Floats | None) -> Point:

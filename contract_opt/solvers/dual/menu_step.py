@@ -39,7 +39,7 @@ def step_from(
     point: Point,
     pairs: Flags,
     upward: Flags,
-    reach: float,
+    radius: float,
     penalty: float,
     last: Step | None,
     accuracy: float,
@@ -64,11 +64,11 @@ def step_from(
     objective, limited = game.goal.ordered(of_pay, of_total)
     objective[-1], limited[-1] = penalty, -1
     least = np.r_[
-        np.maximum(-reach, (low - slope) / unit),
+        np.maximum(-radius, (low - slope) / unit),
         -point.rent / money,
         0,
     ]
-    most = np.minimum(reach, (high - slope) / unit)
+    most = np.minimum(radius, (high - slope) / unit)
     identity = sparse.identity(2 * t + 1, format="csc")
     matrix = sparse.vstack([selection, sparse.csc_matrix(limited), identity[:t], -identity], format="csc")
     room = (point.rent[i] - point.rent[j] - point.envy[i, j]) / money

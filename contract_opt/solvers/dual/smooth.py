@@ -6,6 +6,7 @@ import numpy as np
 
 from contract_opt.arrays import Flags, Floats
 from contract_opt.bounds.coupled.table import Schedule, Table
+from contract_opt.bounds.regions import Region
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.newton import newton_allocation
@@ -22,7 +23,7 @@ def smooth_plan(game: Game) -> Allocation | None:
     applies = game.contract.is_smooth and game.offer == "tailored" and not (game.recruit or game.goal.spends)
     if not (applies and curves.price_rises(measure) and (start := newton_allocation(curves, game.goal))):
         return None
-    schedule = Schedule(game, game.goal.limit, game.sizes)
+    schedule = Schedule(game, game.goal.limit, Region.whole(curves.top, game.sizes))
     idle, allowed = schedule.table(np.zeros((1, curves.n))), schedule.allowed(game.goal.limit)
     least = np.minimum(1e-2 * start.effort.mean(), 1e-2 * curves.top)
     effort, log_multiplier = np.maximum(start.effort, least), np.log(start.multiplier)
@@ -75,8 +76,8 @@ class _Near:
         pays, falls = np.diff(table.pay, axis=0), -np.diff(table.imprecision, axis=0)
         below, above = np.log(pays / falls)
         slope, rate = -(falls[0] + falls[1]) / (2 * step), step / (above - below)
-        reach = np.maximum(effort / 5, least), np.minimum(3 * effort + rate, top)
-        return cls(effort, table.pay[1], table.imprecision[1], slope, (below + above) / 2, rate, *reach)
+        limits = np.maximum(effort / 5, least), np.minimum(3 * effort + rate, top)
+        return cls(effort, table.pay[1], table.imprecision[1], slope, (below + above) / 2, rate, *limits)
 
     def response(self, log_multiplier: float) -> tuple[Floats, Floats, Floats, Flags]:
         """Effort, pay and imprecision, and whether the effort is free to move."""

@@ -32,7 +32,7 @@ class Ranking:
         )
         effort = overall
         for _ in range(6 if goal.spends else 2):
-            self._table = Schedule(game, error, (n, n)).table(effort)
+            self._table = Schedule(game, error, Region.whole(game.pool.curves.top, (n, n))).table(effort)
             self._balance = self._table.balance(self._region, self._limit, np.nan, 0.5)
             around = self._restricted(np.full(n, False)).plan(self._balance.multiplier, self._region).effort
             effort = np.vstack([overall, np.minimum(np.geomspace(0.5, 2, points)[:, None] * around, most)])

@@ -46,11 +46,11 @@ class Shapes:
         wide = np.array([self.panel.shapes_for(total, _AT_ONCE if self._are_few else 2) for total in totals])
         if wide.shape[1] == 1:
             return self._strengths.best(totals, wide, _EXACT)
-        shape, reach = self._first_look(totals, wide, width, near)
+        shape, radius = self._first_look(totals, wide, width, near)
         if self._are_few:
-            rough = self._zoomed(totals, shape, reach, width)
+            rough = self._zoomed(totals, shape, radius, width)
         else:
-            rough = self._by_brent(totals, shape[0], reach, width)
+            rough = self._by_brent(totals, shape[0], radius, width)
         accuracy = _EXACT if width < 2e-3 else 1e-6
         exact = self._strengths.best(totals, rough.shape[:, None], accuracy, accuracy)
         # The best shape often lies on the edge of those that are valid, and rounding may put it outside.
@@ -73,26 +73,26 @@ class Shapes:
             return self._strengths.best(totals, wide, 1e-3, 1e-2).shape, np.log(wide[0, 1] / wide[0, 0])
         return np.sqrt(wide[:, 0] * wide[:, -1]), np.log(wide[0, -1] / wide[0, 0]) / 2
 
-    def _zoomed(self, totals: Floats, shape: Floats, reach: float, width: float) -> Offer:
+    def _zoomed(self, totals: Floats, shape: Floats, radius: float, width: float) -> Offer:
         """A grid that shrinks around its best shape, or moves on if that is at its edge."""
         offsets, before = np.linspace(-1, 1, _AT_ONCE + 2)[1:-1], None
         for _ in range(_MOST_ZOOMS):
-            accuracy = max(0.01 * reach * min(reach, 1e-3), _EXACT)
+            accuracy = max(0.01 * radius * min(radius, 1e-3), _EXACT)
             best = self._strengths.best(
-                totals, np.outer(shape, np.exp(reach * offsets)), accuracy, 1e-3 * reach
+                totals, np.outer(shape, np.exp(radius * offsets)), accuracy, 1e-3 * radius
             )
             if before:  # its shape was tried again, and more exactly, so it competes only for being valid
                 kept = before.excess < best.excess
                 best[kept] = before[kept]
-            at_edge = np.abs(np.log(best.shape / shape)) > 0.99 * reach * offsets[-1]
-            travels = reach < 0.3 and at_edge[best.excess == best.excess.min()].any()
-            reach *= 3 if travels else offsets[1] - offsets[0]
-            if reach <= width:
+            at_edge = np.abs(np.log(best.shape / shape)) > 0.99 * radius * offsets[-1]
+            travels = radius < 0.3 and at_edge[best.excess == best.excess.min()].any()
+            radius *= 3 if travels else offsets[1] - offsets[0]
+            if radius <= width:
                 break
             shape, before = best.shape, best
         return best
 
-    def _by_brent(self, total: Floats, shape: float, reach: float, width: float) -> Offer:
+    def _by_brent(self, total: Floats, shape: float, radius: float, width: float) -> Offer:
         """For one total. An offer that is not valid counts as dearer than any that is."""
         from scipy.optimize import minimize_scalar
 
@@ -102,7 +102,7 @@ class Shapes:
             tried.append(offer := self._of_shape(total, shape * np.exp(offset), 1e-6, 0.1 * width))
             return 1e3 + min(offer.excess, 1e6) if offer.excess else np.arcsinh(1e100 * offer.pay)
 
-        minimize_scalar(pay, bounds=(-reach, reach), options={"xatol": max(width, 1e-6)})
+        minimize_scalar(pay, bounds=(-radius, radius), options={"xatol": max(width, 1e-6)})
         return min(tried, key=lambda offer: (offer.excess, offer.pay))[None]
 
     def _of_shape(self, total: Floats, shape: float, accuracy: float, at_jump: float = 0.0) -> Offer:
