@@ -41,7 +41,8 @@ def first_where(holds: Callable[[Floats], Flags], low: Floats, high: Floats, ste
     below, above = (np.array(end, dtype=float).view(np.int64) for end in np.broadcast_arrays(low, high))
     above = np.where(holds(below.view(float)), below, above)
     for _ in range(min(steps, int(np.max(above - below, initial=0)).bit_length())):
-        middle = below + (above - below) // 2
+        half = (above - below) >> 1
+        middle = below + half
         inside = holds(middle.view(float))
-        below, above = np.where(inside, below, middle), np.where(inside, middle, above)
+        below, above = middle - inside * half, above - inside * (above - middle)  # quicker than `where`
     return above.view(float)

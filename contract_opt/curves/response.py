@@ -9,6 +9,7 @@ from contract_opt.curves.curves import Rows
 from contract_opt.curves.kernel import Bound
 from contract_opt.curves.measure import NOISE, Measure
 
+_UNGUARDED_STEPS = 7
 _PLAIN_STEPS = 8  # after these, every other step halves the bracket
 _MAX_STEPS = 150
 
@@ -34,9 +35,34 @@ def respond(
     at_ends = curves.function(measure.log_price)(np.array([below, above]))[0]
     stays_low = (at_ends[0] >= log_slope) | ~(low < high) | (log_slope == -np.inf)
     goes_high = (at_ends[1] <= log_slope) | (log_slope == np.inf)
-    below, above = np.where(goes_high, above, below), np.where(stays_low, below, above)
-    effort = _newton(curves, measure, log_slope, np.fmin(np.fmax(start, below), above), below, above, 0)
-    return np.where(stays_low, low, np.where(goes_high, high, effort))
+    effort = np.fmin(np.fmax(start, below), above)
+    below, above = _where(goes_high, above, below), _where(stays_low, below, above)
+    effort, converged = _unguarded(curves, measure, log_slope, effort, below, above)
+    if not converged:
+        effort = _newton(curves, measure, log_slope, np.fmin(np.fmax(effort, below), above), below, above, 0)
+    return _where(stays_low, low, _where(goes_high, high, effort))
+
+
+def _where(flags: Flags, taken: Floats, otherwise: Floats) -> Floats:
+    return np.where(flags, taken, otherwise) if flags.any() else otherwise
+
+
+def _unguarded(
+    curves: Priced, measure: Measure, log_slope: Column, effort: Floats, below: Floats, above: Floats
+) -> tuple[Floats, bool]:
+    """Newton's method on the log of the price. It seldom needs a bracket, which costs more than it does."""
+    function, is_free = curves.function(measure.log_price, measure.growth), 1.0 * (below < above)
+    for _ in range(_UNGUARDED_STEPS):
+        log_price, growth = function(effort)
+        miss = (log_slope - log_price) * is_free
+        worst, step = np.abs(miss).max(), miss / growth
+        if not worst < np.inf:
+            break
+        converged = worst <= 1e-7 and (np.abs(step) <= 1e-6 * effort).all()
+        effort = np.minimum(np.maximum(np.maximum(effort + step, effort / 8), below), above)
+        if worst <= 1e-7:
+            return effort, bool(converged)
+    return effort, False
 
 
 def _newton(
@@ -48,7 +74,7 @@ def _newton(
     above: Floats,
     done: int,
 ) -> Floats:
-    """Newton's method on the log of the price, kept inside a shrinking bracket."""
+    """The same, kept inside a shrinking bracket."""
     function = curves.function(measure.log_price, measure.growth)
     for count in range(done, _MAX_STEPS):
         log_price, growth = function(effort)

@@ -75,37 +75,39 @@ class Schedule:
 
     def table(self, effort: Floats) -> "Table":
         """From efforts [row, sensor]; NaN is no option."""
-        size = max(_CELLS // len(effort), 1)
-        held = self.game.peers
-        columns = (held.variance, held.charge, held.charged_from) if held else (self.least_peers, None, None)
-        return Table(effort, *self.game.pool.curves.map(self._rows, effort, *columns, size=size))
+        game, population = self.game, self.game.pool.curves
+        held = game.peers
+        least_peers = held.variance if held else self.least_peers
+        idle = game.once("idle pay", lambda: population.map(game.contract.idle_pay)), population.idle_noise
+        asked, noise = population.map(
+            self._rows, effort, least_peers, *idle, size=max(_CELLS // len(effort), 1)
+        )
+        pay = asked
+        if held and held.charge is not None:
+            pay = asked + np.where(held.charge > 0, held.charge * (noise - held.charged_from), 0.0)
+        imprecision = game.estimator.measure.imprecision(noise)
+        if self.credit:
+            imprecision -= self.credit
+        most = min(game.contract.most_payment, 1e300)
+        if not (asked.max() <= most and imprecision.max() < np.inf):
+            barred = ~((asked <= most) & (imprecision < np.inf))
+            pay, imprecision[barred] = np.where(barred, np.inf, pay), np.inf
+        return Table(effort, pay, imprecision, asked)
 
     def _rows(
-        self,
-        curves: Curves,
-        effort: Floats,
-        least_peers: Floats | None,
-        charge: Floats | None,
-        charged_from: Floats,
-    ) -> tuple[Floats, Floats, Floats]:
-        estimator, kind = self.game.estimator, self.game.contract
-
+        self, curves: Curves, effort: Floats, least_peers: Floats | None, idle_pay: Floats, idle_noise: Floats
+    ) -> tuple[Floats, Floats]:
         def peers(noise: Floats) -> Floats:
             if self.game.peers and least_peers is not None:
                 return least_peers
-            variance = estimator.peer_variance(noise, self.error, self.sizes)
+            variance = self.game.estimator.peer_variance(noise, self.error, self.sizes)
             return variance if least_peers is None else np.maximum(variance, least_peers)
 
-        asked, noise = kind.least_pay(curves, effort, peers)
+        asked, noise = self.game.contract.least_pay(curves, effort, peers)
         if (idle := effort == 0).any():
-            np.copyto(asked, kind.idle_pay(curves), where=idle)
-            np.copyto(noise, curves.value("noise", np.zeros(curves.n)), where=idle)
-        pay, imprecision = asked, estimator.measure.imprecision(noise) - self.credit
-        if charge is not None:
-            pay = pay + np.where(charge > 0, charge * (noise - charged_from), 0.0)
-        if not (usable := (asked <= min(kind.most_payment, 1e300)) & (imprecision < np.inf)).all():
-            pay, imprecision = np.where(usable, pay, np.inf), np.where(usable, imprecision, np.inf)
-        return pay, imprecision, asked
+            np.copyto(asked, idle_pay, where=idle)
+            np.copyto(noise, idle_noise, where=idle)
+        return asked, noise
 
 
 @dataclass(frozen=True)
