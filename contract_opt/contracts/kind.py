@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -222,7 +223,7 @@ class ContractKind(ABC, Generic[Terms]):
 
     @abstractmethod
     def pose(self, program: Program) -> None:
-        """Adds the terms and `payment`, and gives the program both sides of the first-order condition."""
+        """Adds the terms and `payment`, and gives the program `most_pay` and the first-order condition."""
 
     @abstractmethod
     def place(self, program: Program, start: Start, estimator: Estimator) -> None:
@@ -235,6 +236,22 @@ class ContractKind(ABC, Generic[Terms]):
     @abstractmethod
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
         """Adds rows by which some sensors do not prefer their deviation."""
+
+    @abstractmethod
+    def rest(self, program: Program, i: Any) -> None:
+        """Pays a sensor flat, so that only that sum is left to decide."""
+
+    @abstractmethod
+    def worth_in_program(self, program: Program, i: Any, variance: Any) -> Any:
+        """A sensor's expected pay less its risk premium, if its residual had this variance."""
+
+    @abstractmethod
+    def pose_case(self, program: Program, case: int, i: Any, variance: Any) -> tuple[Any, Any, Any]:
+        """A sensor's expected pay, `offered` and `per_price` in one case of uncertain parameters."""
+
+    def fenced(self, program: Program, room: float, run: Callable[[], bool]) -> bool:
+        """Whether `run` solves the program, with terms that could stray held to `room` times their size."""
+        return run()
 
     @abstractmethod
     def latex(self) -> str:

@@ -187,6 +187,7 @@ class Quadratic(ContractKind[QuadraticContract]):
         gamma = program.variable("relative_gamma" if factor else "gamma", least)
         delta = program.variable("delta")
         program.terms = {"gamma": gamma, "delta": delta}
+        program.most_pay = delta
         if factor:
             program.expression("gamma", lambda i: gamma[i] * factor[i])
         program.expression(
@@ -203,7 +204,7 @@ class Quadratic(ContractKind[QuadraticContract]):
         gamma = np.where(curves.top > 0, curves.price(start.effort) / estimate.own_share, 0.0)
         relative = np.nan_to_num(gamma / estimator.measure.per_noise(noise))
         unit = np.where(relative > 0, relative, relative.max())
-        program.place(model.relative_gamma if program.factor else model.gamma, unit, relative)
+        program.place(program.terms["gamma"], unit, relative)
         program.incentive_unit = np.where(unit > 0, unit, 1.0)
         delta = cost + expected_fine(gamma, estimate.residual_variance(noise))
         program.place(model.delta, start.money, delta + 0.1 * start.money)
@@ -213,13 +214,22 @@ class Quadratic(ContractKind[QuadraticContract]):
 
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
         model, (cost, noise) = program.model, program.pool.curves.values(deviation)
-        cuts = program.row_list("no_deviation")
+        cuts = program.cuts("no_deviation")
         for row in rows:
             i = program.keys[row]
             added_noise = float(noise[row]) - model.noise[i]
             margin = 1 - 2 * TIE_MARGIN * np.sign(added_noise())
             fine = float(margin) * model.gamma[i] * program.own_share[i] * added_noise
             cuts.add(program.hired[i] * (fine + float(cost[row]) - model.cost[i]) >= 0)
+
+    def rest(self, program: Program, i: Any) -> None:
+        program.hold(program.terms["gamma"][i], 0.0)
+
+    def worth_in_program(self, program: Program, i: Any, variance: Any) -> Any:
+        return program.model.delta[i] - program.model.gamma[i] * variance
+
+    def pose_case(self, program: Program, case: int, i: Any, variance: Any) -> tuple[Any, Any, Any]:
+        return self.worth_in_program(program, i, variance), program.offered[i], program.per_price[i]
 
     def latex(self) -> str:
         return r"p_i(a) = \delta_i - \gamma_i\, s_i^2(a)"

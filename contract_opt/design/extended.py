@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from contract_opt.design.evaluate import chosen_efforts, hints_for
 from contract_opt.design.result import Design, judged
@@ -11,12 +12,13 @@ from contract_opt.problem.problem import game_of
 from contract_opt.problem.requirements.added import AddedRows
 from contract_opt.programs.program import Program
 from contract_opt.solvers.methods import METHODS
-from contract_opt.solvers.nlp.cuts import solution
-from contract_opt.solvers.nlp.extendable import Choices, copy_solution
-from contract_opt.solvers.nlp.running import marginal_cost
+from contract_opt.solvers.nlp.extendable import Choices
+from contract_opt.solvers.nlp.roles import allowed_roles, nearest
+from contract_opt.solvers.nlp.running import Runner, marginal_cost, solution
 
 
 def program_of(model: Any, solver: str) -> Program:
+    """The program behind a model, if that solver can take it."""
     program = getattr(model, "contract_program", None)
     if not isinstance(program, Program):
         raise InputError(
@@ -31,22 +33,21 @@ def program_of(model: Any, solver: str) -> Program:
 
 def solve_program(program: Program, unextended: Design, verbose: bool) -> Design:
     """IPOPT on copies of the model. The one that is accepted leaves its solution in the user's."""
-    choices = Choices(game_of(program.problem), program, verbose)
-    reason = None
-    for solved in choices.best_first(unextended.effort, unextended.recruited, _objective(unextended)):
+    game, runner, reason = game_of(program.problem), Runner(verbose), None
+    roles = allowed_roles(game, program)
+    choices = Choices(game, roles, lambda: program.model.clone().contract_program, runner)
+    usual = tuple(map(nearest, roles, unextended.effort, unextended.recruited))
+    ideal, _ = game.goal.ordered(unextended.worst_budget, unextended.worst_mse)
+    for solved in choices.best_first(usual, ideal):
         design = _judged(solved)
         if design.certificate.ok:
-            copy_solution(solved.model, program.model)
+            _copy_solution(solved.model, program.model)
             return design
         reason = reason or "; ".join(design.certificate.faults)
     raise SolverError(
-        f"The certificate accepted nothing from ipopt: {reason or choices.failure}. Check that the additions "
+        f"The certificate accepted nothing from ipopt: {reason or runner.failure}. Check that the additions "
         "leave room for the problem's own goal, incentives and participation, or start from other values."
     )
-
-
-def _objective(design: Design) -> float:
-    return game_of(design.problem).goal.ordered(design.worst_budget, design.worst_mse)[0]
 
 
 def _judged(program: Program) -> Design:
@@ -58,3 +59,16 @@ def _judged(program: Program) -> Design:
     evidence = hints_for(game)
     at_margin = marginal_cost(program, game) if model.objective.active else np.nan
     return judged(program.problem, contract, effort, "ipopt", evidence, at_margin, [AddedRows(program)])
+
+
+def _copy_solution(solved: Any, model: Any) -> None:
+    """Values, and multipliers if the model asks for them, from a solved copy of it."""
+    pairs = zip(solved.component_data_objects(pyo.Var), model.component_data_objects(pyo.Var), strict=True)
+    for found, variable in pairs:
+        if not variable.fixed:
+            variable.set_value(found.value, skip_validation=True)
+    if isinstance(duals := model.component("dual"), pyo.Suffix):
+        duals.clear_all_values()
+        for copy, dual in solved.dual.items():
+            if (row := model.find_component(copy)) is not None:
+                duals[row] = dual

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import UnaryFunctionExpression
 
-from contract_opt.arrays import Column, Floats
+from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.curves.population import Population
 from contract_opt.errors import NotApplicableError
 from contract_opt.programs.curves import expressions
@@ -17,6 +17,14 @@ from contract_opt.sensors.pool import Pool
 
 BySensor = dict[Any, Any]
 Rule = Callable[[Any], Any]
+
+
+def value_of(expression: Any) -> float:
+    """NaN where it is undefined."""
+    try:
+        return float(expression() if callable(expression) else expression)
+    except (ArithmeticError, ValueError, TypeError):
+        return math.nan
 
 
 class ContractModel(pyo.ConcreteModel):  # type: ignore[misc]
@@ -36,6 +44,7 @@ class Program:
     """An `extendable` program admits every valid contract. Otherwise it need only hold an optimal one."""
 
     exp, sqrt, total = staticmethod(pyo.exp), staticmethod(pyo.sqrt), staticmethod(pyo.quicksum)
+    value = staticmethod(value_of)
 
     problem: Any = None  # for a model that a user holds
     worst_case: Any = None  # its rows, if parameters are uncertain
@@ -50,22 +59,24 @@ class Program:
     terms: dict[str, Any]
     offered: BySensor
     per_price: BySensor
+    most_pay: BySensor  # in any one round
     incentive_unit: Floats
     shortfall: BySensor  # set by the incentive requirement: the right side less the left
 
-    def __init__(self, pool: Pool, start: Start, recruit: bool, extendable: bool) -> None:
-        self.start = start
-        self.pool, self.extendable, self.uses_erf = pool, extendable, False
+    def __init__(self, pool: Pool, kind: Any, start: Start, recruit: bool, extendable: bool) -> None:
+        """`kind` is the kind of contract."""
+        self.pool, self.kind, self.start = pool, kind, start
+        self.recruit, self.extendable, self.uses_erf = recruit, extendable, False
+        self.replayed: set[str] = set()  # the rows that stand in for a check which the certificate makes
         self.keys: list[Any] = list(pool.names if pool.named else range(pool.n))
         self.model = model = ContractModel("contract design")
         model.contract_program = self
         model.sensors = pyo.Set(initialize=self.keys)
         model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-        self.efforts("effort", model.sensors, pool.curves)
+        self.efforts("effort", model.sensors, pool.curves.max_effort)
         # An idle sensor's effort is measured against the others'.
-        self.effort_unit = np.where(
-            start.effort > 0, start.effort, np.minimum(pool.curves.top, start.effort.max() or 1)
-        )
+        idle_unit = np.minimum(pool.curves.top, start.effort.max() or 1)
+        self.effort_unit = np.where(start.effort > 0, start.effort, idle_unit)
         self.place(model.effort, self.effort_unit, start.effort)
         cost, noise = self.curves("cost", "noise")
         self.expression("cost", cost.get)
@@ -78,10 +89,10 @@ class Program:
             self.size = model.panel_size = pyo.Var(bounds=(2, pool.n), initialize=pool.n)
             self.row("head_count", self.total(model.hired.values()) == model.panel_size)
 
-    def efforts(self, name: str, index: Any, curves: Population) -> Any:
-        """A variable for each of the curves, within its limit."""
+    def efforts(self, name: str, index: Any, limits: Floats) -> Any:
+        """A variable for each member of `index`, from zero to its limit."""
         efforts = self._add(name, pyo.Var(index, within=pyo.NonNegativeReals))
-        for effort, limit in zip(efforts.values(), curves.max_effort.tolist(), strict=True):
+        for effort, limit in zip(efforts.values(), limits.tolist(), strict=True):
             if limit == 0:
                 effort.fix(0.0)
             elif limit < np.inf:
@@ -109,9 +120,10 @@ class Program:
     def expression(self, name: str, rule: Rule) -> Any:
         return self._add(name, pyo.Expression(self.model.sensors, initialize=self.each(rule)))
 
-    def rows(self, name: str, rule: Rule, over: list[Any] | None = None, index: Any = None) -> Any:
+    def rows(self, name: str, rule: Rule, index: Any = None, only: list[Any] | None = None) -> Any:
+        """One for each sensor, or for each member of `index`, or for `only` some of those."""
         rows = self._add(name, pyo.Constraint(index or self.model.sensors))
-        for i in self.keys if over is None else over:
+        for i in rows.index_set() if only is None else only:
             rows[i] = rule(i)
         return rows
 
@@ -120,8 +132,21 @@ class Program:
 
     def row_list(self, name: str) -> Any:
         """The list of that name, made if there is none."""
-        rows = self.model.component(name)
-        return self._add(name, pyo.ConstraintList()) if rows is None else rows
+        if self.model.component(name) is None:
+            self._add(name, pyo.ConstraintList())
+        return self.model.component(name)
+
+    def cuts(self, name: str) -> Any:
+        """A list of rows that stand in for a check which the certificate makes."""
+        self.replayed.add(name)
+        return self.row_list(name)
+
+    def hold(self, variable: Any, value: float) -> None:
+        """Fixes a variable. If a user has ruled that value out, a row that cannot be met says so."""
+        least, most = range_of(variable)
+        if not least <= value <= most:
+            self.row(f"the bounds of {variable.name}", (least, variable, most))
+        variable.fix(value, skip_validation=True)
 
     def figure(self, name: str, expression: Any) -> Any:
         return self._add(name, pyo.Expression(expr=expression))
@@ -146,9 +171,8 @@ class Program:
 
     def assign(self, variable: Any, value: Column) -> None:
         """Fixed members keep their values."""
-        for member, number in zip(
-            variable.values(), np.broadcast_to(value, len(variable)).tolist(), strict=True
-        ):
+        numbers = np.broadcast_to(value, len(variable)).tolist()
+        for member, number in zip(variable.values(), numbers, strict=True):
             if not member.fixed:
                 member.set_value(number, skip_validation=True)
 
@@ -156,13 +180,29 @@ class Program:
         """NaN where an expression is undefined."""
         return np.array([value_of(member) for member in component.values()])
 
+    def panel(self) -> Flags:
+        """Who is hired, as the variables stand."""
+        return self.values(self.hired) > 0.5
+
+    def objective(self) -> float:
+        """The value of the active objective, with the sign by which less is better."""
+        objectives = self.model.component_data_objects(pyo.Objective, active=True)
+        return sum(value_of(objective) * int(objective.sense) for objective in objectives)
+
     def _add(self, name: str, component: Any) -> Any:
         self.model.add_component(name, component)
         return component
 
 
-def value_of(expression: Any) -> float:
-    try:
-        return float(expression() if callable(expression) else expression)
-    except (ArithmeticError, ValueError, TypeError):
-        return math.nan
+def limits_of(component: Any) -> tuple[float, float]:
+    """The bounds of a variable or a row, infinite where it has none."""
+    least = component.lb if component.has_lb() else -math.inf
+    most = component.ub if component.has_ub() else math.inf
+    return least, most
+
+
+def range_of(variable: Any) -> tuple[float, float]:
+    """The least and the most that a variable may be."""
+    if variable.fixed:
+        return variable.value, variable.value
+    return limits_of(variable)

@@ -88,9 +88,9 @@ class AverseBonus(Averse[BonusContract], Bonus):
         )
         program.offered = program.each(lambda i: program.offered[i] * (1 - stake[i] * (0.5 - chance[i])))
 
-    def worth_in_program(self, program: Program, i: Any, ratio: Any) -> Any:
+    def worth_in_program(self, program: Program, i: Any, variance: Any) -> Any:
         model, risk = program.model, float(program.pool.risk_aversion[program.keys.index(i)])
-        chance = posing.chance(program, model.threshold[i] / ratio**0.5)
+        chance = posing.chance_at(program, i, variance)
         return model.base[i] + model.bonus[i] * chance * (1 - risk / 2 * model.bonus[i] * (1 - chance))
 
 

@@ -112,19 +112,16 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
 
     def place(self, program: Program, start: Start, estimator: Estimator) -> None:
         super().place(program, start, estimator)
-        contract, noise = (
-            self.inducing(estimator, Allocation(start.effort, 0.0))[0],
-            estimator.pool.curves.noise(start.effort),
-        )
+        contract, _ = self.inducing(estimator, Allocation(start.effort, 0.0))
+        noise = estimator.pool.curves.noise(start.effort)
         relative = np.nan_to_num(contract.gamma / estimator.measure.per_noise(noise))
         program.place(program.terms["gamma"], np.where(relative > 0, relative, relative.max()), relative)
         program.assign(program.model.delta, contract.delta + 0.1 * start.money * (start.effort > 0))
 
-    def worth_in_program(self, program: Program, i: Any, ratio: Any) -> Any:
-        fine = program.terms["gamma"][i] * program.variance[i] * ratio
-        return (
-            program.model.delta[i] - fine - float(program.pool.risk_aversion[program.keys.index(i)]) * fine**2
-        )
+    def worth_in_program(self, program: Program, i: Any, variance: Any) -> Any:
+        risk = float(program.pool.risk_aversion[program.keys.index(i)])
+        fine = program.model.gamma[i] * variance
+        return program.model.delta[i] - fine - risk * fine**2
 
     def note(self, negative_chance: Floats) -> str:
         return " ".join(filter(None, [super().note(negative_chance), Quadratic.note(self, negative_chance)]))

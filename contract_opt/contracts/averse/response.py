@@ -44,10 +44,6 @@ class Averse(ContractKind[Terms]):
     @abstractmethod
     def strength_and_shape(self, contract: Terms, own_share: Column) -> tuple[Floats, Floats]: ...
 
-    @abstractmethod
-    def worth_in_program(self, program: Program, i: Any, ratio: Any) -> Any:
-        """The pay less the premium, if the residual's variance were `ratio` times what it is."""
-
     def premium(self, risk_aversion: Column, contract: Terms, variance: Floats) -> Floats:
         return np.where(risk_aversion > 0, risk_aversion / 2 * self.std(contract, variance) ** 2, 0.0)
 
@@ -109,14 +105,14 @@ class Averse(ContractKind[Terms]):
 
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
         model, (cost, noise) = program.model, program.pool.curves.values(deviation)
-        cuts = program.row_list("no_deviation")
+        cuts = program.cuts("no_deviation")
         for row in rows:
             i = program.keys[row]
             added_noise = min(float(noise[row]), 1e30) - model.noise[i]
-            ratio = 1 + program.own_share[i] * added_noise / program.residual_variance[i]
-            elsewhere = self.worth_in_program(program, i, ratio) - float(cost[row])
-            margin = MARGIN * program.start.money * (1 - 1 / ratio) ** 2
-            staying = self.worth_in_program(program, i, 1) - model.cost[i]
+            variance = program.residual_variance[i] + program.own_share[i] * added_noise
+            elsewhere = self.worth_in_program(program, i, variance) - float(cost[row])
+            margin = MARGIN * program.start.money * (1 - program.residual_variance[i] / variance) ** 2
+            staying = model.payment[i] - program.premium[i] - model.cost[i]
             cuts.add(program.hired[i] * (staying - elsewhere - margin) >= 0)
 
     def note(self, negative_chance: Floats) -> str:

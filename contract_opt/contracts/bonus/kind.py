@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -249,6 +250,20 @@ class Bonus(ContractKind[BonusContract]):
 
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
         posing.deter(program, rows, deviation)
+
+    def rest(self, program: Program, i: Any) -> None:
+        program.hold(program.model.bonus[i], 0.0)
+        program.model.threshold[i].fix()
+
+    def worth_in_program(self, program: Program, i: Any, variance: Any) -> Any:
+        return program.model.base[i] + program.model.bonus[i] * posing.chance_at(program, i, variance)
+
+    def pose_case(self, program: Program, case: int, i: Any, variance: Any) -> tuple[Any, Any, Any]:
+        return posing.pose_case(program, case, i, variance)
+
+    def fenced(self, program: Program, room: float, run: Callable[[], bool]) -> bool:
+        posing.limit_bonuses(program, self.most_payment)
+        return posing.fenced(program, room, run)
 
     def latex(self) -> str:
         return r"p_i(a) = b_i + B_i \left(2 \Phi(\tau_i / s_i(a)) - 1\right)"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -97,25 +96,43 @@ class Regression(Estimator):
         return r"\overline{(Z F)_i^2}", residual
 
     def _moments(self, program: Program, name: str, amounts: Any) -> Any:
-        """Variables for Σ amounts_i·u_i·u_iᵀ / n, through which the sensors interact."""
-        if program.size is not self.pool.n:
-            raise NotApplicableError(
-                "regression with recruit=True has no smooth program: the fit changes with the choice of "
-                "sites. Use solve(problem), or drop one of the two."
-            )
+        """Variables for Σ amounts_i·u_i·u_iᵀ / n over those hired, through which the sensors interact."""
+        counted = program.each(lambda i: program.hired[i] * amounts[i])
         rows, moments = self.equal.rows, program.variable(name, index=self._pairs)
 
         def moment(pair: tuple[int, int]) -> Any:
             products = (rows[:, pair[0]] * rows[:, pair[1]] / len(rows)).tolist()
-            return program.total(x * amounts[i] for x, i in zip(products, program.keys, strict=True))
+            return program.total(x * counted[i] for x, i in zip(products, program.keys, strict=True))
 
-        program.rows(f"{name}_sums", lambda pair: moment(pair) == moments[pair], self._pairs, self._pairs)
+        program.rows(f"{name}_sums", lambda pair: moment(pair) == moments[pair], self._pairs)
         return moments
 
-    def _forms(self, program: Program, matrix: Any) -> Any:
+    def _inverse(self, program: Program, name: str, matrix: Any) -> Any:
+        """Variables for the inverse of a symmetric matrix."""
+        inverse = program.variable(name, index=self._pairs)
+        product = self._full(matrix) @ self._full(inverse)
+        twice = product + product.T
+        program.place(program.rows("inverse", lambda p: twice[p] == 2 * (p[0] == p[1]), self._pairs), 1.0)
+        return inverse
+
+    def _full(self, matrix: Any) -> Any:
+        """An array of variables, from those on and above the diagonal."""
+        full = np.empty((self.features.basis.shape[1],) * 2, dtype=object)
+        for k, m in self._pairs:
+            full[k, m] = full[m, k] = matrix[k, m]
+        return full
+
+    def _pose_error(self, program: Program, covariance: Any) -> None:
+        """From the covariance of the coefficients."""
+        loss = (self.features.target @ self.features.target.T).tolist()
+        error = program.total((2 - (k == m)) * loss[k][m] * covariance[k, m] for k, m in self._pairs)
+        program.own_error = program.number("total", "the sensors' own part of the error")
+        program.row("pooling", error == program.own_error)
+
+    def _forms(self, program: Program, name: str, matrix: Any) -> Any:
         """A variable for each u_iᵀ·matrix·u_i / n."""
         rows = dict(zip(program.keys, self.equal.rows.tolist(), strict=True))
-        forms = program.variable("fit_variance")
+        forms = program.variable(name)
 
         def form(i: Any) -> Any:
             u = rows[i]
@@ -123,16 +140,16 @@ class Regression(Estimator):
                 (2 - (k == m)) * u[k] * u[m] / len(rows) * matrix[k, m] for k, m in self._pairs
             )
 
-        program.rows("fit_variance_sums", lambda i: form(i) == forms[i])
+        program.rows(f"{name}_sums", lambda i: form(i) == forms[i])
         return forms
 
     def _place_matrix(self, program: Program, name: str, matrix: Floats) -> None:
         unit, (k, m) = float(matrix.diagonal().mean()), np.transpose(self._pairs)
         program.place(program.model.component(name), unit, matrix[k, m])
 
-    def _place_forms(self, program: Program, matrix: Floats) -> None:
+    def _place_forms(self, program: Program, name: str, matrix: Floats) -> None:
         forms = np.einsum("ij,ij->i", self.equal.rows @ matrix, self.equal.rows) / self.pool.n
-        program.place(program.model.fit_variance, float(forms.mean()), forms)
+        program.place(program.model.component(name), float(forms.mean()), forms)
 
 
 class LeastSquares(Regression):
@@ -153,12 +170,12 @@ class LeastSquares(Regression):
     def pose(self, program: Program) -> None:
         """A residual's variance is (1 − 2H_ii)·η_i, plus that of the fitted value."""
         noise = program.model.noise
-        leverage, shares = (
-            dict(zip(program.keys, x.tolist(), strict=True)) for x in (self.equal.leverage, self.equal.shares)
-        )
-        fitted = self._forms(program, self._moments(program, "noise_moments", noise))
-        program.own_error = program.number("total", "the sensors' own part of the error")
-        program.row("pooling", program.total(shares[i] * noise[i] for i in program.keys) == program.own_error)
+        covariance = self._moments(program, "noise_moments", noise)
+        leverage = program.by_sensor(self.equal.leverage)
+        if program.recruit:
+            covariance, leverage = self._pose_sites(program, covariance)
+        fitted = self._forms(program, "fit_variance", covariance)
+        self._pose_error(program, covariance)
         program.own_share = program.each(lambda i: own_share(leverage[i]))
         program.variance = program.residual_variance = program.each(
             lambda i: (1 - 2 * leverage[i]) * noise[i] + fitted[i]
@@ -168,7 +185,23 @@ class LeastSquares(Regression):
         super().place(program, start)
         moments = (self.equal.rows.T * self.pool.curves.noise(start.effort)) @ self.equal.rows / self.pool.n
         self._place_matrix(program, "noise_moments", moments)
-        self._place_forms(program, moments)
+        self._place_forms(program, "fit_variance", moments)
+        if program.recruit:
+            identity = np.eye(len(moments))
+            self._place_matrix(program, "information", identity)
+            self._place_matrix(program, "inverse_information", identity)
+            self._place_matrix(program, "covariance", moments)
+            self._place_forms(program, "leverage", identity)
+
+    def _pose_sites(self, program: Program, noise_moments: Any) -> tuple[Any, Any]:
+        """The covariance and each leverage, where `information` depends on who is hired."""
+        information = self._moments(program, "information", dict.fromkeys(program.keys, 1))
+        inverse = self._inverse(program, "inverse_information", information)
+        sandwich = self._full(inverse) @ self._full(noise_moments) @ self._full(inverse)
+        covariance = program.variable("covariance", index=self._pairs)
+        program.rows("covariance_sums", lambda pair: sandwich[pair] == covariance[pair], self._pairs)
+        leverage = self._forms(program, "leverage", inverse)
+        return covariance, program.each(lambda i: program.hired[i] * leverage[i])
 
 
 class WeightedLeastSquares(Regression):
@@ -186,30 +219,11 @@ class WeightedLeastSquares(Regression):
         """`covariance` is the inverse of `information`, and leverage takes the place of weight."""
         [precision] = program.curves("precision")
         information = self._moments(program, "information", precision)
-        covariance, width = (
-            program.variable("covariance", index=self._pairs),
-            range(self.features.basis.shape[1]),
-        )
-
-        def product(k: int, m: int) -> Any:
-            return program.total(
-                information[min(k, j), max(k, j)] * covariance[min(j, m), max(j, m)] for j in width
-            )
-
-        inverse = program.rows(
-            "inverse",
-            lambda p: product(*p) + product(*p[::-1]) == 2 * (p[0] == p[1]),
-            self._pairs,
-            self._pairs,
-        )
-        program.place(inverse, 1.0)
-        fitted, loss = self._forms(program, covariance), self._loss.tolist()
-        program.own_error = program.number("total", "the sensors' own part of the error")
-        error = program.total((2 - (k == m)) * loss[k][m] * covariance[k, m] for k, m in self._pairs)
-        program.row("pooling", error == program.own_error)
-        pose_by_leverage(
-            program, program.expression("leverage", lambda i: precision[i] * fitted[i]), precision
-        )
+        covariance = self._inverse(program, "covariance", information)
+        fitted = self._forms(program, "fit_variance", covariance)
+        self._pose_error(program, covariance)
+        leverage = program.expression("leverage", lambda i: program.hired[i] * precision[i] * fitted[i])
+        pose_by_leverage(program, leverage, precision)
 
     def place(self, program: Program, start: Start) -> None:
         super().place(program, start)
@@ -218,11 +232,7 @@ class WeightedLeastSquares(Regression):
         )
         self._place_matrix(program, "information", information)
         self._place_matrix(program, "covariance", covariance := np.linalg.inv(information).astype(float))
-        self._place_forms(program, covariance)
-
-    @cached_property
-    def _loss(self) -> Floats:
-        return self.features.target @ self.features.target.T
+        self._place_forms(program, "fit_variance", covariance)
 
 
 def weighted_fit(features: Features, noise: Floats, hired: Flags | None = None) -> LinearFit:

@@ -40,22 +40,23 @@ class Incentive(Requirement):
         [price] = program.curves(self.measure.price)
         deciding = [i for i in program.keys if not program.model.effort[i].fixed]
         program.shortfall = {i: price[i] * program.per_price[i] - program.offered[i] for i in deciding}
+        program.replayed.add("incentive")
         if program.extendable:
             from contract_opt.programs.complementarity import BestResponse
 
             condition = BestResponse(
                 program.pool.curves, program.model.effort, self.measure, program.effort_unit
             )
-            money = dict(zip(program.keys, program.incentive_unit.tolist(), strict=True))
+            money = program.by_sensor(program.incentive_unit)
             excess = {
                 i: condition.excess(i, program.offered[i], program.per_price[i], money[i]) for i in deciding
             }
-            program.rows("incentive", lambda i: program.hired[i] * excess[i] == 0, deciding)
+            program.rows("incentive", lambda i: program.hired[i] * excess[i] == 0, only=deciding)
         else:  # nothing is lost at an effort's bounds, where the contract is free to meet the equation too
             program.rows("incentive", lambda i: program.shortfall.get(i, program.offered[i]) == 0)
 
     def place(self, program: Program, start: Start) -> None:
-        unit = dict(zip(program.keys, program.incentive_unit.tolist(), strict=True))
+        unit = program.by_sensor(program.incentive_unit)
         program.place(program.model.incentive, np.array([unit[i] for i in program.model.incentive]))
 
     def latex(self, over: str) -> list[tuple[str, str]]:

@@ -24,9 +24,12 @@ class PayRange(Requirement):
         return first_fault(replay, outside & replay.hired, f"the pay of sensor {{}} can leave {limits}")
 
     def pose(self, program: Program) -> None:
-        """The floor is the bound on `base`."""
-        model = program.model
-        program.rows("payment_cap", lambda i: model.base[i] + model.bonus[i] <= self.cap)
+        """The floor is a bound on the contract's own variables."""
+        program.rows("payment_cap", lambda i: program.most_pay[i] <= self.cap)
+
+    def leave_room(self, program: Program, share: float) -> None:
+        for row in program.model.payment_cap.values():
+            row.set_value(row.body <= self.cap - share * (self.cap - self.floor))
 
     def latex(self, over: str) -> list[tuple[str, str]]:
         floor, cap = latex_number(self.floor), latex_number(self.cap)

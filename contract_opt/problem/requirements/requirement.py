@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from contract_opt.arrays import Flags, Floats
 from contract_opt.contracts.kind import Accounts
@@ -42,6 +42,20 @@ class Requirement:
     def tighten(self, program: Program, replay: Replay) -> bool:
         """Changes its rows if a solution meets them but not the requirement, and says whether it did."""
         return False
+
+    def rest(self, program: Program, i: Any) -> None:
+        """Drops what a sensor who is paid flat no longer decides."""
+
+    def leave_room(self, program: Program, share: float) -> None:
+        """Keeps a solution inside its limits on pay by this share of their range."""
+
+    def read(self, program: Program, terms: dict[str, Floats]) -> dict[str, Floats]:
+        """A solved program's terms, made to meet exactly what its rows meet only to rounding."""
+        return terms
+
+    def flows(self, program: Program) -> list[tuple[int, int, float]]:
+        """A solved program's multipliers on one sensor's wish for another's terms."""
+        return []
 
     def latex(self, over: str) -> list[tuple[str, str]]:
         """Labels and lines of the typeset program. `over` is the sign for a sum over sensors."""

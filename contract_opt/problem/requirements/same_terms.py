@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from contract_opt.arrays import Floats
-from contract_opt.contracts.terms import columns_of
-from contract_opt.errors import NotApplicableError
+from contract_opt.arrays import Floats, Indices
+from contract_opt.contracts.kind import NEGLIGIBLE
+from contract_opt.contracts.terms import columns_of, taken
+from contract_opt.curves.curves import Curves
+from contract_opt.curves.search import SEARCH_BLOCK, best_affordable
+from contract_opt.estimators.estimate import own_share
 from contract_opt.problem.equilibria import another_panel, gains_from_joining
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import TOLERANCE, Requirement, first_fault
@@ -49,19 +53,48 @@ class SameTerms(Requirement):
         return notes
 
     def pose(self, program: Program) -> None:
-        if self.recruit:
-            raise NotApplicableError(
-                'offer="posted" with recruit=True has no smooth program: who joins is an equilibrium in '
-                "discrete choices. Use solve(problem), or drop one of the two."
-            )
         rows = program.row_list("same_terms")
         for term in program.terms.values():
             for i in program.keys[1:]:
                 rows.add(term[i] == term[program.keys[0]])
 
+    def tighten(self, program: Program, replay: Replay) -> bool:
+        """An outsider who would gain by joining must not gain at the effort that it would then choose."""
+        gain = gains_from_joining(replay, replay.hired, replay.noise)
+        typical_pay = abs(program.value(program.model.budget)) / replay.size
+        tempted = np.flatnonzero(gain > NEGLIGIBLE * typical_pay)
+        if not len(tempted):
+            return False
+        curves, size = replay.pool.curves.take(tempted), program.size + 1
+        costs, noises = curves.values(
+            curves.map(partial(_effort_on_joining, replay), tempted, size=SEARCH_BLOCK)
+        )
+        for row, cost, noise in zip(tempted, costs.tolist(), noises.tolist(), strict=True):
+            i = program.keys[row]
+            variance = own_share(1 / size) * min(noise, 1e30) + program.model.total / size**2
+            program.cuts("staying_out").add(program.kind.worth_in_program(program, i, variance) - cost <= 0)
+        return True
+
+    def read(self, program: Program, terms: dict[str, Floats]) -> dict[str, Floats]:
+        member = program.panel().argmax()
+        return {name: np.full(len(column), column[member]) for name, column in terms.items()}
+
     def latex(self, over: str) -> list[tuple[str, str]]:
         lines = [(self.name, r"\text{every } p_i \text{ has the same terms}")]
         return lines + [("staying out", r"\text{no } i \notin H \text{ gains by joining}")] * self.recruit
+
+
+def _effort_on_joining(replay: Replay, curves: Curves, rows: Indices) -> Floats:
+    """Each outsider's best effort in a panel one larger, while the members keep theirs."""
+    kind, terms, size = replay.kind, taken(replay.contract, rows), replay.size + 1
+    others = replay.noise[replay.hired].sum() / size**2
+
+    def loss(effort: Floats) -> Floats:
+        cost, noise = curves.values(effort)
+        variance = own_share(1 / size) * noise + others
+        return cost + kind.premium(curves.risk_aversion, terms, variance) - kind.mean(terms, variance)
+
+    return best_affordable(curves, loss, kind.pay_range(terms)[1])[0]
 
 
 def _terms(replay: Replay) -> dict[str, Floats]:

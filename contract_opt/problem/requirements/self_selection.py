@@ -84,38 +84,45 @@ class SelfSelection(Requirement):
         if not pairs:
             return
         curves, unit = program.pool.curves.take(chooser), program.effort_unit[chooser]
-        effort = program.efforts("effort_elsewhere", pairs, curves)
+        effort = program.efforts("effort_elsewhere", pairs, curves.max_effort)
         slope = np.array([program.offered[i]() for i in keys])[item]
         program.place(effort, unit, curves.map(respond, np.log(slope), unit, 0 * unit, curves.top))
         cost, noise = program.curves("cost", "noise", of=(curves, effort))
-        condition, money = (
-            BestResponse(curves, effort, NOISE, unit),
-            dict(zip(pairs, slope.tolist(), strict=True)),
-        )
+        condition = BestResponse(curves, effort, NOISE, unit)
+        money = dict(zip(pairs, slope.tolist(), strict=True))
 
         def utility_elsewhere(pair: Any) -> Any:
             i, j = pair
             variance = program.residual_variance[i] + program.own_share[i] * (noise[pair] - model.noise[i])
-            return model.delta[j] - model.gamma[j] * variance - cost[pair]
+            return program.kind.worth_in_program(program, j, variance) - cost[pair]
 
         deciding = [pair for pair in pairs if not effort[pair].fixed]
         responses = program.rows(
             "response_elsewhere",
             lambda p: condition.excess(p, program.offered[p[1]], 1, money[p] or 1.0) == 0,
-            deciding,
             pairs,
+            only=deciding,
         )
+        program.replayed.add("response_elsewhere")
         program.place(responses, np.array([money[pair] for pair in deciding]))
         program.rows(
             "self_selection",
             lambda p: model.payment[p[0]] - model.cost[p[0]] - utility_elsewhere(p) >= 0,
-            pairs,
             pairs,
         )
 
     def place(self, program: Program, start: Start) -> None:
         if (rows := program.model.component("self_selection")) is not None:
             program.place(rows, start.money)
+
+    def read(self, program: Program, terms: dict[str, Floats]) -> dict[str, Floats]:
+        kinds = program.pool.curves.distinct
+        return {name: column[kinds.first][kinds.of] for name, column in terms.items()}
+
+    def flows(self, program: Program) -> list[tuple[int, int, float]]:
+        model, position = program.model, {i: row for row, i in enumerate(program.keys)}
+        rows = model.component("self_selection") or {}
+        return [(position[i], position[j], abs(model.dual.get(row, 0.0))) for (i, j), row in rows.items()]
 
     def latex(self, over: str) -> list[tuple[str, str]]:
         line = r"p_i(a_i) - f_i(a_i) / \alpha_i \ge \max_a \; p_{i \to j}(a) - f_i(a) / \alpha_i"

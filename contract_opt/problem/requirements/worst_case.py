@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -67,6 +67,9 @@ class WorstCase(Requirement):
 
     def tighten(self, program: Program, replay: Replay) -> bool:
         return program.worst_case.follow(program, replay.worst)
+
+    def rest(self, program: Program, i: Any) -> None:
+        program.worst_case.rest(program, i)
 
     def latex(self, over: str) -> list[tuple[str, str]]:
         widths = (

@@ -1,6 +1,5 @@
 """The worst case in Pyomo: each sensor replies in each of a few cases, and two variables span its noise."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,10 @@ from contract_opt.curves.measure import NOISE
 from contract_opt.problem.extremes import Extremes
 from contract_opt.problem.requirements.goals import Goal
 from contract_opt.programs.complementarity import BestResponse
-from contract_opt.programs.program import Program, value_of
+from contract_opt.programs.program import Program
 from contract_opt.sensors.ranges import Ranges
 
 _ROWS = ("case_reply", "case_most_noise", "case_least_noise", "case_participation")
-_BONUS_ROWS = ("case_variance", "case_tolerance")
 _COVERED = 2e-9  # relatively, how far a search may get beyond the cases before they are moved
 _SHARP = 1e-18
 
@@ -24,9 +22,8 @@ class WorstCaseRows:
 
     def __init__(self, goal: Goal, ranges: Ranges, program: Program) -> None:
         self._ranges, self._shares = ranges, goal.estimator.shares(program.pool.n)
-        self._is_bonus = "bonus" in program.terms
-        # As in `Extremes`, the last axis is the others' noise, which matters only under a bonus.
-        sides = (1.0, -1.0) if self._is_bonus else (1.0,)
+        # As in `Extremes`, the last axis is the others' noise, which need not matter to a sensor's reply.
+        sides = (1.0,) if program.kind.pays_cost else (1.0, -1.0)
         self._points = [
             np.vstack([corner, np.full(program.pool.n, side)])
             for corner in ranges.worst_corners
@@ -60,38 +57,26 @@ class WorstCaseRows:
     def rest(self, program: Program, i: Any) -> None:
         """Pays a sensor flat, so that it has nothing to decide in any case."""
         model = program.model
-        program.terms["bonus" if self._is_bonus else "gamma"][i].fix(0.0)
-        if self._is_bonus:
-            model.threshold[i].fix()
+        program.kind.rest(program, i)
         for case in model.cases:
-            model.case_effort[case, i].fix(0.0)
+            program.hold(model.case_effort[case, i], 0.0)
             if (case, i) in model.case_reply:
                 model.case_reply[case, i].deactivate()
 
     def _declare(self, program: Program) -> None:
-        model = program.model
-        model.cases = pyo.Set(initialize=range(len(self._points)))
-        model.case_effort = pyo.Var(model.cases, model.sensors, within=pyo.NonNegativeReals)
+        model, count = program.model, len(self._points)
+        model.cases = pyo.Set(initialize=range(count))
         model.smoothing = pyo.Param(initialize=_SHARP, mutable=True, doc="rounds a reply's corners")
-        if self._is_bonus:  # the residual's standard deviation, and the tolerance in that unit
-            model.case_spread = pyo.Var(model.cases, model.sensors, within=pyo.NonNegativeReals)
-            model.case_threshold = pyo.Var(model.cases, model.sensors)
-        for name in _ROWS + _BONUS_ROWS * self._is_bonus:
+        limits = np.tile(program.pool.curves.max_effort, count)
+        efforts = program.efforts("case_effort", model.cases * model.sensors, limits)
+        program.place(efforts, np.tile(program.effort_unit, count), np.tile(program.start.effort, count))
+        for name in _ROWS:
             model.add_component(name, pyo.Constraint(model.cases, model.sensors))
-        limits = program.pool.curves.max_effort.tolist()
-        for case in model.cases:
-            for i, limit, unit in zip(program.keys, limits, program.effort_unit.tolist(), strict=True):
-                effort = model.case_effort[case, i]
-                effort.set_value(model.effort[i].value, skip_validation=True)
-                model.scaling_factor[effort] = 1 / (unit or 1.0)
-                if limit == 0:
-                    effort.fix(0.0)
-                elif limit < np.inf:
-                    effort.setub(limit)
+        floor = None if program.kind.pays_cost else 0  # other kinds take the root of a variance
         noise = np.array([self._ranges.at(point).noise(program.start.effort) for point in self._points])
         self._noise_unit = np.maximum(noise.max(axis=0), 1e-3 * noise.mean())
         for end, start in (("most", 1.01 * noise.max(axis=0)), ("least", 0.99 * noise.min(axis=0))):
-            each = program.variable(f"{end}_noise", 0 if self._is_bonus else None)
+            each = program.variable(f"{end}_noise", floor)
             total = program.number(f"{end}_total", f"the sum of the sensors' {end} noise", None)
             pooling = program.row(f"{end}_pooling", program.total(each.values()) == total)
             program.place(each, self._noise_unit, start)
@@ -107,7 +92,7 @@ class WorstCaseRows:
         for row, i in enumerate(program.keys):
             variance = own * noise[i] + self._others(program, i, float(point[-1, row]))
             noise_unit, incentive_unit = float(self._noise_unit[row]), float(program.incentive_unit[row])
-            pay, offered, per_price = self._contract_in(program, case, i, variance)
+            pay, offered, per_price = program.kind.pose_case(program, case, i, variance)
             willing = pay - cost[i] >= 0
             rows = {
                 "case_most_noise": (model.most_noise[i] - noise[i] >= 0, noise_unit),
@@ -127,35 +112,10 @@ class WorstCaseRows:
         least, most = model.least_total - model.least_noise[i], model.most_total - model.most_noise[i]
         return self._shares[1] * ((1 - position) / 2 * least + (1 + position) / 2 * most)
 
-    def _pay(self, program: Program, i: Any, variance: Any) -> Any:
-        terms = {name: term[i] for name, term in program.terms.items()}
-        if not self._is_bonus:
-            return terms["delta"] - terms["gamma"] * variance
-        return terms["base"] + terms["bonus"] * program.erf(terms["tolerance"] / program.sqrt(2 * variance))
-
-    def _contract_in(self, program: Program, case: int, i: Any, variance: Any) -> tuple[Any, Any, Any]:
-        """Expected pay, and what is offered and the factor on the price in the first-order condition."""
-        model, own = program.model, self._shares[0]
-        if not self._is_bonus:
-            return self._pay(program, i, variance), own * model.gamma[i], 1
-        # Variables of their own keep each row small, and so quick to differentiate.
-        spread, t = model.case_spread[case, i], model.case_threshold[case, i]
-        unit = math.sqrt(value_of(variance))
-        spread.set_value(unit, skip_validation=True)
-        t.set_value(value_of(model.tolerance[i]) / unit, skip_validation=True)
-        model.case_variance[case, i] = spread**2 - variance == 0
-        model.case_tolerance[case, i] = t * spread - model.tolerance[i] == 0
-        model.scaling_factor[spread] = model.scaling_factor[model.case_tolerance[case, i]] = 1 / unit
-        model.scaling_factor[model.case_variance[case, i]] = 1 / unit**2
-        pay = model.base[i] + model.bonus[i] * program.erf(t / math.sqrt(2))
-        return pay, model.bonus[i] * t * program.exp(-(t**2) / 2) / math.sqrt(2 * math.pi), spread**2 / own
-
     def _replace_goal(self, program: Program, goal: Goal) -> None:
         model, own = program.model, self._shares[0]
-        payments = (
-            self._pay(program, i, own * model.least_noise[i] + self._others(program, i, -1.0))
-            for i in program.keys
-        )
+        least = program.each(lambda i: own * model.least_noise[i] + self._others(program, i, -1.0))
+        payments = (program.kind.worth_in_program(program, i, least[i]) for i in program.keys)
         own_error = goal.estimator.own_error(model.most_total, program.pool.n)
         program.figure("worst_budget", goal.stated_pay(program.total(payments)))
         program.figure("worst_mse", goal.shared_variance + own_error)

@@ -4,48 +4,40 @@ from collections.abc import Callable
 
 import numpy as np
 
-from contract_opt.arrays import Floats
 from contract_opt.contracts.kind import NEGLIGIBLE
-from contract_opt.contracts.terms import Contract, assembled
 from contract_opt.problem.game import Game
+from contract_opt.problem.replay import Replay
 from contract_opt.programs.program import Program
+from contract_opt.solvers.nlp.running import solution
 
 _MOST_CUTS = 25
 
 
-def solved_with_cuts(game: Game, program: Program, run: Callable[[], bool]) -> bool:
-    """Whether `run`, which solves the program as it stands, succeeded to the end."""
+def solved_with_cuts(game: Game, program: Program, run: Callable[[], bool], to_beat: float = np.inf) -> bool:
+    """Whether `run`, which solves the program as it stands, succeeded to the end.
+
+    A cut can only raise the objective, so a program that needs one is given up at the objective `to_beat`.
+    """
     for _ in range(_MOST_CUTS):
         if not run():
             return False
-        deviation = np.full(game.pool.n, np.nan)
         replay = game.replay(*solution(game, program))
-        if any(requirement.tighten(program, replay) for requirement in game.requirements):
-            continue
-        for accounts in replay.accounts():
-            if len(tempted := np.flatnonzero(accounts.gain > NEGLIGIBLE * accounts.scale)):
-                rows = np.arange(game.pool.n)[accounts.rows][tempted]
-                deviation[rows] = accounts.kind.best_deviation(accounts, tempted)[0]
-        if not len(rows := np.flatnonzero(~np.isnan(deviation))):
+        tightened = any(requirement.tighten(program, replay) for requirement in game.requirements)
+        if not (tightened or _deterred(game, program, replay)):
             break
-        game.contract.deter(program, rows, deviation)
+        if program.objective() >= to_beat:
+            return False
     return True
 
 
-def solution(game: Game, program: Program) -> tuple[Contract, Floats]:
-    """The contract and the efforts that a solved program holds."""
-    model, curves = program.model, game.pool.curves
-    hired = program.values(model.hired) > 0.5 if game.recruit else None
-    effort = np.clip(program.values(model.effort), 0, curves.top)
-    effort = np.where(effort > curves.top * (1 - 1e-10), curves.top, effort)
-    weight = game.estimator.chosen(curves.noise(effort), hired).stated_weight
-    terms = game.contract.read(program)
-    if game.offer != "tailored":  # IPOPT leaves terms that should be the same a rounding apart
-        kinds = curves.distinct.of if game.offer == "menu" else np.zeros(curves.n, dtype=np.intp)
-        terms = {
-            name: column[np.unique(kinds, return_index=True)[1]][kinds] for name, column in terms.items()
-        }
-    if hired is not None:
-        terms = {name: np.where(hired, column, 0.0) for name, column in terms.items()}
-        effort = np.where(hired, effort, 0.0)
-    return assembled(game.contract.terms, **terms, weight=weight), effort
+def _deterred(game: Game, program: Program, replay: Replay) -> bool:
+    """Adds a row for each sensor who would choose another effort, and says whether any would."""
+    everyone, deviation = np.arange(game.pool.n), np.full(game.pool.n, np.nan)
+    for accounts in replay.accounts():
+        tempted = np.flatnonzero(accounts.gain > NEGLIGIBLE * accounts.scale)
+        if len(tempted):
+            deviation[everyone[accounts.rows][tempted]] = accounts.kind.best_deviation(accounts, tempted)[0]
+    if np.isnan(deviation).all():
+        return False
+    game.contract.deter(program, everyone[~np.isnan(deviation)], deviation)
+    return True

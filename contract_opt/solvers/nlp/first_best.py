@@ -3,12 +3,18 @@
 from collections.abc import Iterator
 
 from contract_opt.problem.game import Game
-from contract_opt.solvers.bridge.run import run_ipopt
 from contract_opt.solvers.interior import corner, finished
 from contract_opt.solvers.method import Proposal, priced
 from contract_opt.solvers.nlp.program import posed
-from contract_opt.solvers.nlp.running import CONVERGED, OPTIONS, STRATEGIES, prepare
+from contract_opt.solvers.nlp.running import Runner, limit_costs
 from contract_opt.solvers.start import restart, rough_start
+
+_STRATEGIES = (
+    {"mu_strategy": "adaptive"},
+    {"mu_strategy": "monotone"},
+    {"mu_strategy": "monotone", "mu_init": 1e-4},
+    {"mu_strategy": "adaptive", "mu_oracle": "probing"},
+)
 
 
 def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
@@ -17,16 +23,17 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
         yield priced(game, allocation)
         return
     start = rough_start(game)
-    for strategy in STRATEGIES:
+    for strategy in _STRATEGIES:
         program = posed(game, start)
         model = program.model
         # No sensor spends ten times what all did at the start.
         spare = game.goal.limit if game.goal.spends else start.money * game.pool.n
-        prepare(program, game.pool.curves.idle_cost + 10 * spare)
-        outcome = run_ipopt(model, OPTIONS | strategy, verbose)
+        limit_costs(program, game.pool.curves.idle_cost + 10 * spare)
+        converged = Runner(verbose).converges(program, strategy)
         effort = program.values(model.effort)
         multiplier = abs(model.dual[model.pooling]) / game.estimator.attendance
         if game.goal.spends:
             multiplier = multiplier / abs(model.dual[model.spending] or 1e-300)
         yield priced(game, finished(game, effort, multiplier, start.effort))
-        start = restart(game, start, effort) if outcome.status in CONVERGED else start
+        if converged:
+            start = restart(game, start, effort)

@@ -2,37 +2,31 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.problem.game import Game
 from contract_opt.programs.program import Program
 from contract_opt.solvers.method import Proposal
-from contract_opt.solvers.nlp.cuts import solution
 from contract_opt.solvers.nlp.extendable import Choices, extendable_program
-from contract_opt.solvers.nlp.running import marginal_cost
+from contract_opt.solvers.nlp.roles import roles_in
+from contract_opt.solvers.nlp.running import Runner, marginal_cost, solution
 
 
 def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
-    everyone = np.full(game.pool.n, True)
-    for program in Choices(game, extendable_program(game), verbose, reusable=False).best_first(
-        1.0 * everyone, everyone
-    ):
-        per_error = game.estimator.total_per_error(0.0, game.pool.n) * game.estimator.attendance
+    """The search begins with everyone at work."""
+    roles = roles_in(game)
+    choices = Choices(game, roles, lambda: extendable_program(game), Runner(verbose))
+    per_error = game.estimator.total_per_error(0.0, game.pool.n) * game.estimator.attendance
+    for program in choices.best_first(tuple(options[0] for options in roles)):
         multiplier = marginal_cost(program, game) / per_error
         yield Proposal(
-            *solution(game, program), Evidence((multiplier,), flows=flows(game, program)), multiplier
+            *solution(game, program), Evidence((multiplier,), flows=_flows(game, program)), multiplier
         )
 
 
-def flows(game: Game, program: Program) -> tuple[tuple[int, int, float], ...]:
+def _flows(game: Game, program: Program) -> tuple[tuple[int, int, float], ...]:
     """A menu's multipliers on self-selection, in sensors."""
-    model, rows = program.model, {i: row for row, i in enumerate(program.keys)}
-    if model.component("self_selection") is None:
-        return ()
-    per_pay = game.estimator.attendance * (abs(model.dual[model.spending]) if game.goal.spends else 1.0)
-    found = (
-        (rows[i], rows[j], abs(model.dual.get(row, 0.0)) / per_pay)
-        for (i, j), row in model.self_selection.items()
-    )
-    return tuple(flow for flow in found if flow[2] > 1e-7) if per_pay else ()
+    per_pay = game.estimator.attendance
+    if game.goal.spends:
+        per_pay *= abs(program.model.dual.get(program.model.spending, 0.0))
+    flows = (flow for requirement in game.requirements for flow in requirement.flows(program))
+    return tuple((i, j, dual / per_pay) for i, j, dual in flows if dual > 1e-7 * per_pay > 0)

@@ -8,14 +8,19 @@ from contract_opt.programs.start import Start
 
 
 def posed(game: Game, start: Start, extendable: bool = False) -> Program:
-    """Choose efforts, and a contract under which the sensors choose those efforts."""
+    """Choose efforts, and a contract under which the sensors choose those efforts.
+
+    The estimator and the contract give the variables. The goal then gives the objective and `accuracy`, and
+    `incentive`, `participation` and the rows of any options follow.
+    """
+    *options, incentive, participation, goal = game.requirements
     with PauseGC():
-        program = Program(game.pool, start, game.recruit, extendable)
+        program = Program(game.pool, game.contract, start, game.recruit, extendable)
         game.estimator.pose(program)
         game.estimator.place(program, start)
         game.contract.pose(program)
         game.contract.place(program, start, game.estimator)
-        for requirement in reversed(game.requirements):
+        for requirement in (goal, incentive, participation, *options):
             requirement.pose(program)
             requirement.place(program, start)
     return program

@@ -4,12 +4,12 @@ Each choice is a dip of its own in the worst budget, since a slope can cost mone
 before, or after, it does anything in the worst.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-import pyomo.environ as pyo
 
 from contract_opt.arrays import Floats, Indices
 from contract_opt.bounds.relaxation import Evidence
@@ -19,12 +19,11 @@ from contract_opt.problem.extremes import Replies
 from contract_opt.problem.game import Game
 from contract_opt.programs.program import Program
 from contract_opt.programs.start import Start
-from contract_opt.solvers.bridge.run import run_ipopt
 from contract_opt.solvers.insuring import Insured, insured_bonus, insured_slopes
 from contract_opt.solvers.method import Proposal
 from contract_opt.solvers.nlp.coupled import likely_start
 from contract_opt.solvers.nlp.program import posed
-from contract_opt.solvers.nlp.running import CONVERGED, OPTIONS, marginal_cost
+from contract_opt.solvers.nlp.running import Runner, marginal_cost, solved_terms
 from contract_opt.solvers.start import rough_start
 
 FREE, FLAT, AT_LIMIT, BELOW_LIMIT = range(4)  # the last two: in every case
@@ -50,11 +49,11 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
 
 class _Choices:
     def __init__(self, game: Game, verbose: bool) -> None:
-        self._game, self._verbose, self._n = game, verbose, game.pool.n
+        self._game, self._runner, self._n = game, Runner(verbose), game.pool.n
         self._own_share = game.estimator.shares(self._n)[0]
         noisiest = certain_game(game, noisiest_point(game))
         effort, self._first = rough_start(noisiest).effort, np.full(self._n, FREE)
-        if not game.contract.pays_cost and game.offer == "tailored" and (likely := likely_start(noisiest)):
+        if likely := likely_start(noisiest):
             self._first[likely.effort == 0] = FLAT
             effort = np.where(likely.effort == 0, effort, likely.effort)
         self._start = Start.at(game.pool, effort)
@@ -69,7 +68,9 @@ class _Choices:
             return flat
         best = _better(self._solved(self._first), flat)
         best = _better(self._utmost(), best)
-        allowed = int(np.clip(400 // self._n, 4, 40)) if self._game.offer == "tailored" else 0
+        if self._game.offer != "tailored":  # no sensor has terms of its own to change
+            return best
+        allowed = np.clip(400 // self._n, 4, 40)
         before = None
         while best and best is not before:
             before = best
@@ -84,15 +85,13 @@ class _Choices:
         worst, idle = solved.insured.worst, self._idle
         saved = idle.most_noise - worst.most_noise
         rests = saved <= 1e-6 * worst.most_noise
-        worth = np.where(
-            rests, 1.0, solved.multiplier * saved / (solved.insured.payment + idle.least_utility)
-        )
+        added_pay = solved.insured.payment + idle.least_utility
+        worth = np.where(rests, 1.0, solved.multiplier * saved / added_pay)
         choice = np.where(rests, FLAT, solved.choice)
         yield choice
         yield np.where(worth < 1, FLAT, choice)
-        moves = [
-            (row, FREE if rests[row] else FLAT) for row in np.argsort(worth) if worth[row] < _CLEARLY_WORTH
-        ]
+        other_state = np.where(rests, FREE, FLAT)
+        moves = [(row, other_state[row]) for row in np.argsort(worth) if worth[row] < _CLEARLY_WORTH]
         moves += self._moves_at_limits(solved)
         for together in (*combinations(moves, 1), *combinations(moves[:8], 2)):
             changed = choice.copy()
@@ -107,26 +106,25 @@ class _Choices:
         gamma, first = solved.insured.contract.gamma, self._gamma_at_limit.min(axis=0)
         near = np.flatnonzero((game.pool.curves.max_effort < np.inf) & (gamma > first / 5))
         moves = [(row, FREE) for row in np.flatnonzero(solved.choice >= AT_LIMIT).tolist()]
-        return moves + [(row, BELOW_LIMIT if gamma[row] > first[row] else AT_LIMIT) for row in near.tolist()]
+        other_side = np.where(gamma > first, BELOW_LIMIT, AT_LIMIT)
+        return moves + [(row, other_side[row]) for row in near.tolist()]
 
     def _solved(self, choice: Indices) -> _Solved | None:
         game, rests = self._game, choice == FLAT
         least = np.where(rests, self._idle.most_noise, game.pool.curves.least_noise).sum()
         if not (least < np.inf and game.goal.violation(0.0, least, self._n) <= 0):
             return None
-        if (key := choice.tobytes()) not in self._tried:
-            self._tried[key] = self._flat(choice) if rests.all() else self._run(choice, "monotone")
+        key = choice.tobytes()
+        if key not in self._tried:
+            self._tried[key] = self._run(choice, "monotone")
             if self._tried[key] is None and choice is self._first:
                 self._tried[key] = self._run(choice, "adaptive")
         return self._tried[key]
 
     def _flat(self, choice: Indices) -> _Solved | None:
-        game, nothing = self._game, np.zeros(self._n)
-        if game.contract.pays_cost:
-            insured = insured_slopes(game, np.log(nothing))
-        else:
-            insured = insured_bonus(game, nothing, nothing, nothing)
-        return _Solved(choice, insured, np.inf if game.goal.spends else 0.0) if insured.valid else None
+        nothing = np.zeros(self._n)
+        insured = self._insured(defaultdict(lambda: nothing), choice, nothing)
+        return _if_valid(choice, insured, np.inf if self._game.goal.spends else 0.0)
 
     def _utmost(self) -> _Solved | None:
         """Everyone at its limit, which may be the only design, and so leaves IPOPT no interior."""
@@ -135,18 +133,20 @@ class _Choices:
             return None
         if game.offer == "posted":
             log_slope[:] = log_slope.max()
-        insured = insured_slopes(game, log_slope)
-        return _Solved(np.full(self._n, AT_LIMIT), insured, np.inf) if insured.valid else None
+        return _if_valid(np.full(self._n, AT_LIMIT), insured_slopes(game, log_slope), np.inf)
 
     def _run(self, choice: Indices, strategy: str) -> _Solved | None:
+        if (choice == FLAT).all():
+            return self._flat(choice)
         game, program, best = self._game, self._posed(choice), None
         per_error = game.goal.stated_pay(game.estimator.total_for(1.0, self._n))
         for smoothing in (*_SMOOTHINGS, *_SMOOTHINGS[-1:] * _MOST_MOVES):
             program.model.smoothing.set_value(smoothing)
-            options = OPTIONS | {"mu_strategy": strategy, "mu_init": max(10 * smoothing, 1e-7)}
-            if run_ipopt(program.model, options, self._verbose).status not in CONVERGED:
+            options = {"mu_strategy": strategy, "mu_init": max(10 * smoothing, 1e-7)}
+            if not self._runner.converges(program, options):
                 break
-            insured = self._insured(program, choice)
+            keenest = program.values(program.model.case_effort).reshape(-1, self._n).max(axis=0)
+            insured = self._insured(solved_terms(game, program), choice, keenest)
             if insured.valid and (best is None or insured.objective < best.insured.objective):
                 best = _Solved(choice, insured, marginal_cost(program, game) / per_error)
             if not self._follow(program) and smoothing == _SMOOTHINGS[-1]:
@@ -155,9 +155,8 @@ class _Choices:
 
     def _posed(self, choice: Indices) -> Program:
         """The nominal efforts decide nothing here, so they are held, and found afterwards."""
-        program, kind = posed(self._game, self._start, extendable=True), self._game.contract
+        program = posed(self._game, self._start, extendable=True)
         model = program.model
-        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         model.effort.fix()
         model.incentive.deactivate()
         model.participation.deactivate()
@@ -168,9 +167,8 @@ class _Choices:
                 model.gamma[i].fix(float(at_limit.max()))
             elif state == BELOW_LIMIT:
                 model.gamma[i].setub(float(at_limit.min()))
-        if not kind.pays_cost:
-            for row in model.payment_cap.values():
-                row.set_value(row.body <= kind.most_payment - _MARGIN * kind.strongest)
+        for requirement in self._game.requirements:
+            requirement.leave_room(program, _MARGIN)
         return program
 
     def _follow(self, program: Program) -> bool:
@@ -182,27 +180,26 @@ class _Choices:
         effort = replies.equilibrium(game.pool.curves, program.values(program.model.least_noise))
         return program.worst_case.follow(program, game.replay(contract, effort).worst)
 
-    def _insured(self, program: Program, choice: Indices) -> Insured:
+    def _insured(self, terms: dict[str, Floats], choice: Indices, keenest: Floats) -> Insured:
         game = self._game
-        terms = {name: self._shared(column) for name, column in game.contract.read(program).items()}
         if game.contract.pays_cost:
             return insured_slopes(game, np.log(terms["gamma"].clip(min=0) * self._own_share))
         tolerance = np.where(choice == FLAT, 0.0, terms["tolerance"])
-        keenest = program.values(program.model.case_effort).reshape(-1, self._n).max(axis=0)
         return insured_bonus(game, terms["bonus"].clip(min=0), tolerance, keenest)
 
-    def _shared(self, column: Floats) -> Floats:
-        """IPOPT leaves terms that should be the same a rounding apart."""
-        return np.full(len(column), column[0]) if self._game.offer == "posted" else column
+
+def _if_valid(choice: Indices, insured: Insured, multiplier: float) -> _Solved | None:
+    return _Solved(choice, insured, multiplier) if insured.valid else None
 
 
 def _better(found: _Solved | None, best: _Solved | None) -> _Solved | None:
     """At a tie, the plainer."""
     if found is None or best is None:
         return found or best
-    is_plainer = _plainness(found) > _plainness(best)
-    margin = 1e-8 if is_plainer else -1e-8
-    return found if found.insured.objective < best.insured.objective * (1 + margin) else best
+    margin = 1e-8 if _plainness(found) > _plainness(best) else -1e-8
+    if found.insured.objective < best.insured.objective * (1 + margin):
+        return found
+    return best
 
 
 def _plainness(solved: _Solved) -> tuple[int, bool]:

@@ -1,0 +1,100 @@
+"""The discrete part of a design: who is hired, and in which range each one's effort lies."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from contract_opt.arrays import HUGE
+from contract_opt.problem.game import Game
+from contract_opt.programs.program import Program, range_of
+from contract_opt.solvers.nlp.coupled import pay_jumps
+
+
+class Role(NamedTuple):
+    """A range of effort over which one sensor's part of the program is smooth."""
+
+    least: float
+    most: float
+    hired: bool = True
+
+
+WORKS, IDLES, OUT = Role(0.0, np.inf), Role(0.0, 0.0), Role(0.0, 0.0, hired=False)
+
+Choice = tuple[Role, ...]  # a role for each sensor
+
+
+def roles_in(game: Game) -> list[list[Role]]:
+    """Those that each sensor can take, from the most effort to the least."""
+    roles = [_hired_roles(game, row) for row in range(game.pool.n)]
+    if game.recruit:
+        return [[*options, OUT] for options in roles]
+    return roles
+
+
+def _hired_roles(game: Game, row: int) -> list[Role]:
+    envelope = game.pool.envelope
+    if envelope is not None and game.contract.pays_cost:  # no effort off the envelope can be induced
+        pieces = envelope.efforts[:, ::-1, row].T.tolist()
+        return [Role(least, most) for least, most in pieces if not np.isnan(least)]
+    if (envelope is not None or pay_jumps(game)) and np.isfinite(game.pool.curves.idle_noise[row]):
+        return [WORKS, IDLES]
+    return [WORKS]
+
+
+def allowed_roles(game: Game, program: Program) -> list[list[Role]]:
+    """Those that the bounds and fixed values in a user's model leave, or all if they leave none."""
+    return [
+        [role for role in options if _allows(program, i, role)] or options
+        for i, options in zip(program.keys, roles_in(game), strict=True)
+    ]
+
+
+def _allows(program: Program, i: Any, role: Role) -> bool:
+    ranges = [(program.model.effort[i], role.least, role.most)]
+    if program.recruit:
+        ranges.append((program.hired[i], role.hired, role.hired))
+    return all(_overlaps(variable, least, most) for variable, least, most in ranges)
+
+
+def _overlaps(variable: Any, least: float, most: float) -> bool:
+    low, high = range_of(variable)
+    return max(low, least) <= min(high, most)
+
+
+def nearest(options: list[Role], effort: float, hired: bool) -> Role:
+    """The role that best describes a sensor; of two that hold its effort, the narrower."""
+
+    def distance(role: Role) -> tuple[bool, float, float]:
+        return role.hired != hired, max(role.least - effort, effort - role.most, 0), role.most - role.least
+
+    return min(options, key=distance)
+
+
+def cast(game: Game, program: Program, choice: Choice) -> None:
+    """Holds each sensor to its role, within whatever bounds the model has already."""
+    if game.recruit:
+        program.hold(program.size, sum(role.hired for role in choice))
+        for hired, role in zip(program.hired.values(), choice, strict=True):
+            program.hold(hired, int(role.hired))
+    for row, (i, role) in enumerate(zip(program.keys, choice, strict=True)):
+        effort, unit = program.model.effort[i], float(program.effort_unit[row])
+        if not role.hired:  # its noise must stay a number, though it counts for nothing
+            program.hold(effort, 0.0 if np.isfinite(game.pool.curves.idle_noise[row]) else 1e-9 * unit)
+            if i in program.model.incentive:
+                program.model.incentive[i].deactivate()
+        elif role.least == role.most:
+            program.hold(effort, role.least)
+        elif not effort.fixed:
+            _confine(effort, role, unit)
+        if role == IDLES and pay_jumps(game):
+            for requirement in game.requirements:
+                requirement.rest(program, i)
+
+
+def _confine(effort: Any, role: Role, unit: float) -> None:
+    least, most = range_of(effort)
+    effort.setlb(max(least, role.least))
+    if role.most < HUGE:
+        effort.setub(min(most, role.most))
+    if not effort.value > 1e-6 * unit:
+        effort.set_value(0.5 * unit, skip_validation=True)
