@@ -237,6 +237,10 @@ class ContractKind(ABC, Generic[Terms]):
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
         """Adds rows by which some sensors do not prefer their deviation."""
 
+    def break_ties(self, program: Program, rows: Any) -> None:
+        """Adds rows that end the indifference of some sensors. Only a kind that finds `ties` needs it."""
+        raise NotImplementedError
+
     @abstractmethod
     def rest(self, program: Program, i: Any) -> None:
         """Pays a sensor flat, so that only that sum is left to decide."""

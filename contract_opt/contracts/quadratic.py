@@ -201,7 +201,7 @@ class Quadratic(ContractKind[QuadraticContract]):
         model, curves = program.model, estimator.pool.curves
         cost, noise = curves.values(start.effort)
         estimate = estimator.chosen(noise)
-        gamma = np.where(curves.top > 0, curves.price(start.effort) / estimate.own_share, 0.0)
+        gamma = np.where(curves.top > 0, curves.price(program.effort_unit) / estimate.own_share, 0.0)
         relative = np.nan_to_num(gamma / estimator.measure.per_noise(noise))
         unit = np.where(relative > 0, relative, relative.max())
         program.place(program.terms["gamma"], unit, relative)
@@ -221,6 +221,16 @@ class Quadratic(ContractKind[QuadraticContract]):
             margin = 1 - 2 * TIE_MARGIN * np.sign(added_noise())
             fine = float(margin) * model.gamma[i] * program.own_share[i] * added_noise
             cuts.add(program.hired[i] * (fine + float(cost[row]) - model.cost[i]) >= 0)
+
+    def break_ties(self, program: Program, rows: Any) -> None:
+        """Each slope stays in the range that keeps its sensor on its piece of the envelope."""
+        assert program.pool.envelope is not None
+        model = program.model
+        least, most = program.pool.envelope.slopes_for(program.values(model.effort))
+        for row in rows:
+            i = program.keys[row]
+            slope = model.gamma[i] * program.own_share[i]
+            program.cuts("no_deviation").add((float(least[row]), slope, float(most[row])))
 
     def rest(self, program: Program, i: Any) -> None:
         program.hold(program.terms["gamma"][i], 0.0)

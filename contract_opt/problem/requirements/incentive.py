@@ -59,5 +59,12 @@ class Incentive(Requirement):
         unit = program.by_sensor(program.incentive_unit)
         program.place(program.model.incentive, np.array([unit[i] for i in program.model.incentive]))
 
+    def tighten(self, program: Program, replay: Replay) -> bool:
+        tied = replay.kind.ties(replay.pool, replay.contract, replay.estimate, replay.effort)
+        if tied is None or not tied.any():
+            return False
+        replay.kind.break_ties(program, np.flatnonzero(tied))
+        return True
+
     def latex(self, over: str) -> list[tuple[str, str]]:
         return [(self.name, rf"a_i \in \arg\max_a \; p_i(a){self._premium} - f_i(a) / \alpha_i")]

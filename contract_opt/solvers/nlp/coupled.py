@@ -32,14 +32,9 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
             return
 
 
-def pay_jumps(game: Game) -> bool:
-    """Whether a sensor is much cheaper at zero effort, where it can be paid flat, than just above."""
-    return not game.contract.pays_cost and game.offer == "tailored"
-
-
 def likely_start(game: Game) -> Start | None:
     """At the most promising choice of who idles, if that is a choice."""
-    if not pay_jumps(game):
+    if game.contract.pays_cost or game.offer != "tailored":
         return None
     choices = (effort for ranking in _rankings(game) for effort, _ in ranking.choices())
     return next((_start(game, effort) for effort in choices), None)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,10 +19,20 @@ from contract_opt.solvers.nlp.running import Runner
 from contract_opt.solvers.start import rough_start
 
 _MOST_CHOICES = 64
+
+
+class _Strategy(NamedTuple):
+    options: dict[str, Any]
+    # A contract that offers a sensor less than it takes to start work has no slope to lead IPOPT away, so
+    # IPOPT does better if at first each is offered exactly its price. The additions may not allow that.
+    exact_price: bool = False
+
+
+_EXACT = _Strategy({"mu_strategy": "monotone"}, exact_price=True)
 _STRATEGIES = (
-    {"mu_strategy": "monotone"},
-    {"mu_strategy": "adaptive"},
-    {"mu_strategy": "monotone", "mu_init": 1e-4},
+    _Strategy({"mu_strategy": "monotone"}),
+    _Strategy({"mu_strategy": "adaptive"}),
+    _Strategy({"mu_strategy": "monotone", "mu_init": 1e-4}),
 )
 _FROM_NEARBY = {"mu_strategy": "monotone", "mu_init": 1e-6}
 
@@ -42,6 +52,9 @@ class Choices:
         """`fresh` gives an unsolved program, which the search may change."""
         self._game, self._roles, self._fresh, self._runner = game, roles, fresh, runner
         self._objectives: dict[Choice, float] = {}  # infinite where IPOPT failed
+        self._strategies = list(_STRATEGIES)
+        if game.offer == "tailored":
+            self._strategies.insert(0, _EXACT)
 
     def best_first(self, first: Choice, ideal: float = np.nan) -> Iterator[Program]:
         """Solved programs. One that reaches the `ideal` objective comes at once, since none can beat it."""
@@ -87,25 +100,31 @@ class Choices:
         return True
 
     def _solve(self, choice: Choice) -> Program | None:
-        """Once any choice is solved, the others get one strategy each."""
+        """The strategy that first succeeds is the only one for later choices."""
         least = min(self._objectives.values(), default=np.inf)
-        for strategy in _STRATEGIES:
+        for strategy in self._strategies:
             program = self._fresh()
             cast(self._game, program, choice)
             _hold_at_bounds(program, only_fixed=True)
-            if solved_with_cuts(self._game, program, partial(self._run, program, strategy), to_beat=least):
+            if strategy.exact_price:
+                _offer_exact_prices(program)
+            if solved_with_cuts(self._game, program, partial(self._run, program, strategy.options), least):
+                self._strategies = [strategy]
                 return program
-            if least < np.inf:
-                break
         return None
 
-    def _run(self, program: Program, strategy: dict[str, Any]) -> bool:
+    def _run(self, program: Program, options: dict[str, Any]) -> bool:
         """An effort that ends beside a bound is then put on it, so that the replay finds what IPOPT did."""
-        while self._runner.converges(program, strategy):
+        while self._runner.converges(program, options):
             if not _hold_at_bounds(program, only_fixed=False):
                 return True
-            strategy = _FROM_NEARBY
+            options = _FROM_NEARBY
         return False
+
+
+def _offer_exact_prices(program: Program) -> None:
+    for i, row in program.model.incentive.items():
+        row.set_value(program.shortfall[i] == 0)
 
 
 def _hold_at_bounds(program: Program, only_fixed: bool) -> bool:

@@ -7,7 +7,6 @@ import numpy as np
 from contract_opt.arrays import HUGE
 from contract_opt.problem.game import Game
 from contract_opt.programs.program import Program, range_of
-from contract_opt.solvers.nlp.coupled import pay_jumps
 
 
 class Role(NamedTuple):
@@ -36,9 +35,14 @@ def _hired_roles(game: Game, row: int) -> list[Role]:
     if envelope is not None and game.contract.pays_cost:  # no effort off the envelope can be induced
         pieces = envelope.efforts[:, ::-1, row].T.tolist()
         return [Role(least, most) for least, most in pieces if not np.isnan(least)]
-    if (envelope is not None or pay_jumps(game)) and np.isfinite(game.pool.curves.idle_noise[row]):
+    if (envelope is not None or _pay_jumps(game)) and np.isfinite(game.pool.curves.idle_noise[row]):
         return [WORKS, IDLES]
     return [WORKS]
+
+
+def _pay_jumps(game: Game) -> bool:
+    """Whether flat pay for no effort can be much cheaper than the least incentive, or than insuring it."""
+    return game.offer == "tailored" and (game.ranges is not None or not game.contract.pays_cost)
 
 
 def allowed_roles(game: Game, program: Program) -> list[list[Role]]:
@@ -86,7 +90,7 @@ def cast(game: Game, program: Program, choice: Choice) -> None:
             program.hold(effort, role.least)
         elif not effort.fixed:
             _confine(effort, role, unit)
-        if role == IDLES and pay_jumps(game):
+        if role == IDLES and _pay_jumps(game):
             for requirement in game.requirements:
                 requirement.rest(program, i)
 
