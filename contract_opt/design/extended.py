@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from contract_opt.arrays import Floats
+from contract_opt.contracts.terms import Contract
 from contract_opt.design.evaluate import chosen_efforts, hints_for
 from contract_opt.design.result import Design, judged
-from contract_opt.errors import InputError, NotApplicableError, SolverError
+from contract_opt.errors import InputError, NotApplicableError, SolverError, listed
+from contract_opt.problem.game import Game
 from contract_opt.problem.problem import game_of
 from contract_opt.problem.requirements.added import AddedRows
 from contract_opt.programs.program import Program
@@ -44,21 +47,33 @@ def solve_program(program: Program, unextended: Design, verbose: bool) -> Design
             _copy_solution(solved.model, program.model)
             return design
         reason = reason or "; ".join(design.certificate.faults)
+    additions = "the additions"
+    if names := program.additions():
+        additions += f" ({listed(names, show=str)})"
     raise SolverError(
-        f"The certificate accepted nothing from ipopt: {reason or runner.failure}. Check that the additions "
+        f"The certificate accepted nothing from ipopt: {reason or runner.failure}. Check that {additions} "
         "leave room for the problem's own goal, incentives and participation, or start from other values."
     )
 
 
 def _judged(program: Program) -> Design:
-    game, model = game_of(program.problem), program.model
+    game = game_of(program.problem)
     contract, claimed = solution(game, program)
+    effort = _replayed(game, contract, claimed, program.effort_unit)
+    at_margin = marginal_cost(program, game) if program.model.objective.active else np.nan
+    return judged(
+        program.problem, contract, effort, "ipopt", hints_for(game), at_margin, [AddedRows(program)]
+    )
+
+
+def _replayed(game: Game, contract: Contract, claimed: Floats, unit: Floats) -> Floats:
+    """The efforts that the sensors choose, if each expects the others to choose those claimed."""
     chosen = chosen_efforts(game.estimator, game.contract, contract, game.pool.curves.noise(claimed))
+    distance = np.abs(chosen - claimed)
+    if not game.contract.pays_cost and (distance > 0.1 * unit).any():
+        return claimed  # replies left for another equilibrium; the certificate checks that this is one
     # Where the two agree, the model's own efforts keep its constraints to the last digit.
-    effort = np.where(np.abs(chosen - claimed) <= 1e-6 * program.effort_unit, claimed, chosen)
-    evidence = hints_for(game)
-    at_margin = marginal_cost(program, game) if model.objective.active else np.nan
-    return judged(program.problem, contract, effort, "ipopt", evidence, at_margin, [AddedRows(program)])
+    return np.where(distance <= 1e-6 * unit, claimed, chosen)
 
 
 def _copy_solution(solved: Any, model: Any) -> None:

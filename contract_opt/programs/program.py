@@ -67,6 +67,7 @@ class Program:
         """`kind` is the kind of contract."""
         self.pool, self.kind, self.start = pool, kind, start
         self.recruit, self.extendable, self.uses_erf = recruit, extendable, False
+        self._own: set[str] = set()
         self.replayed: set[str] = set()  # the rows that stand in for a check which the certificate makes
         self.keys: list[Any] = list(pool.names if pool.named else range(pool.n))
         self.model = model = ContractModel("contract design")
@@ -122,10 +123,13 @@ class Program:
 
     def rows(self, name: str, rule: Rule, index: Any = None, only: list[Any] | None = None) -> Any:
         """One for each sensor, or for each member of `index`, or for `only` some of those."""
-        rows = self._add(name, pyo.Constraint(index or self.model.sensors))
+        rows = self.empty_rows(name, index)
         for i in rows.index_set() if only is None else only:
             rows[i] = rule(i)
         return rows
+
+    def empty_rows(self, name: str, index: Any = None) -> Any:
+        return self._add(name, pyo.Constraint(index or self.model.sensors))
 
     def row(self, name: str, relation: Any) -> Any:
         return self._add(name, pyo.Constraint(expr=relation))
@@ -152,7 +156,10 @@ class Program:
         return self._add(name, pyo.Expression(expr=expression))
 
     def minimise(self, expression: Any) -> None:
-        self.model.objective = pyo.Objective(expr=expression)
+        """Sets the objective, or replaces it."""
+        if self.model.component("objective") is None:
+            self.model.objective = pyo.Objective()
+        self.model.objective.expr = self._minimised = expression
 
     def each(self, rule: Rule) -> BySensor:
         return {i: rule(i) for i in self.keys}
@@ -184,6 +191,16 @@ class Program:
         """Who is hired, as the variables stand."""
         return self.values(self.hired) > 0.5
 
+    def additions(self) -> list[str]:
+        """The names of the constraints that a user has added."""
+        rows = self.model.component_objects(pyo.Constraint, active=True)
+        return [row.name for row in rows if row.name not in self._own]
+
+    def has_own_objective(self) -> bool:
+        """Whether the model still minimises what its problem does."""
+        objective = self.model.objective
+        return objective.active and objective.is_minimizing() and objective.expr is self._minimised
+
     def objective(self) -> float:
         """The value of the active objective, with the sign by which less is better."""
         objectives = self.model.component_data_objects(pyo.Objective, active=True)
@@ -191,6 +208,7 @@ class Program:
 
     def _add(self, name: str, component: Any) -> Any:
         self.model.add_component(name, component)
+        self._own.add(name)
         return component
 
 

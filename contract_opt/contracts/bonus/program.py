@@ -35,7 +35,7 @@ def pose(program: Program, floor: float) -> None:
     program.per_price = program.each(lambda i: program.variance[i] / program.own_share[i])
     program.expression("pull", program.offered.get)
     program.cuts("no_deviation")
-    program.rows("concavity", program.each, only=[])
+    program.empty_rows("concavity")
     program.replayed.add("concavity")
 
 
@@ -49,7 +49,7 @@ def pose_case(program: Program, case: int, i: Any, variance: Any) -> tuple[Any, 
         program.variable("case_spread", 0, model.cases * model.sensors)
         program.variable("case_threshold", None, model.cases * model.sensors)
         for name in ("case_variance", "case_tolerance"):
-            program.rows(name, program.each, model.cases * model.sensors, only=[])
+            program.empty_rows(name, model.cases * model.sensors)
     spread, t = model.case_spread[case, i], model.case_threshold[case, i]
     model.case_variance[case, i] = spread**2 - variance == 0
     model.case_tolerance[case, i] = t * spread - model.tolerance[i] == 0

@@ -71,7 +71,7 @@ class WorstCaseRows:
         efforts = program.efforts("case_effort", model.cases * model.sensors, limits)
         program.place(efforts, np.tile(program.effort_unit, count), np.tile(program.start.effort, count))
         for name in _ROWS:
-            model.add_component(name, pyo.Constraint(model.cases, model.sensors))
+            program.empty_rows(name, model.cases * model.sensors)
         floor = None if program.kind.pays_cost else 0  # other kinds take the root of a variance
         noise = np.array([self._ranges.at(point).noise(program.start.effort) for point in self._points])
         self._noise_unit = np.maximum(noise.max(axis=0), 1e-3 * noise.mean())
@@ -123,5 +123,5 @@ class WorstCaseRows:
             model.accuracy.set_value(model.worst_mse - model.error <= 0)
             model.spending.set_value(model.worst_budget <= goal.target)
         else:
-            model.objective.set_value(model.worst_budget)
+            program.minimise(model.worst_budget)
             model.accuracy.set_value(goal.stated(own_error) <= goal.target)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice, product
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from contract_opt.problem.game import Game
 from contract_opt.programs.program import Program
 from contract_opt.solvers.nlp.coupled import likely_start
 from contract_opt.solvers.nlp.cuts import solved_with_cuts
+from contract_opt.solvers.nlp.floors import Floors
 from contract_opt.solvers.nlp.program import posed
 from contract_opt.solvers.nlp.roles import Choice, Role, cast
 from contract_opt.solvers.nlp.running import Runner
@@ -51,7 +52,7 @@ class Choices:
     ) -> None:
         """`fresh` gives an unsolved program, which the search may change."""
         self._game, self._roles, self._fresh, self._runner = game, roles, fresh, runner
-        self._objectives: dict[Choice, float] = {}  # infinite where IPOPT failed
+        self._objectives: dict[Choice, float] = {}  # infinite where there is no solution
         self._strategies = list(_STRATEGIES)
         if game.offer == "tailored":
             self._strategies.insert(0, _EXACT)
@@ -65,7 +66,7 @@ class Choices:
                 self._objectives[choice] = np.inf
                 continue
             self._objectives[choice] = objective = program.objective()
-            if program.model.objective.active and abs(objective - ideal) <= 1e-6 * abs(ideal):
+            if program.has_own_objective() and abs(objective - ideal) <= 1e-6 * abs(ideal):
                 yield program
             else:
                 solved.append(program)
@@ -100,8 +101,10 @@ class Choices:
         return True
 
     def _solve(self, choice: Choice) -> Program | None:
-        """The strategy that first succeeds is the only one for later choices."""
+        """None if it fails or cannot win. Once a strategy succeeds, later choices get only that one."""
         least = min(self._objectives.values(), default=np.inf)
+        if self._objectives and self._floors and self._floors.of(choice) >= least:
+            return None
         for strategy in self._strategies:
             program = self._fresh()
             cast(self._game, program, choice)
@@ -112,6 +115,12 @@ class Choices:
                 self._strategies = [strategy]
                 return program
         return None
+
+    @cached_property
+    def _floors(self) -> Floors | None:
+        """They say nothing of an objective that a user has put in."""
+        program = self._fresh()
+        return Floors(self._game, program) if program.has_own_objective() else None
 
     def _run(self, program: Program, options: dict[str, Any]) -> bool:
         """An effort that ends beside a bound is then put on it, so that the replay finds what IPOPT did."""
