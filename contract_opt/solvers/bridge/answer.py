@@ -14,15 +14,6 @@ from contract_opt.solvers.bridge.terms import Auxiliary
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """How a run of IPOPT ended."""
-
-    status: int  # IPOPT's ApplicationReturnStatus
-    message: str
-    iterations: int
-
-
-@dataclass(frozen=True)
 class Multipliers:
     """With AMPL's signs: each is the slope of the optimal objective in a limit or a bound."""
 
@@ -33,10 +24,12 @@ class Multipliers:
 
 @dataclass(frozen=True)
 class Answer:
-    """IPOPT's last point, in the user's units."""
+    """IPOPT's last point, in the user's units, and how the run ended."""
 
     program: Program
-    outcome: Outcome
+    status: int  # IPOPT's ApplicationReturnStatus
+    message: str
+    iterations: int
     point: Floats
     multipliers: Multipliers
 
@@ -90,5 +83,4 @@ def _exported(model: Any, name: str, components: list[Any]) -> Floats:
     suffix = model.component(name)
     if not (isinstance(suffix, pyo.Suffix) and suffix.active and suffix.export_enabled()):
         return np.zeros(len(components))
-    given = {id(component): number for component, number in suffix.items()}
-    return np.array([given.get(id(component)) or 0.0 for component in components], dtype=float)
+    return np.array([suffix.get(component) or 0.0 for component in components], dtype=float)

@@ -7,10 +7,9 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 
-from contract_opt.errors import InputError
+from contract_opt.errors import InputError, listed
 
 _HANDLED = (pyo.Block, pyo.Objective, pyo.Constraint, pyo.Suffix)
-_SHOWN = 5
 
 # By the name of the type, so that Pyomo's extensions need not be imported.
 _DISCRETE = "Use a mixed-integer solver, or deactivate it and solve each case in turn."
@@ -40,16 +39,9 @@ def require_supported(model: Any) -> None:
     found = list(_unhandled(model))
     if not found:
         return
-    kinds = [component.ctype.__name__ for component in found]
-    named = [f"{component.name} ({kind})" for component, kind in zip(found[:_SHOWN], kinds, strict=False)]
-    remedies = dict.fromkeys(_REMEDIES.get(kind, "Transform or deactivate it.") for kind in kinds)
-    raise InputError(f"IPOPT cannot solve {listed(named, len(found))}. {' '.join(remedies)}")
-
-
-def listed(shown: list[str], count: int) -> str:
-    """The first few of `count` items, and how many are left out."""
-    more = f" and {count - len(shown):,} more" if count > len(shown) else ""
-    return ", ".join(shown) + more
+    named = listed(found, show=lambda component: f"{component.name} ({component.ctype.__name__})")
+    remedies = (_REMEDIES.get(component.ctype.__name__, "Transform or deactivate it.") for component in found)
+    raise InputError(f"IPOPT cannot solve {named}. {' '.join(dict.fromkeys(remedies))}")
 
 
 def _unhandled(model: Any) -> Iterator[Any]:

@@ -7,8 +7,7 @@ import numpy as np
 import sympy
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.solvers.bridge.callbacks import Batch
-from contract_opt.solvers.bridge.shapes import derivatives
+from contract_opt.solvers.bridge.callbacks import Batch, Callbacks
 from contract_opt.solvers.bridge.terms import Shape, Terms
 
 # A constant row holds if an error of this relative size in its numbers would explain the miss.
@@ -35,19 +34,20 @@ def constant_rows(shapes: Mapping[Shape, Terms], level: Flags, point: Floats, fr
     """Which rows are constant, of those that are `level` at `point`."""
     if not level.any():
         return level
-    batches = {shape: Batch(shape, terms) for shape, terms in only_rows(shapes, level).items()}
+    shapes = only_rows(shapes, level)
     elsewhere = point + free * np.random.default_rng(0).uniform(0.1, 0.9, len(point))
     sums: dict[int, list[sympy.Expr]] = defaultdict(list)
-    sloped = _sloped(list(batches.values()), elsewhere, free, int(level.sum()))
+    sloped = Callbacks(shapes, int(level.sum()), np.ones(len(point))).steepest(elsewhere, free) > 0
     # A slope can vanish by underflow, so algebra has the last word on the few rows that are left.
-    for shape, batch in batches.items():
+    for shape, terms in shapes.items():
+        batch = Batch(shape, terms)
         doubtful = ~sloped[batch.rows] & free[batch.columns].any(axis=0)
         for i in np.flatnonzero(doubtful):
             slots = [sympy.Symbol(f"x{c}") if free[c] else _exact(point[c]) for c in batch.columns[:, i]]
-            term = derivatives(shape).algebra(*slots, *map(_exact, batch.constants[:, i]))
+            term = batch.derivatives.algebra(*slots, *map(_exact, batch.constants[:, i]))
             sums[batch.rows[i]].append(_exact(batch.factors[i]) * term)
-    for row, terms in sums.items():
-        sloped[row] = bool(sympy.expand_mul(sympy.Add(*terms)).free_symbols)
+    for row, summands in sums.items():
+        sloped[row] = bool(sympy.expand_mul(sympy.Add(*summands)).free_symbols)
     constant = level.copy()
     constant[level] = ~sloped
     return constant
@@ -72,21 +72,6 @@ def violated_rows(shapes: Mapping[Shape, Terms], constant: Flags, point: Floats,
     violated = constant.copy()
     violated[constant] = ~((values >= low - slack) & (values <= high + slack))
     return violated
-
-
-def _sloped(batches: list[Batch], point: Floats, free: Flags, height: int) -> Flags:
-    """The rows that have a slope at a point, in a free variable, once terms have cancelled."""
-    keys, slopes = [np.zeros(0, dtype=np.intp)], [np.zeros(0)]
-    for batch in batches:
-        gradient = batch.evaluate("gradient", point, np.ones(height))
-        for columns, slope in zip(batch.columns, gradient, strict=True):
-            keys.append(batch.rows * len(point) + columns)
-            slopes.append(np.where(free[columns], slope, 0.0))
-    entries, entry = np.unique(np.concatenate(keys), return_inverse=True)
-    summed = np.bincount(entry, np.concatenate(slopes), len(entries))
-    sloped = np.zeros(height, dtype=bool)
-    sloped[entries[np.abs(summed) > 0] // len(point)] = True
-    return sloped
 
 
 def _exact(number: float) -> sympy.Expr:

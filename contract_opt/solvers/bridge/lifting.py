@@ -39,7 +39,8 @@ def sized(auxiliaries: Sequence[Auxiliary], point: Floats, units: Floats) -> Flo
         size = sum(abs(_value(term, point)) for term in auxiliary.terms)
         step = max((_largest_step(term, point, units) for term in auxiliary.terms), default=0.0)
         unit = max(size, _SHARE_OF_STEP * step)
-        units[auxiliary.column] = unit if 0 < unit < np.inf else 1.0
+        if 0 < unit < np.inf:
+            units[auxiliary.column] = unit
     return units
 
 

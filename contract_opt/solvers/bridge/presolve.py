@@ -3,16 +3,15 @@
 import numpy as np
 
 from contract_opt.arrays import Floats, Indices
+from contract_opt.errors import listed
 from contract_opt.solvers.bridge.answer import Multipliers
 from contract_opt.solvers.bridge.callbacks import Callbacks
-from contract_opt.solvers.bridge.components import listed
 from contract_opt.solvers.bridge.constant_rows import constant_rows, only_rows, violated_rows
 from contract_opt.solvers.bridge.lifting import completed, movable, sized
 from contract_opt.solvers.bridge.program import Program
 
 _BOUND_PUSH = 0.01  # how far IPOPT moves a start inside its bounds, by default
 _AGREEMENT = 1e-6
-_SHOWN = 5
 
 
 class Presolved:
@@ -21,6 +20,7 @@ class Presolved:
     def __init__(self, program: Program) -> None:
         self.program, self.start, self.units = program, program.start, program.units
         self.bounds = program.bounds.copy()
+        self._auxiliaries = np.array([auxiliary.column for auxiliary in program.auxiliaries], dtype=np.intp)
         self.free = movable(program.auxiliaries, self.bounds[0] < self.bounds[1])
         if program.auxiliaries:
             self._start_auxiliaries()
@@ -37,12 +37,12 @@ class Presolved:
         program = self.program
         crossed = np.flatnonzero(program.bounds[0] > program.bounds[1])
         if len(crossed):
-            names = listed([program.variables[column].name for column in crossed[:_SHOWN]], len(crossed))
+            names = listed(crossed, show=lambda column: program.variables[column].name)
             return f"Infeasible: the lower bound is above the upper bound of {names}. Correct the bounds."
         violated = violated_rows(program.shapes, ~self.kept, self.start, program.limits)
         rows = np.flatnonzero(violated[1 : len(program.constraints) + 1])
         if len(rows):
-            names = listed([program.constraints[row].name for row in rows[:_SHOWN]], len(rows))
+            names = listed(rows, show=lambda row: program.constraints[row].name)
             return f"Infeasible: no free variable can mend {names}. Unfix a variable, or deactivate the row."
         return None
 
@@ -78,8 +78,7 @@ class Presolved:
     @property
     def auxiliary_columns(self) -> Indices:
         """The auxiliaries that the other kept rows define, in their order."""
-        columns = np.array([auxiliary.column for auxiliary in self.program.auxiliaries], dtype=np.intp)
-        return columns[self.free[columns]]
+        return self._auxiliaries[self.free[self._auxiliaries]]
 
     def exact(self, x: Floats) -> Floats:
         """One of IPOPT's points, with each auxiliary equal to its expression."""
@@ -99,10 +98,9 @@ class Presolved:
         inside = np.clip(self.start, low + margins[0], high - margins[1])
         point = completed(self.program.auxiliaries, inside)
         self.units = sized(self.program.auxiliaries, point, self.units)
-        columns = np.array([auxiliary.column for auxiliary in self.program.auxiliaries])
         self.start = self.start.copy()
-        self.start[columns] = point[columns]
-        settled = columns[~self.free[columns]]
+        self.start[self._auxiliaries] = point[self._auxiliaries]
+        settled = self._auxiliaries[~self.free[self._auxiliaries]]
         self.bounds[:, settled] = point[settled]
 
     def _row_scales(self, steepest: Floats) -> Floats:
@@ -112,7 +110,7 @@ class Presolved:
         if program.scaled:
             by_slope = np.where((steepest > 0) & (steepest < np.inf), 1 / steepest, 1.0)
             scales = np.where(np.isnan(program.row_factors), by_slope, program.row_factors)
-        scales[len(program.constraints) + 1 :] = 1 / self.units[[each.column for each in program.auxiliaries]]
+        scales[len(program.constraints) + 1 :] = 1 / self.units[self._auxiliaries]
         if program.objective is not None and not program.objective.is_minimizing():
             scales[0] *= -1
         return scales

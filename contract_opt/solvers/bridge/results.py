@@ -39,10 +39,10 @@ def solver_results(model: Any, answer: Answer) -> SolverResults:
         results.problem.sense = program.objective.sense
     results.solver.termination_condition = _condition(answer)
     results.solver.status = TerminationCondition.to_solver_status(_condition(answer))
-    results.solver.message = answer.outcome.message
-    results.solver.return_code = answer.outcome.status
+    results.solver.message = answer.message
+    results.solver.return_code = answer.status
     results.solver.error_rc = 0
-    results.solver.iterations = answer.outcome.iterations
+    results.solver.iterations = answer.iterations
     return results
 
 
@@ -63,14 +63,14 @@ def record(model: Any, answer: Answer, suffixes: Iterable[str]) -> None:
 
 
 def _condition(answer: Answer) -> Any:
-    return _CONDITIONS.get(answer.outcome.status, TerminationCondition.error)
+    return _CONDITIONS.get(answer.status, TerminationCondition.error)
 
 
 def _solution(answer: Answer, suffixes: Iterable[str], label: Callable[[Any], str]) -> Solution:
     solution = Solution()
     solution._cuid = False  # Pyomo's loader asks this of every solution: the labels are not ComponentUIDs
     solution.status = _SOLUTION_STATUSES.get(_condition(answer), SolutionStatus.stoppedByLimit)
-    solution.message = answer.outcome.message
+    solution.message = answer.message
     variables, constraints = solution.variable, solution.constraint
     for variable, found in answer.values():
         variables[label(variable)] = {"Value": found}

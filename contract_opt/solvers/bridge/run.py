@@ -11,14 +11,12 @@ from pyomo.common.gc_manager import PauseGC
 
 from contract_opt.arrays import Floats, quiet
 from contract_opt.errors import NotApplicableError
-from contract_opt.solvers.bridge.answer import Answer, Multipliers, Outcome, given_multipliers, load
+from contract_opt.solvers.bridge.answer import Answer, Multipliers, given_multipliers
 from contract_opt.solvers.bridge.lifting import width
 from contract_opt.solvers.bridge.options import set_options
 from contract_opt.solvers.bridge.presolve import Presolved
 from contract_opt.solvers.bridge.program import read_program
 from contract_opt.solvers.bridge.substitution import Substituted
-
-__all__ = ["Outcome", "find_answer", "import_cyipopt", "run_ipopt"]
 
 _Run = Callable[..., dict[str, Any]]
 
@@ -42,13 +40,6 @@ def import_cyipopt() -> ModuleType:
     return cyipopt
 
 
-def run_ipopt(model: Any, options: Mapping[str, Any], verbose: bool = False) -> Outcome:
-    """Leaves IPOPT's last point in the model's variables, and multipliers in its suffixes."""
-    answer = find_answer(model, options, verbose)
-    load(model, answer)
-    return answer.outcome
-
-
 @quiet
 def find_answer(model: Any, options: Mapping[str, Any], verbose: bool = False) -> Answer:
     """IPOPT's last point, without a change to the model."""
@@ -58,22 +49,18 @@ def find_answer(model: Any, options: Mapping[str, Any], verbose: bool = False) -
     given, presolved = given_multipliers(model, program), Presolved(program)
     if reason := presolved.contradiction():
         zeros = Multipliers(np.zeros_like(given.rows), np.zeros_like(given.lower), np.zeros_like(given.upper))
-        return Answer(program, Outcome(_INFEASIBLE, reason, 0), program.start, zeros)
+        return Answer(program, _INFEASIBLE, reason, 0, program.start, zeros)
     run = partial(_run, options=options, verbose=verbose, scaled=program.scaled)
     answer = _lifted_answer(presolved, given, run)
-    if (
-        len(presolved.auxiliary_columns)
-        and _is_lost(answer.outcome)
-        and width(program.auxiliaries) <= _MAX_DENSE
-    ):
+    if len(presolved.auxiliary_columns) and _is_lost(answer) and width(program.auxiliaries) <= _MAX_DENSE:
         return _substituted_answer(presolved, given, run)
     return answer
 
 
-def _is_lost(outcome: Outcome) -> bool:
+def _is_lost(answer: Answer) -> bool:
     """Whether a run failed, other than by a limit that the user set."""
-    exhausted = outcome.status == _ITERATION_LIMIT and outcome.iterations == _DEFAULT_MAX_ITER
-    return exhausted or outcome.status in _WORTH_SUBSTITUTING
+    exhausted = answer.status == _ITERATION_LIMIT and answer.iterations == _DEFAULT_MAX_ITER
+    return exhausted or answer.status in _WORTH_SUBSTITUTING
 
 
 def _lifted_answer(presolved: Presolved, given: Multipliers, run: _Run) -> Answer:
@@ -97,9 +84,11 @@ def _substituted_answer(presolved: Presolved, given: Multipliers, run: _Run) -> 
 
 
 def _answer(presolved: Presolved, info: Mapping[str, Any]) -> Answer:
-    outcome = Outcome(info["status"], info["status_msg"].decode(), presolved.callbacks.iterations)
+    message, iterations = info["status_msg"].decode(), presolved.callbacks.iterations
     multipliers = presolved.multipliers(info["mult_g"], info["mult_x_L"], info["mult_x_U"])
-    return Answer(presolved.program, outcome, presolved.point(info["x"]), multipliers)
+    return Answer(
+        presolved.program, info["status"], message, iterations, presolved.point(info["x"]), multipliers
+    )
 
 
 def _run(

@@ -36,9 +36,9 @@ def common(numbers: Floats) -> float:
 
 
 class Translator:
-    """Turns SymPy expressions into CVXPY's, each atom scaled to one at the `typical` efforts."""
+    """Turns SymPy expressions into CVXPY's, each atom scaled to one at any `typical` efforts."""
 
-    def __init__(self, curves: Curves, effort: cp.Expression, typical: Floats | None) -> None:
+    def __init__(self, curves: Curves, effort: cp.Expression, typical: Floats) -> None:
         self._curves, self._effort, self._typical = curves, effort, typical
 
     def __call__(self, expression: sympy.Expr) -> cp.Expression:
@@ -68,7 +68,8 @@ class Translator:
         factors = self._constant(fixed)
         if varying != EFFORT and common(np.sign(factors)) == 0:
             return cp.Constant(factors)  # times zero, an atom would still impose its domain
-        varying = sympy.powsimp(varying, combine="exp") if varying.is_Mul else varying
+        if varying.is_Mul:
+            varying = sympy.powsimp(varying, combine="exp")
         if varying.is_Mul:
             raise NotDCP
         return cp.multiply(factors, self(varying))
@@ -88,16 +89,15 @@ class Translator:
             return inner
         if power in (2, 4, 8) and inner.is_affine():  # these alone take any base
             return self._power_of_magnitude(inner, power, self._size(base))
-        sign, even = self._sign(base, inner), power % 2 == 0
-        if sign == 0 and even and power > 0:
+        sign = self._sign(base, inner)
+        if sign == 0 and power % 2 == 0 and power > 0:
             return self._power_of_magnitude(cp.abs(inner), power, self._size(base))
         if sign == 0 or (sign < 0 and not power.is_integer()):
             raise NotDCP
-        magnitude = inner if sign > 0 else -inner
+        magnitude = sign * inner
         if power > 1 and not (magnitude.is_affine() or magnitude.is_nonneg()):
             magnitude = cp.pos(magnitude)  # no change in value, but it tells CVXPY that the power rises
-        result = self._power_of_magnitude(magnitude, power, self._size(base))
-        return result if sign > 0 or even else -result
+        return sign**power * self._power_of_magnitude(magnitude, power, self._size(base))
 
     def _power_of_magnitude(self, magnitude: cp.Expression, power: float, size: Floats) -> cp.Expression:
         # Second-order cones are exact for simple fractions, and Clarabel solves them more surely.
@@ -132,7 +132,5 @@ class Translator:
         return _kernel(expression).bind(self._curves.parameters)(effort)[0]
 
     def _size(self, expression: sympy.Expr) -> Floats:
-        if self._typical is None:
-            return np.ones(self._curves.n)
         size = np.abs(self._numbers(expression, self._typical))
         return np.where((size > 0) & (size < np.inf), size, 1.0)

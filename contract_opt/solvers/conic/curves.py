@@ -13,6 +13,13 @@ from contract_opt.errors import NotApplicableError, quoted
 from contract_opt.solvers.conic.atoms import NotDCP, Translator, Unlike, common
 from contract_opt.solvers.conic.forms import forms
 
+# For each name: which formula it comes from, the sign that should make it convex, and that in words.
+_CONVEX = {
+    "cost": (0, 1, "cost is convex"),
+    "noise": (1, 1, "noise is convex"),
+    "precision": (1, -1, "1/noise is concave"),
+}
+
 
 @quiet
 def convex_terms(curves: Curves, name: str, effort: cp.Expression, typical: Floats | None) -> cp.Expression:
@@ -39,15 +46,16 @@ def convex_terms(curves: Curves, name: str, effort: cp.Expression, typical: Floa
     NotApplicableError
         If no form of the formula is DCP over the sensors' efforts.
     """
-    expression = getattr(curves.family, name)
+    index, sign, needed = _CONVEX[name]
+    if typical is None:
+        typical = np.full(curves.n, np.nan)  # at which no atom has a size
     try:
-        parts = list(_parts(-expression if name == "precision" else expression, curves, effort, typical))
+        parts = list(_parts(sign * getattr(curves.family, name), curves, effort, typical))
     except NotDCP:
-        role, formula = ("cost", 0) if name == "cost" else ("noise", 1)
-        needed = "1/noise is concave" if name == "precision" else f"{role} is convex"
+        role, formula = ("cost", "noise")[index], curves.family.formulas[index]
         raise NotApplicableError(
             f"cvxpy cannot show by its DCP rules that {needed}, for {role} = "
-            f'{quoted(curves.family.formulas[formula].text)}. Use solver="dual".'
+            f'{quoted(formula.text)}. Use solver="dual".'
         ) from None
     return in_order(parts)
 
@@ -61,20 +69,20 @@ def in_order(parts: list[tuple[Indices, cp.Expression]]) -> cp.Expression:
 
 
 def _parts(
-    expression: sympy.Expr, curves: Curves, effort: cp.Expression, typical: Floats | None
+    expression: sympy.Expr, curves: Curves, effort: cp.Expression, typical: Floats
 ) -> Iterator[tuple[Indices, cp.Expression]]:
     """One for each set of sensors that can share atoms: their exponents and their signs are alike."""
     try:
         yield np.arange(curves.n), _of_alike(expression, curves, effort, typical)
     except Unlike as unlike:
-        for rows in _rows_by_kind(unlike.kinds):
-            scale = None if typical is None else typical[rows]
-            for within, vector in _parts(expression, curves.take(rows), effort[rows], scale):
+        for kind in np.unique(unlike.kinds):
+            rows = np.flatnonzero(unlike.kinds == kind)
+            for within, vector in _parts(expression, curves.take(rows), effort[rows], typical[rows]):
                 yield rows[within], vector
 
 
 def _of_alike(
-    expression: sympy.Expr, curves: Curves, effort: cp.Expression, typical: Floats | None
+    expression: sympy.Expr, curves: Curves, effort: cp.Expression, typical: Floats
 ) -> cp.Expression:
     translated = Translator(curves, effort, typical)
     for form in forms(_without_zeros(expression, curves)):
@@ -95,8 +103,3 @@ def _without_zeros(expression: sympy.Expr, curves: Curves) -> sympy.Expr:
             zeros[symbol] = sympy.S.Zero
     simpler = expression.xreplace(zeros)
     return expression if simpler.has(sympy.nan, sympy.zoo) else simpler
-
-
-def _rows_by_kind(kinds: Floats) -> list[Indices]:
-    kind = np.unique(kinds, return_inverse=True)[1]
-    return np.split(np.argsort(kind, kind="stable"), np.cumsum(np.bincount(kind))[:-1])

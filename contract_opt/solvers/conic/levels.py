@@ -30,16 +30,20 @@ class IntegerProgram:
         self._total = cp.sum(cp.multiply(self._imprecision, self.taken))
         self._money = float(np.mean(curves.cost) * curves.n) or 1.0
         self._spread = float(np.abs(self._imprecision).min(axis=0).sum())
-        hired = cp.sum(self.taken, axis=0)
-        self._rows = [self.taken <= inducible_levels(curves), hired <= 1 if game.recruit else hired == 1]
         self.sizes = np.array([float(curves.n)])
         if game.recruit and game.estimator.counts_heads:
             self.sizes = np.arange(2.0, curves.n + 1)
         self._has_size = cp.Variable(len(self.sizes), boolean=True, name="size")
-        self._rows.append(cp.sum(self._has_size) == 1)
-        if game.recruit:
-            counted = game.estimator.counts_heads
-            self._rows.append(cp.sum(hired) == self.sizes @ self._has_size if counted else cp.sum(hired) >= 2)
+        self._rows = [self.taken <= inducible_levels(curves), cp.sum(self._has_size) == 1, *self._staffing()]
+
+    def _staffing(self) -> list[cp.Constraint]:
+        """Each sensor who is hired takes one level."""
+        hired = cp.sum(self.taken, axis=0)
+        if not self._game.recruit:
+            return [hired == 1]
+        if self._game.estimator.counts_heads:
+            return [hired <= 1, cp.sum(hired) == self.sizes @ self._has_size]
+        return [hired <= 1, cp.sum(hired) >= 2]
 
     def least_pay(self) -> cp.Problem:
         """Under an error goal."""
@@ -63,20 +67,17 @@ class IntegerProgram:
 
 def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
     assert game.pool.levels is not None
+    first_error = float(game.pool.curves.least_noise.mean() / game.pool.n)
     for tightening in _TIGHTENINGS:
         program = IntegerProgram(game, tightening)
         if game.goal.spends:
-            taken = _most_accurate(program, _first_error(game), verbose)
+            taken = _most_accurate(program, first_error, verbose)
         else:
             taken = _solved(program, program.least_pay(), verbose)
         if taken is None:
             return
         effort = np.where(taken, game.pool.levels[1].levels, 0.0).sum(axis=0)
         yield priced(game, Allocation(effort, np.nan, taken.sum(axis=0) > 0 if game.recruit else None))
-
-
-def _first_error(game: Game) -> float:
-    return float(game.pool.curves.least_noise.mean() / game.pool.n)
 
 
 def _most_accurate(program: IntegerProgram, error: float, verbose: bool) -> Flags | None:

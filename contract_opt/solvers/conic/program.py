@@ -11,8 +11,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import Floats, part
 from contract_opt.curves.measure import NOISE
+from contract_opt.curves.population import Population
 from contract_opt.estimators.regression.features import Features
 from contract_opt.estimators.regression.least_squares import Regression
 from contract_opt.problem.game import Game
@@ -50,13 +51,12 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
         # Both sums are taken from their values at the start, so that fees and floors do not mask them.
         cost_there, total_there = curves.cost(unit).sum(), game.estimator.total(unit)
         spent, added = (budget - cost_there) / start.money, (total - total_there) / total_unit
-        if goal.spends:
-            objective, limited = added, spent <= (goal.limit - cost_there) / start.money
-        else:
-            objective, limited = spent, added <= (goal.allowed_total(curves.n) - total_there) / total_unit
-        program = cp.Problem(
-            cp.Minimize(objective), [limited, *rows, *_limits(relative, curves.max_effort / unit)]
-        )
+        objective, used = goal.ordered(spent, added)
+        pay_room = (goal.limit - cost_there) / start.money
+        total_room = (goal.allowed_total(curves.n) - total_there) / total_unit
+        limited = used <= goal.ordered(pay_room, total_room)[1]
+        limits = _limits(relative, curves.max_effort / unit)
+        program = cp.Problem(cp.Minimize(objective), [limited, *rows, *limits])
         if _solved(program, tolerance, verbose):
             effort, dual = unit * relative.value, np.float64(np.ravel(limited.dual_value)[0])
             multiplier = (1 / dual if goal.spends else dual) * start.money / total_unit
@@ -68,27 +68,25 @@ def _totals(
     game: Game, effort: cp.Expression, typical: Floats | None
 ) -> tuple[Any, Any, list[cp.Constraint]]:
     """Total cost, total imprecision, and any rows that define it."""
-    estimator, everyone = game.estimator, np.arange(game.pool.n)
-
-    def each(name: str) -> cp.Expression:
-        parts = [
-            (
-                everyone[rows],
-                convex_terms(curves, name, effort[rows], None if typical is None else typical[rows]),
-            )
-            for rows, curves in game.pool.curves.groups
-        ]
-        return in_order(parts)
-
-    cost, imprecision = cp.sum(each("cost")), each(estimator.measure.name)
+    estimator, curves = game.estimator, game.pool.curves
+    cost = cp.sum(_each(curves, "cost", effort, typical))
+    imprecision = _each(curves, estimator.measure.name, effort, typical)
     if not isinstance(estimator, Regression):
         return cost, cp.sum(imprecision), []
     if estimator.measure is NOISE:
         return cost, estimator.equal.shares @ imprecision, []
-    unit = np.ones(game.pool.n) if typical is None else 1 / game.pool.curves.noise(typical)
+    unit = np.ones(game.pool.n) if typical is None else 1 / curves.noise(typical)
     precision = cp.Variable(game.pool.n, name="precision", nonneg=True)
     error = _error_of_the_fit(estimator.features, precision, unit)
     return cost, error, [precision + imprecision / unit <= 0]
+
+
+def _each(population: Population, name: str, effort: cp.Expression, typical: Floats | None) -> cp.Expression:
+    """`convex_terms` for sensors of any formulas."""
+    everyone, parts = np.arange(population.n), []
+    for rows, curves in population.groups:
+        parts.append((everyone[rows], convex_terms(curves, name, effort[rows], part(typical, rows))))
+    return in_order(parts)
 
 
 def _error_of_the_fit(features: Features, precision: cp.Expression, unit: Floats) -> cp.Expression:

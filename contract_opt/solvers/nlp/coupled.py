@@ -12,6 +12,7 @@ from contract_opt.bounds.coupled.bound import Coupled
 from contract_opt.bounds.regression import plain_least_squares
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
+from contract_opt.problem.requirements.goals import MseGoal
 from contract_opt.programs.program import Program
 from contract_opt.programs.start import Start
 from contract_opt.solvers.method import Proposal, priced
@@ -44,13 +45,13 @@ def _rankings(game: Game) -> Iterator[Ranking]:
     """The noise that a lax target allows may blunt every incentive, so tighter ones are tried after it."""
     if not game.estimator.is_sum:
         game = plain_least_squares(game)
-    yield Ranking(game)
+    yield Ranking(game, game.goal)
     if game.goal.spends:
         return
     least = Coupled(game).least_error(game.goal.limit, 1e-6)
     if least < game.goal.limit:
         for error in np.linspace(game.goal.limit, 1.001 * least, 9)[1:].tolist():
-            yield Ranking(game, error)
+            yield Ranking(game, MseGoal(game.estimator, error, shared_variance=0.0))
 
 
 def _start(game: Game, effort: Floats) -> Start:

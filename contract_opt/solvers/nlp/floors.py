@@ -1,5 +1,7 @@
 """What a choice of roles costs at the least, so that IPOPT is spared those that cannot win."""
 
+from typing import Any
+
 import numpy as np
 
 from contract_opt.problem.game import Game
@@ -41,6 +43,6 @@ class Floors:
         values = self._pay + self._multipliers * slope * self._imprecision
         in_role = (self._high >= least) & ((self._low < most) | (self._high == most))
         value = values.min(axis=1, where=in_role, initial=np.inf).sum(axis=1, where=hired)
-        multipliers = self._multipliers.ravel()
+        multipliers: Any = self._multipliers.ravel()
         bound = np.max(goal.bound(value + multipliers * offset, multipliers, size))
         return goal.ordered(goal.stated_pay(bound), goal.stated(bound))[0]

@@ -13,25 +13,24 @@ from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule, Table
 from contract_opt.bounds.regions import Region, pivot_between
 from contract_opt.problem.game import Game
+from contract_opt.problem.requirements.goals import Goal
 
 _WINDOW = 10  # sensors at the margin, whose every subset is listed
 
 
 class Ranking:
-    def __init__(self, game: Game, error: float | None = None) -> None:
-        """`error` is an own error to aim for, in place of what an error goal allows."""
-        self.game, goal, n = game, game.goal, game.pool.n
-        self._region = Region.whole(game.pool.curves.top, (n, n))
-        error = error or (0.0 if goal.spends else goal.limit)
-        self._limit = Limit(goal.spends, goal.limit if goal.spends else game.estimator.total_for(error, n))
-        most = game.pool.curves.map(game.contract.most_effort)
-        points = int(np.clip(2000 / n, 20, 200))
-        overall = (
-            np.r_[0, np.union1d(np.geomspace(1e-12, 1, points), np.linspace(0, 1, points)[1:])][:, None]
-            * most
-        )
-        effort = overall
-        for _ in range(6 if goal.spends else 2):
+    def __init__(self, game: Game, goal: Goal) -> None:
+        """`goal` is the game's, or a tighter one."""
+        self._curves, self._goal, n = game.pool.curves, goal, game.pool.n
+        self._region = Region.whole(self._curves.top, (n, n))
+        if goal.spends:  # pay depends on the error, which takes some rounds to settle
+            self._limit, error, rounds = Limit(True, goal.limit), 0.0, 6
+        else:
+            self._limit, error, rounds = Limit(False, goal.allowed_total(n)), goal.limit, 2
+        most, points = self._curves.map(game.contract.most_effort), int(np.clip(2000 / n, 20, 200))
+        shares = np.union1d(np.geomspace(1e-12, 1, points), np.linspace(0, 1, points))
+        effort = overall = shares[:, None] * most
+        for _ in range(rounds):
             self._table = Schedule(game, error, (n, n)).table(effort)
             self._balance = self._table.balance(self._region, self._limit, np.nan, 0.5)
             around = self._restricted(np.full(n, False)).plan(self._balance.multiplier, self._region).effort
@@ -43,19 +42,16 @@ class Ranking:
         """Rough efforts, zero for those who idle, with a rough objective; the most promising first."""
         for idle, estimate in self._listed():
             balance = self._restricted(idle).balance(self._region, self._limit, self._balance.multiplier, 0.5)
-            pay, total, _ = (balance.lax if self._limit.spends else balance.keen).totals
-            if pay < np.inf and (pay if self._limit.spends else total) <= self._limit.amount + 0.05 * abs(
-                self._limit.amount
-            ):
-                yield (
-                    balance.lax.effort + balance.share * (balance.keen.effort - balance.lax.effort),
-                    estimate,
-                )
+            lax, keen, allowed = balance.lax, balance.keen, self._limit.amount
+            pay, total, _ = (lax if self._goal.spends else keen).totals
+            _, used = self._goal.ordered(pay, total)
+            if pay < np.inf and used <= allowed + 0.05 * abs(allowed):
+                yield lax.effort + balance.share * (keen.effort - lax.effort), estimate
 
     def _listed(self) -> Iterator[tuple[Flags, float]]:
         usual, window = self._margin(self._balance)
         flags = np.array(list(product((False, True), repeat=len(window))))
-        twins = self.game.pool.curves.kind[window]
+        twins = self._curves.kind[window]
         _, first = np.unique(flags @ (1.0 * (twins[:, None] == twins)), axis=0, return_index=True)
         flags, estimates = flags[first], self._estimates(usual, window, flags[first])
         for choice in np.argsort(estimates):
@@ -76,20 +72,15 @@ class Ranking:
     def _estimates(self, usual: Flags, window: Indices, flags: Flags) -> Floats:
         """Each choice's Lagrangian bound, by the table."""
         steps, estimates = np.geomspace(1e-3, 15, 15), np.full(len(flags), -np.inf)
-        centre = (
-            self._balance.multiplier
-            if 0 < self._balance.multiplier < np.inf
-            else self._table.typical_multiplier()
-        )
+        centre = self._balance.multiplier
+        if not 0 < centre < np.inf:
+            centre = self._table.typical_multiplier()
         for multiplier in centre * np.exp(np.r_[-steps, 0, steps]):
             values = self._table.values(multiplier)
             idle, working = values[0], values[1:].min(axis=0)
             rest = np.delete(np.where(usual, idle, working), window).sum()
             least = rest + np.where(flags, idle[window], working[window]).sum(axis=1)
-            if self._limit.spends:
-                estimates = np.fmax(estimates, self.game.goal.bound(least, multiplier, len(usual)))
-            else:
-                estimates = np.fmax(estimates, least - multiplier * self._limit.amount)
+            estimates = np.fmax(estimates, self._goal.bound(least, multiplier, len(usual)))
         return estimates
 
     def _restricted(self, idle: Flags) -> Table:

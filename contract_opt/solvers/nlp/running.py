@@ -10,7 +10,8 @@ from contract_opt.contracts.terms import Contract, assembled
 from contract_opt.curves.search import affordable
 from contract_opt.problem.game import Game
 from contract_opt.programs.program import Program
-from contract_opt.solvers.bridge.run import run_ipopt
+from contract_opt.solvers.bridge.answer import load
+from contract_opt.solvers.bridge.run import find_answer
 
 _OPTIONS = {
     "tol": 1e-10,
@@ -33,10 +34,12 @@ class Runner:
         model = program.model
         if not isinstance(model.component("dual"), pyo.Suffix):
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        outcome = run_ipopt(model, _OPTIONS | strategy, self._verbose)
-        if outcome.status not in _CONVERGED:
-            self.failure = f"IPOPT says: {outcome.message.strip().rstrip('.')}"
-        return outcome.status in _CONVERGED
+        answer = find_answer(model, _OPTIONS | strategy, self._verbose)
+        load(model, answer)
+        if answer.status in _CONVERGED:
+            return True
+        self.failure = f"IPOPT says: {answer.message.strip().rstrip('.')}"
+        return False
 
 
 def limit_costs(program: Program, most_cost: Floats) -> None:
