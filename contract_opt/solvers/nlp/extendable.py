@@ -73,18 +73,18 @@ class Choices:
         yield from sorted(solved, key=Program.objective)[:5]
 
     def _to_try(self, first: Choice) -> Iterator[Choice]:
-        yield first
+        yield from filter(self._is_open, [first])
         candidates = list(islice(product(*self._roles), _MOST_CHOICES + 1))
         if len(candidates) <= _MOST_CHOICES:
             yield from filter(self._is_open, candidates)
             return
         yield from filter(self._is_open, candidates[:1])  # everyone works
-        while untried := next(filter(self._is_open, self._neighbours()), None):
+        while untried := next(filter(self._is_open, self._neighbours(first)), None):
             yield untried
 
-    def _neighbours(self) -> Iterator[Choice]:
+    def _neighbours(self, first: Choice) -> Iterator[Choice]:
         """Of the best choice so far."""
-        best = min(self._objectives, key=self._objectives.__getitem__)
+        best = min(self._objectives, key=self._objectives.__getitem__, default=first)
         for row, options in enumerate(self._roles):
             for role in options:
                 yield (*best[:row], role, *best[row + 1 :])
