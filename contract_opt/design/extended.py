@@ -59,17 +59,17 @@ def solve_program(program: Program, unextended: Design, verbose: bool) -> Design
 def _judged(program: Program) -> Design:
     game = game_of(program.problem)
     contract, claimed = solution(game, program)
-    effort = _replayed(game, contract, claimed, program.effort_unit)
+    effort = _replayed(game, program, contract, claimed)
     at_margin = marginal_cost(program, game) if program.model.objective.active else np.nan
-    return judged(
-        program.problem, contract, effort, "ipopt", hints_for(game), at_margin, [AddedRows(program)]
-    )
+    added = [AddedRows(program)]
+    return judged(program.problem, contract, effort, "ipopt", hints_for(game), at_margin, added)
 
 
-def _replayed(game: Game, contract: Contract, claimed: Floats, unit: Floats) -> Floats:
+def _replayed(game: Game, program: Program, contract: Contract, claimed: Floats) -> Floats:
     """The efforts that the sensors choose, if each expects the others to choose those claimed."""
     chosen = chosen_efforts(game.estimator, game.contract, contract, game.pool.curves.noise(claimed))
-    distance = np.abs(chosen - claimed)
+    # A posted offer also has terms for those who stay out, but they do no work.
+    distance, unit = np.abs(chosen - claimed) * program.panel(), program.effort_unit
     if not game.contract.pays_cost and (distance > 0.1 * unit).any():
         return claimed  # replies left for another equilibrium; the certificate checks that this is one
     # Where the two agree, the model's own efforts keep its constraints to the last digit.

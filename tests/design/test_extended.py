@@ -141,6 +141,8 @@ def test_another_objective_is_followed_to_a_dear_panel():
 def test_a_posted_offer_keeps_outsiders_out():
     """An offer that covers the dear sensor's fee draws all the others."""
     model = co.pyomo_model(hiring(recruit=True, offer="posted"))
+    design = co.solve(model)
+    assert not design.recruited[3] and design.effort[3] == 0
     model.hired[3].fix(1)
     design = co.solve(model)
     assert design.recruited.all()

@@ -24,12 +24,10 @@ _MOST_CHOICES = 64
 
 class _Strategy(NamedTuple):
     options: dict[str, Any]
-    # A contract that offers a sensor less than it takes to start work has no slope to lead IPOPT away, so
-    # IPOPT does better if at first each is offered exactly its price. The additions may not allow that.
-    exact_price: bool = False
+    exact_prices: bool = False
 
 
-_EXACT = _Strategy({"mu_strategy": "monotone"}, exact_price=True)
+_EXACT = _Strategy({"mu_strategy": "monotone"}, exact_prices=True)
 _STRATEGIES = (
     _Strategy({"mu_strategy": "monotone"}),
     _Strategy({"mu_strategy": "adaptive"}),
@@ -109,7 +107,7 @@ class Choices:
             program = self._fresh()
             cast(self._game, program, choice)
             _hold_at_bounds(program, only_fixed=True)
-            if strategy.exact_price:
+            if strategy.exact_prices:
                 _offer_exact_prices(program)
             if solved_with_cuts(self._game, program, partial(self._run, program, strategy.options), least):
                 self._strategies = [strategy]
@@ -132,6 +130,7 @@ class Choices:
 
 
 def _offer_exact_prices(program: Program) -> None:
+    """An offer below a sensor's first price has no slope to lead IPOPT away, so none is made at first."""
     for i, row in program.model.incentive.items():
         row.set_value(program.shortfall[i] == 0)
 
