@@ -40,7 +40,9 @@ def solve_program(program: Program, unextended: Design, verbose: bool) -> Design
     roles = allowed_roles(game, program)
     choices = Choices(game, roles, lambda: program.model.clone().contract_program, runner)
     usual = tuple(map(nearest, roles, unextended.effort, unextended.recruited))
-    ideal, _ = game.goal.ordered(unextended.worst_budget, unextended.worst_mse)
+    ideal = np.nan
+    if unextended.certificate.proved:
+        ideal, _ = game.goal.ordered(unextended.worst_budget, unextended.worst_mse)
     for solved in choices.best_first(usual, ideal):
         design = _judged(solved)
         if design.certificate.ok:

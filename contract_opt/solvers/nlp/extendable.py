@@ -99,18 +99,19 @@ class Choices:
         return True
 
     def _solve(self, choice: Choice) -> Program | None:
-        """None if it fails or cannot win. Once a strategy succeeds, later choices get only that one."""
+        """None if it fails or cannot win. Strategies after the first that ever succeeds are dropped."""
         least = min(self._objectives.values(), default=np.inf)
         if self._objectives and self._floors and self._floors.of(choice) >= least:
             return None
-        for strategy in self._strategies:
+        for tried, strategy in enumerate(self._strategies, start=1):
             program = self._fresh()
             cast(self._game, program, choice)
             _hold_at_bounds(program, only_fixed=True)
             if strategy.exact_prices:
                 _offer_exact_prices(program)
             if solved_with_cuts(self._game, program, partial(self._run, program, strategy.options), least):
-                self._strategies = [strategy]
+                if least == np.inf:
+                    del self._strategies[tried:]
                 return program
         return None
 
