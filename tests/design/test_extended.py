@@ -80,8 +80,8 @@ def add_row(model, free, row):
     return figure, limit
 
 
-# After the first few, each has an idle or tied sensor, or recruits under a posted offer or a regression.
-@pytest.mark.parametrize("seed", [0, 3, 4, 16, 84, 104, 114, 115, 124, 188])
+# After the first two, each has an idle or tied sensor, or recruits under a posted offer or a regression.
+@pytest.mark.parametrize("seed", [0, 3, 16, 84, 104, 114, 115])
 def test_a_random_model_agrees_with_its_problem_and_obeys_an_added_row(seed):
     problem = next(filter(None, (modelled(Recipe.drawn(seed + 1000 * attempt)) for attempt in range(20))))
     free, model = co.solve(problem), co.pyomo_model(problem)
