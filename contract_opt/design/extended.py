@@ -3,20 +3,25 @@
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
+from contract_opt.arrays import Floats
+from contract_opt.contracts.terms import Contract
 from contract_opt.design.evaluate import chosen_efforts, hints_for
 from contract_opt.design.result import Design, judged
-from contract_opt.errors import InputError, NotApplicableError, SolverError
+from contract_opt.errors import InputError, NotApplicableError, SolverError, listed
+from contract_opt.problem.game import Game
 from contract_opt.problem.problem import game_of
 from contract_opt.problem.requirements.added import AddedRows
 from contract_opt.programs.program import Program
 from contract_opt.solvers.methods import METHODS
-from contract_opt.solvers.nlp.cuts import solution
-from contract_opt.solvers.nlp.extendable import Choices, copy_solution
-from contract_opt.solvers.nlp.running import marginal_cost
+from contract_opt.solvers.nlp.extendable import Choices
+from contract_opt.solvers.nlp.roles import allowed_roles, nearest
+from contract_opt.solvers.nlp.running import Runner, marginal_cost, solution
 
 
 def program_of(model: Any, solver: str) -> Program:
+    """The program behind a model, if that solver can take it."""
     program = getattr(model, "contract_program", None)
     if not isinstance(program, Program):
         raise InputError(
@@ -31,30 +36,56 @@ def program_of(model: Any, solver: str) -> Program:
 
 def solve_program(program: Program, unextended: Design, verbose: bool) -> Design:
     """IPOPT on copies of the model. The one that is accepted leaves its solution in the user's."""
-    choices = Choices(game_of(program.problem), program, verbose)
-    reason = None
-    for solved in choices.best_first(unextended.effort, unextended.recruited, _objective(unextended)):
+    game, runner, reason = game_of(program.problem), Runner(verbose), None
+    roles = allowed_roles(game, program)
+    choices = Choices(game, roles, lambda: program.model.clone().contract_program, runner)
+    usual = tuple(map(nearest, roles, unextended.effort, unextended.recruited))
+    ideal = np.nan
+    if unextended.certificate.proved:
+        ideal, _ = game.goal.ordered(unextended.worst_budget, unextended.worst_mse)
+    for solved in choices.best_first(usual, ideal):
         design = _judged(solved)
         if design.certificate.ok:
-            copy_solution(solved.model, program.model)
+            _copy_solution(solved.model, program.model)
             return design
         reason = reason or "; ".join(design.certificate.faults)
+    additions = "the additions"
+    if names := program.additions():
+        additions += f" ({listed(names, show=str)})"
     raise SolverError(
-        f"The certificate accepted nothing from ipopt: {reason or choices.failure}. Check that the additions "
+        f"The certificate accepted nothing from ipopt: {reason or runner.failure}. Check that {additions} "
         "leave room for the problem's own goal, incentives and participation, or start from other values."
     )
 
 
-def _objective(design: Design) -> float:
-    return game_of(design.problem).goal.ordered(design.worst_budget, design.worst_mse)[0]
-
-
 def _judged(program: Program) -> Design:
-    game, model = game_of(program.problem), program.model
+    game = game_of(program.problem)
     contract, claimed = solution(game, program)
+    effort = _replayed(game, program, contract, claimed)
+    at_margin = marginal_cost(program, game) if program.model.objective.active else np.nan
+    added = [AddedRows(program)]
+    return judged(program.problem, contract, effort, "ipopt", hints_for(game), at_margin, added)
+
+
+def _replayed(game: Game, program: Program, contract: Contract, claimed: Floats) -> Floats:
+    """The efforts that the sensors choose, if each expects the others to choose those claimed."""
     chosen = chosen_efforts(game.estimator, game.contract, contract, game.pool.curves.noise(claimed))
+    # A posted offer also has terms for those who stay out, but they do no work.
+    distance, unit = np.abs(chosen - claimed) * program.panel(), program.effort_unit
+    if not game.contract.pays_cost and (distance > 0.1 * unit).any():
+        return claimed  # replies left for another equilibrium; the certificate checks that this is one
     # Where the two agree, the model's own efforts keep its constraints to the last digit.
-    effort = np.where(np.abs(chosen - claimed) <= 1e-6 * program.effort_unit, claimed, chosen)
-    evidence = hints_for(game)
-    at_margin = marginal_cost(program, game) if model.objective.active else np.nan
-    return judged(program.problem, contract, effort, "ipopt", evidence, at_margin, [AddedRows(program)])
+    return np.where(distance <= 1e-6 * unit, claimed, chosen)
+
+
+def _copy_solution(solved: Any, model: Any) -> None:
+    """Values, and multipliers if the model asks for them, from a solved copy of it."""
+    pairs = zip(solved.component_data_objects(pyo.Var), model.component_data_objects(pyo.Var), strict=True)
+    for found, variable in pairs:
+        if not variable.fixed:
+            variable.set_value(found.value, skip_validation=True)
+    if isinstance(duals := model.component("dual"), pyo.Suffix):
+        duals.clear_all_values()
+        for copy, dual in solved.dual.items():
+            if (row := model.find_component(copy)) is not None:
+                duals[row] = dual
