@@ -1,5 +1,6 @@
 """Cost and noise curves with their numbers filled in, evaluated a block of sensors at a time."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from contract_opt.curves.intervals import ABOVE_ZERO, INTERVALS, Interval
 from contract_opt.curves.kernel import Bound
 from contract_opt.curves.measure import NOISE, Measure
 
-BLOCK = 16_000  # sensors whose intermediate arrays fit in a core's cache
+BLOCK = 40_000  # sensors at once: few enough for the cache, and many enough to repay Python's overhead
 
 TRENDS = {"cost": "cost_slope", "noise": "noise_fall"}  # what is positive for a proper curve
 
@@ -48,6 +49,8 @@ class Curves:
         return self.parameters.get(RISK, 0.0)
 
     def split(self, size: int) -> Iterator[tuple[slice, "Curves"]]:
+        """Into even parts of at most this size."""
+        size = math.ceil(self.n / math.ceil(self.n / size)) if self.n > size else size
         for start in range(0, self.n, size):
             rows = slice(start, min(start + size, self.n))
             yield rows, self if size >= self.n else self.take(rows)

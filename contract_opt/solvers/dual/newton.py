@@ -23,6 +23,7 @@ _APPROACH_STEPS = 6
 _NEAR = 0.4  # a typical move in the log of the price, after which the multiplier may move too
 _MAX_STEPS = 40
 _MAX_LOG_STEP = 5.0
+_UNTHREADED = 10_000  # the longest product that OpenBLAS keeps to one thread
 
 
 def newton_allocation(population: Population, goal: Goal) -> Allocation | None:
@@ -112,7 +113,7 @@ class _Block:
         self._parameters = {name: np.asarray(c, precision) for name, c in curves.parameters.items()}
         self._function: Bound | None = None
         self._least = _floor(precision)[: curves.n]
-        limited = np.min(curves.max_effort) < np.inf
+        limited = isinstance(curves.max_effort, np.ndarray) or curves.max_effort < np.inf
         self._most = np.maximum(curves.max_effort, self._least, dtype=precision) if limited else None
         self._may_idle = may_idle
         self.effort = np.maximum(effort, self._least, dtype=precision)
@@ -180,9 +181,8 @@ def _floor(precision: Any) -> Floats:
 
 
 def _dot(x: Floats, y: Floats) -> float:
-    """In two halves, since BLAS would wake its threads for a whole block, which takes longer than the sum."""
-    half = len(x) // 2
-    return x[:half].dot(y[:half]) + x[half:].dot(y[half:])
+    """In pieces, since BLAS would wake its threads for a whole block, which takes longer than the sum."""
+    return sum(x[k : k + _UNTHREADED].dot(y[k : k + _UNTHREADED]) for k in range(0, len(x), _UNTHREADED))
 
 
 def _largest(x: Floats) -> float:
