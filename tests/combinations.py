@@ -77,8 +77,6 @@ class Recipe:
     def problem(self):
         rng = np.random.default_rng(self.seed)
         n, (cost, noise) = int(rng.integers(4, 7)), CURVES[rng.choice(4, p=[0.3, 0.3, 0.25, 0.15])]
-        if "max_payment" in self.options and "**4" in noise:  # too slow here; the bonus tests have them
-            cost, noise = CURVES[1]
         order = slice(None, None, -1 if self.backwards else 1)
         k, s, risk = rng.lognormal(0, rng.choice([0, 0.3, 0.6], p=[0.15, 0.55, 0.3]), (3, n))[:, order]
         site = (np.linspace(-1, 1, n) + rng.normal(0, 0.1, n))[order]

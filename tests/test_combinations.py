@@ -26,8 +26,9 @@ def outcome(recipe):
 
 
 def allowance(design):
-    """By how much a design may be beaten: not at all if it is proved, and otherwise by its gap."""
-    return 2e-6 if design.certificate.proved else 1 / (1 - design.certificate.gap) - 1 + 1e-7
+    """By how much a design may be beaten: not at all if it is proved, and hardly if it was searched for."""
+    gap = design.certificate.gap
+    return 2e-6 if design.certificate.proved else min(gap / (1 - gap), 1e-3) + 1e-7
 
 
 def assert_no_dearer(freer, other):
@@ -47,6 +48,10 @@ def test_options(recipe, tmp_path):
     assert_equilibrium(design)
     # A posted offer cannot turn a volunteer away, and aversion to risk sharpens its incentive.
     two_sided = {"recruit", "risk_aversion"} if "posted" in recipe.options else set()
+    if "uncertainty" in recipe.options:  # a limit also stops the keenest case from earning more
+        two_sided.add("max_effort")
+    if "**4" in repr(design.problem.sensors):  # the premium holds a sensor at efforts that it would jump over
+        two_sided.add("risk_aversion")
     for option in recipe.options & {*FREEDOMS, *BURDENS} - two_sided:
         if other := outcome(recipe.without(option)):
             assert_no_dearer(*((design, other) if option in FREEDOMS else (other, design)))

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 
 import numpy as np
 
-from contract_opt.arrays import Column, Flags, Floats
-from contract_opt.contracts.terms import Terms
+from contract_opt.arrays import Column, Flags, Floats, part
+from contract_opt.contracts.terms import Terms, taken
 from contract_opt.curves.curves import Curves, Rows
 from contract_opt.curves.population import Population
-from contract_opt.curves.search import SEARCH_BLOCK
+from contract_opt.curves.search import SEARCH_BLOCK, best_affordable
+from contract_opt.errors import NotApplicableError
 from contract_opt.estimators.estimate import Estimate
 from contract_opt.estimators.estimator import Estimator
 from contract_opt.sensors.pool import Pool
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
     from contract_opt.programs.start import Start
 
 NEGLIGIBLE = 1e-9  # a share of its pay that a sensor could gain, below which no closer look is taken
+
+_MOST_ROUNDS = 300
+_POSTED = 'posted form. Use offer="tailored"'
+_PROGRAM = 'Pyomo program. Use solve(problem, "dual")'
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,7 @@ class ContractKind(ABC, Generic[Terms]):
     terms: type[Terms]
     pays_cost: bool  # whether an effort can be induced for its cost alone, whatever the others do
     is_smooth = False  # whether `least_pay` has no kinks
+    undamped_rounds = 20  # of best replies, after which damping breaks cycles
     least_payment: float = -np.inf
     most_payment: float = np.inf
 
@@ -125,23 +131,66 @@ class ContractKind(ABC, Generic[Terms]):
         """A sum of money whose relative rounding errors also reach the mean."""
         return 1e-300
 
-    # How sensors respond
+    # How sensors respond. A global search serves any kind, and a kind may know better.
 
-    @abstractmethod
+    def best_reply(
+        self, curves: Curves, contract: Terms, own_share: Column, others: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each sensor's best effort, and its utility, if the rest add `others` to its residual."""
+
+        def loss(effort: Floats) -> Floats:
+            cost, noise = curves.values(effort)
+            variance = own_share * noise + others
+            burden = cost + self.premium(curves.risk_aversion, contract, variance)
+            return burden - self.mean(contract, variance)
+
+        known = np.fmin(loss(np.zeros(curves.n)), loss(np.minimum(curves.top, 1.0)))
+        effort, least = best_affordable(curves, loss, known + self.mean(contract, others))
+        return effort, -least
+
+    def best_utility(self, curves: Population, contract: Terms, own_share: Column, others: Floats) -> Floats:
+        return self._best_replies(curves, contract, own_share, others)[1]
+
+    def replies(
+        self, curves: Population, contract: Terms, own_share: Column, others: Floats, near: Floats
+    ) -> Floats:
+        """Everyone's best effort, as exactly as the kind can find it."""
+        return self._best_replies(curves, contract, own_share, others)[0]
+
     def equilibrium(self, pool: Pool, contract: Terms, estimate: Estimate, believed: Floats) -> Floats:
         """The efforts that best responses reach, from a first belief about everyone's noise."""
+        effort = np.ones(pool.n)
+        for count in range(_MOST_ROUNDS):
+            effort = self.replies(
+                pool.curves, contract, estimate.own_share, estimate.others(believed), effort
+            )
+            noise = pool.curves.noise(effort)
+            if np.allclose(noise, believed, rtol=1e-12, atol=0):
+                break
+            damped = count >= self.undamped_rounds and count % 20 and np.isfinite(believed).all()
+            believed = (noise + believed) / 2 if damped else noise
+        return effort
 
-    @abstractmethod
     def regret(self, accounts: Accounts) -> Floats:
         """A quick upper bound on each sensor's gain from another effort; infinite if there is none."""
+        least, most = self.pay_range(accounts.contract)
+        return np.where((least == most) & (accounts.effort == 0), 0.0, np.inf)
 
-    @abstractmethod
     def best_deviation(self, accounts: Accounts, rows: Any) -> tuple[Floats, Floats]:
-        """For some sensors of the block: the best effort, by a global search, and what it gains."""
+        """For some sensors of the block: the best effort, and what it gains."""
+        own_share, curves = part(accounts.own_share, rows), accounts.curves.take(rows)
+        others = np.fmax(accounts.residual_variance[rows] - own_share * accounts.noise[rows], 0)
+        effort, utility = self.best_reply(curves, taken(accounts.contract, rows), own_share, others)
+        promised = (accounts.payment - accounts.premium)[rows] - curves.value("cost", accounts.effort[rows])
+        return effort, np.maximum(utility - promised, 0)
 
-    @abstractmethod
-    def best_utility(self, curves: Population, contract: Terms, own_share: Column, others: Floats) -> Floats:
-        """What each sensor would get on these terms, at its best effort."""
+    def _best_replies(
+        self, curves: Population, contract: Terms, own_share: Column, others: Floats
+    ) -> tuple[Floats, Floats]:
+        def reply(block: Curves, rows: Any) -> tuple[Floats, Floats]:
+            return self.best_reply(block, taken(contract, rows), part(own_share, rows), others[rows])
+
+        return curves.map(reply, np.arange(curves.n), size=SEARCH_BLOCK)
 
     def ties(self, pool: Pool, contract: Terms, estimate: Estimate, effort: Floats) -> Flags | None:
         """Who is indifferent between its effort and a distant one, if that can be told."""
@@ -188,7 +237,17 @@ class ContractKind(ABC, Generic[Terms]):
     ) -> tuple[dict[str, Floats], Flags]:
         """Terms with the same expected pay and a `steeper` slope on the variance, and where that fails."""
 
-    # A posted offer: a base, a strength and perhaps a shape
+    # In print
+
+    @abstractmethod
+    def latex(self) -> str:
+        """Expected pay, in the residual's variance s_i²(a)."""
+
+    def note(self, negative_chance: Floats) -> str | None:
+        """What a reader of a design should know."""
+        return None
+
+    # Optional: a posted offer, which has a base, a strength and perhaps a shape
 
     @property
     def strongest(self) -> float:
@@ -202,65 +261,59 @@ class ContractKind(ABC, Generic[Terms]):
         """For each shape, a strength that does about what an earlier offer did."""
         return np.full(len(shapes), offer.strength if offer else 1.0)
 
-    @abstractmethod
     def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
         """Effort, noise, and utility and expected pay without the base."""
+        raise self._lacks(_POSTED)
 
-    @abstractmethod
-    def posted_terms(
-        self, base: float, strength: float, shape: float, own_share: float
-    ) -> dict[str, float]: ...
+    def posted_terms(self, base: float, strength: float, shape: float, own_share: float) -> dict[str, float]:
+        """The columns of the contract."""
+        raise self._lacks(_POSTED)
 
-    @abstractmethod
     def in_another_panel(self, strength: Floats, shape: Floats, share_ratio: float) -> tuple[Floats, Floats]:
         """The same terms, where a sensor's own share of its residual is so many times as large."""
+        raise self._lacks(_POSTED)
 
-    @abstractmethod
     def in_words(self, **terms: float) -> str:
         """What the terms pay."""
+        raise self._lacks(_POSTED)
 
-    # The program
+    # Optional: the Pyomo program
 
-    @abstractmethod
     def pose(self, program: Program) -> None:
         """Adds the terms and `payment`, and gives the program `most_pay` and the first-order condition."""
+        raise self._lacks(_PROGRAM)
 
-    @abstractmethod
     def place(self, program: Program, start: Start, estimator: Estimator) -> None:
         """Starting values and units, for the terms and for the first-order condition."""
+        raise self._lacks(_PROGRAM)
 
-    @abstractmethod
     def read(self, program: Program) -> dict[str, Floats]:
         """The terms in a solved program."""
+        raise self._lacks(_PROGRAM)
 
-    @abstractmethod
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
         """Adds rows by which some sensors do not prefer their deviation."""
+        raise self._lacks(_PROGRAM)
 
     def break_ties(self, program: Program, rows: Any) -> None:
         """Adds rows that end the indifference of some sensors. Only a kind that finds `ties` needs it."""
         raise NotImplementedError
 
-    @abstractmethod
     def rest(self, program: Program, i: Any) -> None:
         """Pays a sensor flat, so that only that sum is left to decide."""
+        raise self._lacks(_PROGRAM)
 
-    @abstractmethod
     def worth_in_program(self, program: Program, i: Any, variance: Any) -> Any:
         """A sensor's expected pay less its risk premium, if its residual had this variance."""
+        raise self._lacks(_PROGRAM)
 
-    @abstractmethod
     def pose_case(self, program: Program, case: int, i: Any, variance: Any) -> tuple[Any, Any, Any]:
         """A sensor's expected pay, `offered` and `per_price` in one case of uncertain parameters."""
+        raise self._lacks(_PROGRAM)
 
     def fenced(self, program: Program, room: float, run: Callable[[], bool]) -> bool:
         """Whether `run` solves the program, with terms that could stray held to `room` times their size."""
         return run()
 
-    @abstractmethod
-    def latex(self) -> str:
-        """Expected pay, in the residual's variance s_i²(a)."""
-
-    @abstractmethod
-    def note(self, negative_chance: Floats) -> str | None:
-        """What a reader of a design should know."""
+    def _lacks(self, part: str) -> NotApplicableError:
+        return NotApplicableError(f"A {self.name} contract has no {part}.")

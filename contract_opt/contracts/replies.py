@@ -9,7 +9,7 @@ from contract_opt.arrays import Column, Floats, part
 from contract_opt.contracts.kind import Facing
 from contract_opt.curves.curves import Curves, Rows
 from contract_opt.curves.response import respond
-from contract_opt.curves.search import best_local
+from contract_opt.curves.search import affordable, best_local
 
 _MARGIN = 1e-9  # of the pay: by this much work must beat idling
 
@@ -74,6 +74,10 @@ def _among_peaks(strength: _Strength, start: Floats) -> Floats:
         cost, noise = curves.values(effort)
         return cost - kind.worth(facing, curves.risk_aversion, noise + peers)[0]
 
+    # A coarse grid misses a narrow peak unless it is kept to the efforts that could beat idling.
+    peers = facing.peers
+    at_stake = loss(np.zeros(curves.n)) + kind.worth(facing, 0.0, np.zeros(curves.n))[1]
+    most = np.minimum(most, affordable(curves, np.fmin(at_stake, np.inf), 12))
     effort = np.where(start > 0, np.minimum(start, most), most / 2)
     for _ in range(2 if facing.overlap else 1):
         peers = facing.peer_variance(curves.value("noise", effort))

@@ -7,13 +7,11 @@ import numpy as np
 
 from contract_opt.arrays import Floats, Indices, part
 from contract_opt.contracts.bonus.kind import BonusContract
-from contract_opt.contracts.bonus.response import exact_reply
 from contract_opt.contracts.bonus.threshold import first_order_suffices
 from contract_opt.contracts.kind import ContractKind, Facing
 from contract_opt.contracts.terms import Contract, taken
 from contract_opt.curves.envelope import best_efforts
 from contract_opt.curves.population import Population
-from contract_opt.curves.search import SEARCH_BLOCK
 from contract_opt.estimators.estimate import Estimate
 from contract_opt.sensors.box_search import highest
 from contract_opt.sensors.ranges import Ranges
@@ -53,7 +51,7 @@ class Replies:
         if not isinstance(terms, BonusContract):
             return best_efforts(curves, None, terms.gamma * own, self._near[rows])
         if not all(first_order_suffices(group) for _, group in curves.groups):
-            return curves.map(exact_reply, terms.bonus, terms.tolerance, own, others, size=SEARCH_BLOCK)
+            return self.kind.replies(curves, terms, own, others, self._near[rows])
 
         def stationary(block: Any, bonus: Floats, shape: Floats, peers: Floats, start: Floats) -> Floats:
             return self.kind.posted_reply(block, Facing(bonus, shape, peers, 0.0), start)[0]

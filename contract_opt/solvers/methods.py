@@ -8,10 +8,10 @@ from contract_opt.solvers.method import Method
 from contract_opt.solvers.nlp.method import Ipopt
 
 METHODS: dict[str, Method] = {method.name: method for method in (ClosedForm(), Ipopt(), Cvxpy(), Dual())}
-SOLVERS = ("auto", "ipopt", "cvxpy", "dual")  # what `solve` takes; the closed form has its own function
 
 
 def method_named(solver: str) -> Method:
-    if not isinstance(solver, str) or solver not in SOLVERS:
-        raise unknown("solver", solver, SOLVERS)
+    solvers = ("auto", *(name for name in METHODS if name != ClosedForm.name))  # which has its own function
+    if not isinstance(solver, str) or solver not in solvers:
+        raise unknown("solver", solver, solvers)
     return METHODS["dual" if solver == "auto" else solver]

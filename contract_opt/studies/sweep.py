@@ -14,7 +14,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import as_list
-from contract_opt.solvers.methods import SOLVERS
+from contract_opt.solvers.methods import METHODS
 from contract_opt.studies.baselines import BASELINES, baseline_outcome
 from contract_opt.studies.cases import Case, Source, cases_of, signature
 from contract_opt.studies.journal import Journal
@@ -148,8 +148,8 @@ def _methods(solvers: list[str], baselines: list[str]) -> list[str]:
     for name in solvers or [""]:
         if name in tuple(BASELINES):
             raise InputError(f"{quoted(name)} is a baseline, not a solver. Give it among the baselines.")
-        if name not in (*SOLVERS, "closed_form"):
-            raise unknown("solver", name, (*SOLVERS, "closed_form"))
+        if name not in ("auto", *METHODS):
+            raise unknown("solver", name, ("auto", *METHODS))
     for name in baselines:
         if name not in tuple(BASELINES):
             raise unknown("baseline", name, BASELINES)

@@ -6,7 +6,7 @@ import pytest
 from instances import REFERENCE, ROOT, three
 
 import contract_opt as co
-from contract_opt.solvers.dual import first_best
+from contract_opt.solvers.dual.method import SEARCHES
 
 THREE = REFERENCE / "convex-three.toml"
 
@@ -72,7 +72,7 @@ def test_a_files_cap_can_be_lifted(run):
 
 def test_compare_exits_1_when_a_method_fails(run, monkeypatch):
     assert run("compare", THREE)[0] == 0
-    monkeypatch.setattr(first_best, "attempts", lambda *_: [])
+    monkeypatch.setitem(SEARCHES, "separable", lambda *_: [])
     assert run("compare", THREE)[0] == 1
 
 

@@ -6,7 +6,7 @@ from instances import paper, s_shaped, three
 
 import contract_opt as co
 from contract_opt.contracts.kind import Allocation
-from contract_opt.solvers.dual import first_best
+from contract_opt.solvers.dual.method import SEARCHES
 from contract_opt.solvers.method import priced
 
 PROBLEMS = [three(), three(weights="optimal"), three(mse=0.3, recruit=True), s_shaped()]
@@ -75,6 +75,6 @@ def test_a_tampered_bonus_fails(bonus, tolerance, fault):
 @pytest.mark.parametrize("effort", [2.9, 3.1, np.nan])
 def test_solve_returns_nothing_that_a_method_got_wrong(effort, monkeypatch):
     wrong = Allocation(np.full(10, effort), 321.0)
-    monkeypatch.setattr(first_best, "attempts", lambda game: [priced(game, wrong)])
+    monkeypatch.setitem(SEARCHES, "separable", lambda game: [priced(game, wrong)])
     with pytest.raises(co.SolverError, match="accepted nothing"):
         co.solve(paper())

@@ -1,5 +1,7 @@
 """Published designs, and features as users have them."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,3 +101,45 @@ def test_the_convex_program_for_users_has_the_same_optimum():
     for weights in ("equal", "optimal"):
         problem = on_a_line(np.vander(SITES, 2), weights=weights)
         assert co.cvxpy_problem(problem).solve() == pytest.approx(co.solve(problem).budget, rel=1e-5)
+
+
+@pytest.mark.parametrize("weights", ["equal", "optimal"])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_design_with_one_worker_beats_the_answer_or_its_bound_on_s_shaped_curves(seed, weights):
+    rng, features = np.random.default_rng(seed), np.c_[np.ones(5), np.linspace(-1, 1, 5)]
+    k, s = rng.lognormal(0, 0.6, (2, 5))
+
+    def error(noise):
+        weighted = features.T / noise if weights == "optimal" else features.T
+        return ((features @ np.linalg.solve(weighted @ features, weighted)) ** 2 @ noise).mean()
+
+    # Every effort from 3^(1/4) up is on the lower envelope.
+    trials = [np.eye(5)[i] * a for i in range(5) for a in np.linspace(1.32, 3, 200)]
+    mse = 0.8 * error(s)
+    least = min(1.5 + k @ a for a in trials if error(s / (1 + a**4)) <= mse)
+    sensors = co.Sensors("0.3 + k * a", "s / (1 + a**4)", {"k": k, "s": s})
+    design = co.solve(co.Problem(sensors, mse=mse, weights=weights, regression={"features": features}))
+    assert design.certificate.bound <= design.budget <= least
+
+
+@pytest.mark.parametrize("options", [{"weights": "optimal"}, {"recruit": True}])
+def test_a_small_regression_in_levels_is_the_best_of_every_choice(options):
+    rng, features = np.random.default_rng(4), np.c_[np.ones(5), np.linspace(-1, 1, 5)]
+    cost = np.outer(rng.lognormal(0, 0.5, 5), [1, 2, 4])
+    noise = np.outer(rng.lognormal(0, 0.5, 5), [1, 0.5, 0.3])
+    least = np.inf
+    for level in map(np.array, product(range(-("recruit" in options), 3), repeat=5)):
+        hired = np.flatnonzero(level >= 0)
+        rows, own = features[hired], noise[hired, level[hired]]
+        if len(hired) > 2 and cost[hired, level[hired]].sum() <= 9:
+            weighted = rows.T / own if "weights" in options else rows.T
+            least = min(least, ((features @ np.linalg.solve(weighted @ rows, weighted)) ** 2 @ own).mean())
+    table = {
+        "sensor": np.repeat(range(5), 3),
+        "effort": [0, 1, 2] * 5,
+        "cost": cost.ravel(),
+        "noise": noise.ravel(),
+    }
+    sensors = co.Sensors.from_levels(table)
+    design = co.solve(co.Problem(sensors, budget=9, regression={"features": features}, **options))
+    assert design.certificate.proved and design.mse == pytest.approx(least)

@@ -4,10 +4,12 @@ from itertools import product
 
 import numpy as np
 import pytest
+from combinations import Recipe
 from oracles import assert_equilibrium
 from scipy.optimize import minimize
 
 import contract_opt as co
+from contract_opt.design.result import replay_of
 
 
 def pay(effort, k, risk):
@@ -91,3 +93,16 @@ def test_the_methods_agree_with_other_options(options):
     designs = [co.solve(problem([0.8, 1, 1.2], 0.02, mse=0.15, **options), x) for x in ("dual", "ipopt")]
     assert designs[0].budget == pytest.approx(designs[1].budget, rel=1e-4)
     assert_equilibrium(designs[0])
+
+
+def test_best_replies_find_a_narrow_peak_far_below_what_could_be_afforded():
+    """A grid over all the efforts that the budget allows would step over it."""
+    design = co.solve(Recipe.drawn(13).problem())
+    assert_equilibrium(design)
+    replay = replay_of(design)
+    others = replay.estimate.others(replay.noise)
+    with np.errstate(all="ignore"):
+        replies = replay.kind.replies(
+            replay.pool.curves, design.contract, replay.estimate.own_share, others, np.ones(len(others))
+        )
+    assert replies == pytest.approx(design.effort, rel=1e-6)

@@ -26,13 +26,13 @@ def test_no_method_is_timed_on_anothers_search(study, monkeypatch):
     head_starts = []
 
     def solve(problem, method):
-        head_starts.append(list(game_of(problem).remembered))
+        head_starts.append(list(game_of(problem)._remembered))
         return co.solve(problem, method)
 
     monkeypatch.setattr(outcome, "solve", solve)
     problem = three(uncertainty={"alpha": 0.1})
     co.solve(problem)
-    assert game_of(problem).remembered
+    assert game_of(problem)._remembered
     study(problem)
     assert head_starts == [[], []]
 

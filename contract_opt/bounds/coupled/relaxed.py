@@ -32,8 +32,8 @@ class Overview:
 
     def __init__(self, schedule: Schedule, region: Region) -> None:
         self.schedule, self.region, game = schedule, region, schedule.game
-        most = game.pool.curves.map(game.contract.most_effort)
-        high, self.low = np.minimum(region.high, most), np.maximum(region.low, _LEAST_SHARE * most)
+        high = np.minimum(region.high, game.pool.curves.map(game.contract.most_effort))
+        self.low = np.maximum(region.low, _LEAST_SHARE * high)
         self.high = np.where((high >= self.low) & (high > 0), high, np.nan)
         points = int(np.clip(1500 // game.pool.n, game.contract.fewest_points(game.pool), 30))
         small = np.geomspace(10.0 ** -min(points - 1, 8), 1 / points, points)[:-1]

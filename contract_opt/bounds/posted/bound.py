@@ -7,6 +7,7 @@ from contract_opt.bounds.posted.fixed import FixedPanel
 from contract_opt.bounds.posted.offers import Market
 from contract_opt.bounds.posted.search import SlopeSearch
 from contract_opt.bounds.relaxation import Evidence, Outcome
+from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.errors import InfeasibleError
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
@@ -24,7 +25,8 @@ def slope_search(game: Game, guess: float, start: Floats | None = None) -> Slope
 class Posted(FirstBest):
     @classmethod
     def holds_for(cls, game: Game) -> bool:
-        return game.contract.pays_cost and can_list_panels(game)
+        kind = game.contract
+        return kind.terms is QuadraticContract and kind.pays_cost and can_list_panels(game)
 
     def bound(self, replay: Replay, outcome: Outcome, evidence: Evidence) -> float:
         return slope_search(self.game, next(iter(evidence.multipliers), 1.0)).bound

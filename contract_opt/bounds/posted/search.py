@@ -10,7 +10,7 @@ from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.bounds.posted.offers import Market, Offers
 
 _CLOSED = 5e-7
-_MOST_ROUNDS, _MOST_AT_ONCE = 200, 60_000
+_PLAIN_ROUNDS, _MOST_ROUNDS, _MOST_AT_ONCE = 12, 200, 60_000
 _STEEPEST = 1e250
 
 
@@ -46,18 +46,20 @@ class SlopeSearch:
 
     def _branch(self, low: Offers, high: Offers) -> None:
         left = self.market.most_offers
-        for rounds_left in reversed(range(_MOST_ROUNDS)):
+        for count in range(_MOST_ROUNDS + 1):
             bounds, crosses = self._bounds(low, high), self._is_within(low) != self._is_within(high)
             # Where the goal's limit is passed is worth finding to the last digit.
             is_open = bounds < self.objective * (1 - np.where(crosses, 1e-11, _CLOSED))
             is_open &= (high.slope > low.slope * (1 + 1e-13)) & (high.slope > 1 / _STEEPEST)
             is_open &= low.slope < _STEEPEST
-            if not is_open.any() or not rounds_left or (left < 0 and self.best):
+            if not is_open.any() or count == _MOST_ROUNDS or (left < 0 and self.best):
                 break
             self.bound = min(self.bound, bounds[~is_open].min(initial=np.inf))
             order = np.flatnonzero(is_open)[np.lexsort((bounds[is_open], ~crosses[is_open]))]
             chosen, waiting = np.split(order, [np.clip(left // 10, 1, _MOST_AT_ONCE)])
-            middle = self._visit(low.panel[chosen], self._cuts(low, high, crosses)[chosen])
+            # Across a jump interpolation only creeps, so after some rounds every other one halves.
+            interpolates = crosses & (count < _PLAIN_ROUNDS or count % 2 == 0)
+            middle = self._visit(low.panel[chosen], self._cuts(low, high, interpolates)[chosen])
             low = Offers.joined(low[np.r_[waiting, chosen]], middle)
             high = Offers.joined(high[waiting], middle, high[chosen])
             left -= len(chosen)

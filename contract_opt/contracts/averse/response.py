@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from contract_opt.arrays import TINY, Column, Flags, Floats, part
-from contract_opt.contracts.kind import Accounts, ContractKind, Facing
+from contract_opt.arrays import TINY, Column, Flags, Floats
+from contract_opt.contracts.kind import ContractKind, Facing
 from contract_opt.contracts.replies import best_reply
-from contract_opt.contracts.terms import Terms, taken
+from contract_opt.contracts.terms import Terms
 from contract_opt.curves.curves import Curves
 from contract_opt.curves.population import Population
-from contract_opt.curves.search import SEARCH_BLOCK, affordable, least_loss
 from contract_opt.estimators.estimate import Estimate
 from contract_opt.sensors.pool import Pool
 
@@ -22,13 +21,13 @@ if TYPE_CHECKING:
 
 MARGIN = 1e-5  # of the mean fine: by this much a distant effort must lose
 
-_MOST_ROUNDS = 300
 _LESS, _MORE = np.linspace(0, 0.98, 60), np.geomspace(1.02, 300, 60)
 _FEW_SHARES = np.array([0, 0.3, 0.6, 0.85, 0.98, 1.02, 1.3, 2, 5])
 
 
 class Averse(ContractKind[Terms]):
     pays_cost = False
+    undamped_rounds = 5  # noisier peers can make a sensor work harder, so replies soon cycle
 
     @abstractmethod
     def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]: ...
@@ -50,38 +49,17 @@ class Averse(ContractKind[Terms]):
     def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
         return best_reply(self, curves, facing, start)
 
-    def equilibrium(self, pool: Pool, contract: Terms, estimate: Estimate, believed: Floats) -> Floats:
-        strength, shape = self.strength_and_shape(contract, estimate.own_share)
-        effort = np.ones(pool.n)
+    def replies(
+        self, curves: Population, contract: Terms, own_share: Column, others: Floats, near: Floats
+    ) -> Floats:
+        def reply(block: Curves, strength: Floats, shape: Floats, peers: Floats, start: Floats) -> Floats:
+            return best_reply(self, block, Facing(strength, shape, peers, 0.0), start)[0]
 
-        def reply(curves: Curves, strength: Floats, shape: Floats, peers: Floats, start: Floats) -> Floats:
-            return best_reply(self, curves, Facing(strength, shape, peers, 0.0), start)[0]
+        return curves.map(reply, *self.strength_and_shape(contract, own_share), others / own_share, near)
 
-        for count in range(_MOST_ROUNDS):
-            effort = pool.curves.map(reply, strength, shape, estimate.peer_variance(believed), effort)
-            noise = pool.curves.noise(effort)
-            if np.allclose(noise, believed, rtol=1e-12, atol=0):
-                break
-            # Noisier peers can make a sensor work harder, so undamped replies may cycle.
-            believed = (noise + believed) / 2 if count >= 5 and np.isfinite(believed).all() else noise
-        return effort
-
-    def regret(self, accounts: Accounts) -> Floats:
-        strength = self.strength_and_shape(accounts.contract, accounts.own_share)[0]
-        return np.where((strength == 0) & (accounts.effort == 0), 0.0, np.inf)
-
-    def best_deviation(self, accounts: Accounts, rows: Any) -> tuple[Floats, Floats]:
-        own_share, curves = part(accounts.own_share, rows), accounts.curves.take(rows)
-        others = np.fmax(accounts.residual_variance[rows] - own_share * accounts.noise[rows], 0)
-        effort, utility = self._searched(curves, taken(accounts.contract, rows), own_share, others)
-        promised = (accounts.payment - accounts.premium)[rows] - curves.value("cost", accounts.effort[rows])
-        return effort, np.maximum(utility - promised, 0)
-
-    def best_utility(self, curves: Population, contract: Terms, own_share: Column, others: Floats) -> Floats:
-        def utility(block: Curves, rows: Any) -> Floats:
-            return self._searched(block, taken(contract, rows), part(own_share, rows), others[rows])[1]
-
-        return curves.map(utility, np.arange(curves.n), size=SEARCH_BLOCK)
+    # Risk changes every reply, so the short cuts of a risk-neutral kind do not hold.
+    equilibrium, regret = ContractKind.equilibrium, ContractKind.regret
+    best_utility, best_deviation = ContractKind.best_utility, ContractKind.best_deviation
 
     def ties(self, pool: Pool, contract: Terms, estimate: Estimate, effort: Floats) -> Flags | None:
         return None
@@ -117,17 +95,3 @@ class Averse(ContractKind[Terms]):
 
     def note(self, negative_chance: Floats) -> str:
         return "The efforts are a Nash equilibrium, and the risk premium rests on Gaussian errors."
-
-    def _searched(
-        self, curves: Curves, contract: Terms, own_share: Column, others: Floats
-    ) -> tuple[Floats, Floats]:
-        def loss(effort: Floats) -> Floats:
-            cost, noise = curves.values(effort)
-            variance = own_share * noise + others
-            return (
-                cost + self.premium(curves.risk_aversion, contract, variance) - self.mean(contract, variance)
-            )
-
-        known = np.fmin(loss(np.zeros(curves.n)), loss(np.minimum(curves.top, 1.0)))
-        effort, least = least_loss(loss, affordable(curves, known + self.mean(contract, others)))
-        return effort, -least

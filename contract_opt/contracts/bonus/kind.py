@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contract_opt.arrays import Column, Flags, Floats, part
+from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.contracts import replies
 from contract_opt.contracts.bonus import program as posing
 from contract_opt.contracts.bonus.levels import level_terms
-from contract_opt.contracts.bonus.response import best_reply, exact_reply, hit_chance
+from contract_opt.contracts.bonus.response import hit_chance, stationary_near
 from contract_opt.contracts.bonus.threshold import Threshold, first_order_suffices, most_effort
 from contract_opt.contracts.gaussian import steepness
 from contract_opt.contracts.kind import Accounts, Allocation, ContractKind, Facing
@@ -22,15 +22,12 @@ from contract_opt.curves.curves import BLOCK, Curves
 from contract_opt.curves.levels import LevelCurves
 from contract_opt.curves.population import Population
 from contract_opt.curves.search import SEARCH_BLOCK
-from contract_opt.estimators.estimate import Estimate
 from contract_opt.estimators.estimator import Estimator
 from contract_opt.sensors.pool import Pool
 
 if TYPE_CHECKING:
     from contract_opt.programs.program import Program
     from contract_opt.programs.start import Start
-
-_MOST_ROUNDS = 300
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -104,47 +101,24 @@ class Bonus(ContractKind[BonusContract]):
     def rounding(self, contract: BonusContract) -> Floats:
         return 1e-6 * np.abs(contract.base) + 1e-300
 
-    def equilibrium(
-        self, pool: Pool, contract: BonusContract, estimate: Estimate, believed: Floats
+    def replies(
+        self, curves: Population, contract: BonusContract, own_share: Column, others: Floats, near: Floats
     ) -> Floats:
-        for count in range(_MOST_ROUNDS):
-            facing = contract.bonus, contract.tolerance, estimate.own_share, estimate.others(believed)
-            effort = pool.curves.map(exact_reply, *facing, size=SEARCH_BLOCK)
-            noise = pool.curves.noise(effort)
-            if np.allclose(noise, believed, rtol=1e-12, atol=0):
-                break
-            damped = count >= 20 and count % 20  # which breaks cycles
-            believed = (noise + believed) / 2 if damped else noise
-        return effort
+        rough = super().replies(curves, contract, own_share, others, near)
+        return curves.map(stationary_near, rough, contract.bonus, contract.tolerance, own_share, others)
 
     def regret(self, accounts: Accounts) -> Floats:
         """The effort is the best response to some bonus, so only the difference from that can be gained."""
         curves, effort, contract = accounts.curves, accounts.effort, accounts.contract
-        flat = (contract.bonus == 0) & (effort == 0)
         if not first_order_suffices(curves):
-            return np.where(flat, 0.0, np.inf)
+            return super().regret(accounts)
         variance = accounts.residual_variance
         fine = curves.price(effort) * variance / accounts.own_share
         excess = contract.bonus - fine / steepness(contract.tolerance / np.sqrt(variance))
         others = np.maximum(variance - accounts.own_share * accounts.noise, 0)
         upward = excess * np.fmin(contract.tolerance / np.sqrt(others), 1) * (effort < curves.max_effort)
         downward = -excess * hit_chance(contract.tolerance, variance) * (effort > 0)
-        return np.where(flat, 0.0, np.maximum(upward, downward))
-
-    def best_deviation(self, accounts: Accounts, rows: Any) -> tuple[Floats, Floats]:
-        contract, own_share = accounts.contract, part(accounts.own_share, rows)
-        others = np.fmax(accounts.residual_variance[rows] - own_share * accounts.noise[rows], 0)
-        facing = contract.bonus[rows], contract.tolerance[rows], own_share, others
-        curves = accounts.curves.take(rows)
-        promised = accounts.payment[rows] - contract.base[rows] - curves.value("cost", accounts.effort[rows])
-        effort, utility = best_reply(curves, *facing)
-        return effort, np.maximum(utility - promised, 0)
-
-    def best_utility(
-        self, curves: Population, contract: BonusContract, own_share: Column, others: Floats
-    ) -> Floats:
-        facing = contract.bonus, contract.tolerance, own_share, others
-        return contract.base + curves.map(best_reply, *facing, size=SEARCH_BLOCK)[1]
+        return np.where((contract.bonus == 0) & (effort == 0), 0.0, np.maximum(upward, downward))
 
     def most_effort(self, curves: Curves) -> Floats:
         return most_effort(curves, self.least_payment, self.most_payment)

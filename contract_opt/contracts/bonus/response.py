@@ -5,7 +5,6 @@ import numpy as np
 from contract_opt.arrays import Column, Flags, Floats, first_where
 from contract_opt.contracts.gaussian import chance_within, steepness
 from contract_opt.curves.curves import Curves
-from contract_opt.curves.search import best_affordable
 
 
 def hit_chance(tolerance: Floats, variance: Floats) -> Floats:
@@ -13,22 +12,8 @@ def hit_chance(tolerance: Floats, variance: Floats) -> Floats:
     return np.where(variance > 0, chance_within(tolerance / np.sqrt(variance)), 1.0)
 
 
-def best_reply(
-    curves: Curves, bonus: Floats, tolerance: Floats, own_share: Column, others: Floats
-) -> tuple[Floats, Floats]:
-    """Each sensor's best effort, and its expected bonus less its cost there."""
-
-    def loss(effort: Floats) -> Floats:
-        cost, noise = curves.values(effort)
-        return cost - bonus * hit_chance(tolerance, own_share * noise + others)
-
-    most_cost = loss(np.zeros(curves.n)) + bonus * hit_chance(tolerance, others)
-    effort, least = best_affordable(curves, loss, most_cost)
-    return effort, -least
-
-
-def exact_reply(
-    curves: Curves, bonus: Floats, tolerance: Floats, own_share: Column, others: Floats
+def stationary_near(
+    curves: Curves, effort: Floats, bonus: Floats, tolerance: Floats, own_share: Column, others: Floats
 ) -> Floats:
     """A search on values finds half of an effort's digits. The first-order condition finds the rest."""
 
@@ -36,6 +21,5 @@ def exact_reply(
         variance = own_share * curves.value("noise", effort) + others
         return curves.price(effort) * variance >= own_share * bonus * steepness(tolerance / np.sqrt(variance))
 
-    effort, _ = best_reply(curves, bonus, tolerance, own_share, others)
     low, high = effort * (1 - 1e-3), np.minimum(effort * (1 + 1e-3), curves.top)
     return np.where(~too_much(low) & too_much(high), first_where(too_much, low, high), effort)

@@ -15,6 +15,7 @@ from contract_opt.estimators.estimate import own_share
 from contract_opt.problem.game import Game
 
 _MOST_ROUNDS = 15
+_CROWD = 1000
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,16 @@ class Panel:
         offer.excess[unsettled] += 1
         return offer, unsettled
 
+    def tempts_an_idler(self, offer: Offer) -> Flags:
+        """An idler's noise is more of the total than a worker's, so its peers are quieter than was tried."""
+        negligible = 1e-3 * offer.effort.max(axis=1, keepdims=True)
+        idles = offer.hired & (offer.effort <= negligible)
+        if self.game.pool.n > _CROWD or not idles.any():
+            return np.zeros(len(idles), dtype=bool)
+        peers = self._others * np.fmax(offer.total[:, None] - self.game.pool.curves.idle_noise, 0.0)
+        effort = self._replies(Facing(offer.strength, offer.shape, peers, 0.0), offer.effort)[0]
+        return np.asarray((idles & (effort > 10 * negligible)).any(axis=1))
+
     def contract(self, offer: Offer) -> tuple[Contract, Floats]:
         n, hired = self.game.pool.n, offer.hired if self.game.recruit else None
         terms = self.kind.posted_terms(offer.base, offer.strength, offer.shape, self._own)
@@ -114,11 +125,10 @@ class Panel:
         if length not in self._tiled:
             self._tiled[length] = self.game.pool.curves.take(np.tile(np.arange(n), length))
         rows = np.arange(length) % count
-        columns = (np.repeat(column[rows], n) for column in (facing.strength, facing.shape, facing.peers))
+        given = facing.strength, facing.shape, facing.peers, start
+        columns = (np.broadcast_to(column.reshape(count, -1)[rows], (length, n)).ravel() for column in given)
 
         def reply(curves: Any, strength: Floats, shape: Floats, peers: Floats, start: Floats) -> Any:
             return self.kind.posted_reply(curves, Facing(strength, shape, peers, facing.overlap), start)
 
-        return [
-            x.reshape(-1, n)[:count] for x in self._tiled[length].map(reply, *columns, start[rows].ravel())
-        ]
+        return [x.reshape(-1, n)[:count] for x in self._tiled[length].map(reply, *columns)]

@@ -34,9 +34,8 @@ class Strengths:
         if len(rows := np.flatnonzero(jumped & ~passed_over)):
             offer[rows] = self._past_the_jump(offer[rows], wanted[rows], enough[rows], accuracy, at_jump)
         short = np.log(offer.total / wanted)
-        offer.excess[:] = np.fmin(
-            offer.excess + passed_over + np.where(short <= 2 * accuracy, 0, short), np.inf
-        )
+        short = np.where(short <= 2 * accuracy, 0.0, short)
+        offer.excess[:] = np.fmin(offer.excess + short + passed_over + panel.tempts_an_idler(offer), np.inf)
         order = np.lexsort((offer.pay.reshape(shapes.shape), offer.excess.reshape(shapes.shape)))
         best = offer[order[:, 0] + shapes.shape[1] * np.arange(len(totals))]
         if (np.isfinite(best.error) & (best.strength > 0)).all():

@@ -13,9 +13,10 @@ from contract_opt.solvers.method import Proposal, priced
 
 
 def attempts(game: Game) -> Iterator[Proposal]:
-    by_roles = not game.contract.pays_cost and game.pool.n <= EXACT_UP_TO
+    are_few = game.pool.n <= EXACT_UP_TO
+    by_roles = are_few and not game.contract.pays_cost
     found = best_sites(game, first_only=by_roles) if game.recruit else Sites(game, None).best()
-    if found and by_roles:
+    if found and are_few and not (found.exact or game.pool.levels):
         found = best_roles(game, found)
     if game.pool.all_in_levels and not (found and found.exact):
         found = listed(game, found)

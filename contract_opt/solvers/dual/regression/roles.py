@@ -1,7 +1,7 @@
-"""Who works, idles or stays out among a few sensors whose pay rises with the others' noise.
+"""Who works, idles or stays out among a few sensors.
 
-A round sees only the margin of what one sensor's noise does to the others' pay. So whole changes of role are
-tried: one sensor's, the same with all the others at work, and exchanges between two.
+A round sees only the margin of what one sensor's noise does to the weights and to the others' pay. So whole
+changes of role are tried: one sensor's, the same with all the others at work, and exchanges between two.
 """
 
 from collections.abc import Iterator

@@ -87,6 +87,8 @@ class Sites:
                 break
             if count > 1 and reached * (1 - 3 * change if judged else 1) > to_beat:
                 break
+            if not judged and margin > 1e-3:  # no longer a matter of rounding
+                break
             # Rounds that near a limit from outside must in the end aim inside it.
             if not judged and (change < 3 * self._accuracy or count >= rounds // 2):
                 margin = max(4 * margin, change, 1e-8)
