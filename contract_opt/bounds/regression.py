@@ -8,7 +8,8 @@ least t²/Σ d_i·q_i, which is the error of a weighted average.
 import numpy as np
 
 from contract_opt.arrays import Floats
-from contract_opt.bounds.coupled.bound import Coupled
+from contract_opt.bounds.coupled.bound import Coupled, beyond_the_cap
+from contract_opt.bounds.coupled.relaxed import utmost_efforts
 from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.levels.bound import LevelChoice
 from contract_opt.bounds.regions import EXACT_UP_TO
@@ -26,6 +27,7 @@ from contract_opt.problem.game import Game, Peers
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.rescaled import rescaled_game
 
+_MOST_ROUNDS = 60
 _AROUND = np.geomspace(1 / 3, 3, 9)  # multiples of a multiplier, where sites are chosen
 
 
@@ -58,8 +60,22 @@ class RegressionBound(FirstBest):
         fewest = game.estimator.features.basis.shape[1] + 1 if game.recruit else game.pool.n
         return float(np.sort(game.pool.curves.map(game.contract.idle_pay))[:fewest].sum())
 
+    def least_error(self) -> float:
+        """Under a cap, the utmost efforts set everyone's peers, which limit the efforts in turn."""
+        game, estimator = self.game, self.game.estimator
+        assert isinstance(estimator, Regression)
+        noise, error = game.pool.curves.least_noise, super().least_error()
+        for _ in range(_MOST_ROUNDS if game.contract.most_payment < np.inf else 0):
+            # No choice of sites gives less error, or quieter peers, than weighing all of them.
+            fit = weighted_fit(estimator.features, noise) if game.recruit else estimator.fit(noise)
+            plain = rescaled_game(game, Average, np.ones(game.pool.n), Peers(fit.peer_variance(noise)))
+            noise = game.pool.curves.noise(utmost_efforts(plain))
+            error, before = estimator.error_with(noise, game.recruit), error
+            if not error > before * (1 + 1e-7):
+                break
+        return error
+
     def require_feasible(self) -> None:
-        """Only least squares has shares that do not depend on the design, and so a complete test."""
         self.require_plausible()
         game, estimator = self.game, self.game.estimator
         if game.recruit and game.goal.spends and game.goal.limit < (least := self.least_budget()):
@@ -69,7 +85,12 @@ class RegressionBound(FirstBest):
                 least,
                 "participation cost",
             )
-        if game.contract.most_payment < np.inf and isinstance(estimator, LeastSquares) and not game.recruit:
+        if game.contract.most_payment == np.inf:
+            return
+        if not game.goal.spends and (least := self.least_error()) > game.goal.limit * (1 + 1e-7):
+            best = game.goal.stated(least)
+            raise beyond_the_cap(game, best, f"the limit is {best:.6g} at best")
+        if isinstance(estimator, LeastSquares) and not game.recruit:
             Coupled(plain_least_squares(game)).require_feasible()
 
     def _plain(self, replay: Replay) -> tuple[Game, float]:

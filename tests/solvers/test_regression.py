@@ -8,6 +8,7 @@ import pytest
 from combinations import Recipe
 from instances import METHODS, three
 from oracles import assert_equilibrium
+from scipy.optimize import brentq
 
 import contract_opt as co
 
@@ -143,3 +144,14 @@ def test_a_small_regression_in_levels_is_the_best_of_every_choice(options):
     sensors = co.Sensors.from_levels(table)
     design = co.solve(co.Problem(sensors, budget=9, regression={"features": features}, **options))
     assert design.certificate.proved and design.mse == pytest.approx(least)
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": "optimal"}])
+def test_a_target_just_beyond_the_cap_is_refused_with_the_limit(options):
+    """With a constant alone and like sensors, the utmost effort solves M·φ(1) = price·(η + η/(n − 1))."""
+    utmost = brentq(lambda a: np.exp(a) * (1 + a) * 4 / 3 - 100 * np.exp(-0.5) / np.sqrt(2 * np.pi), 0, 9)
+    limit, sensors = 1 / (1 + utmost) / 4, co.Sensors("exp(a)", "1 / (1 + a)", n=4)
+    regression = {"features": np.ones((4, 1))}
+    with pytest.raises(co.InfeasibleError, match="payment cap") as refusal:
+        co.solve(co.Problem(sensors, mse=0.99 * limit, max_payment=100, regression=regression, **options))
+    assert refusal.value.best == pytest.approx(limit, rel=1e-5)

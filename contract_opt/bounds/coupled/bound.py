@@ -11,6 +11,7 @@ from contract_opt.bounds.coupled.goals import MostAccurate, branching_for
 from contract_opt.bounds.first_best import limits
 from contract_opt.bounds.relaxation import Evidence, Outcome, Relaxation
 from contract_opt.errors import InfeasibleError
+from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
 
 
@@ -79,20 +80,14 @@ class Coupled(Relaxation):
         return best, f"the limit is {best:.10g}" + ("" if self._is_exact else " at best")
 
     def _beyond_the_cap(self) -> InfeasibleError:
-        goal, cap = self.game.goal, self.game.contract.most_payment
         best, limit = self._limit()
-        needed = self._fees()[self.game.sizes[0] - 1] if goal.spends else self._cap_needed()
+        needed = self._fees()[self.game.sizes[0] - 1] if self.game.goal.spends else self._cap_needed()
         remedy = "Loosen the target"
         if needed < np.inf and self._is_exact:
             remedy = f"max_payment = {_rounded_up(1.0005 * needed):g} would do"
         elif needed < np.inf:
             remedy = f"It takes a max_payment of about {needed:.3g} or more"
-        return InfeasibleError(
-            f"{goal.name} = {goal.target:.10g} cannot be met because of the payment cap of {cap:.10g}: "
-            f"{limit}. {remedy}.",
-            best,
-            "payment cap",
-        )
+        return beyond_the_cap(self.game, best, limit, remedy)
 
     def _cap_needed(self) -> float:
         """A cap that allows the goal, at most 0.1% above the least; infinite if none was found."""
@@ -111,6 +106,17 @@ class Coupled(Relaxation):
             middle = np.sqrt(low) * np.sqrt(high)
             low, high = (low, middle) if suffices(middle) else (middle, high)
         return high
+
+
+def beyond_the_cap(
+    game: Game, best: float, reason: str, remedy: str = "Raise max_payment, or loosen the goal"
+) -> InfeasibleError:
+    return InfeasibleError(
+        f"{game.goal.name} = {game.goal.target:.10g} cannot be met because of the payment cap of "
+        f"{game.contract.most_payment:.10g}: {reason}. {remedy}.",
+        best,
+        "payment cap",
+    )
 
 
 def _rounded_up(value: float) -> float:

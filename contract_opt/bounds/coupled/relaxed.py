@@ -9,6 +9,7 @@ from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule, Table, lowest_row
 from contract_opt.bounds.coupled.windows import WIDEST, Windows
 from contract_opt.bounds.regions import OUT, Plan, Region
+from contract_opt.problem.game import Game
 
 IDLE, WORKS, WORKS_MORE = 0, 1, 2  # a sensor's choice in a plan
 
@@ -81,6 +82,14 @@ def relax(
             break
     width = width.max(axis=0) if len(width) > 1 else width[0]
     return Relaxed(_with_choices(balance, width), value, width)
+
+
+def utmost_efforts(game: Game) -> Floats:
+    """The most that can be induced at any price, where peers are held. Zero for one who cannot be paid."""
+    region = Region.whole(game.pool.curves.top, game.sizes)
+    overview = Overview(Schedule(game, 0.0, region), region)
+    best = relax(overview, Limit(True, np.inf), np.inf, lambda _, value: 1e-9 * abs(value)).balance.best
+    return np.where(best.pay < np.inf, best.effort, 0.0)
 
 
 def _dips(coarse: Table, multiplier: float, low: Floats, high: Floats) -> Windows:

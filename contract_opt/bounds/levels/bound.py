@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from contract_opt.bounds.coupled.bound import beyond_the_cap
 from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.levels.choice import Choice, PricedLevels, curves_of
 from contract_opt.bounds.levels.coupled import CoupledSearch
 from contract_opt.bounds.relaxation import Evidence, Outcome
 from contract_opt.curves.envelope import inducible_levels
-from contract_opt.errors import InfeasibleError
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
 
@@ -40,16 +40,11 @@ class LevelChoice(FirstBest):
         game = self.game
         if game.contract.pays_cost or best_levels(game).bound < np.inf:
             return
-        cap, best = game.contract.most_payment, game.goal.stated(self.least_error())
+        best = game.goal.stated(self.least_error())
         if best < np.inf:
             reason = f"the best that is found within it is {best:.10g}"
         else:
             dearest = int(np.argsort(game.pool.curves.idle_cost)[game.sizes[0] - 1])
             needed = game.pool.curves.idle_cost[dearest]
             reason = f"sensor {game.pool.label(dearest)} needs {needed:.10g} even at its lowest level"
-        raise InfeasibleError(
-            f"{game.goal.name} = {game.goal.target:.10g} cannot be met because of the payment cap of "
-            f"{cap:.10g}: {reason}. Raise max_payment, or loosen the goal.",
-            best,
-            "payment cap",
-        )
+        raise beyond_the_cap(game, best, reason)

@@ -1,7 +1,8 @@
 """Who works, idles or stays out among a few sensors.
 
 A round sees only the margin of what one sensor's noise does to the weights and to the others' pay. So whole
-changes of role are tried: one sensor's, the same with all the others at work, and exchanges between two.
+changes of role are tried: one sensor's, the same with all the others at work, exchanges between two,
+and small panels in which all work.
 """
 
 from collections.abc import Iterator
@@ -27,8 +28,12 @@ def best_roles(game: Game, best: Solution) -> Solution:
     while len(tried) < _MOST_TRIED and (effort := next(changes, None)) is not None:
         if (roles := np.sign(effort).tobytes()) in tried:
             continue
+        sites = Sites(game, effort != _OUT if game.recruit else None)
+        if not (effort.max() > _OUT and sites.equal_fit.leverage.max() < ALONE):
+            continue
         tried.add(roles)
-        found = _settled(game, best, effort)
+        start = Allocation(effort.clip(0, game.pool.curves.top), best.allocation.multiplier, sites.hired)
+        found, _ = sites.settled(replace(best, allocation=start, objective=-np.inf), best.objective)
         if found and found.objective < best.objective:
             best, changes = found, _changes(game, _efforts(found.allocation))
     return best
@@ -48,11 +53,6 @@ def _changes(game: Game, effort: Floats) -> Iterator[Floats]:
         exchanged = effort.copy()
         exchanged[[one, other]] = effort[[other, one]]
         yield exchanged
-
-
-def _settled(game: Game, best: Solution, effort: Floats) -> Solution | None:
-    sites = Sites(game, effort != _OUT if game.recruit else None)
-    if not (effort.max() > _OUT and sites.equal_fit.leverage.max() < ALONE):
-        return None
-    start = Allocation(effort.clip(0, game.pool.curves.top), best.allocation.multiplier, sites.hired)
-    return sites.settled(replace(best, allocation=start, objective=-np.inf), best.objective)[0]
+    for size in range(2, len(effort) - 1) if game.recruit else ():
+        for panel in combinations(sensors, size):
+            yield np.where(np.isin(sensors, panel), working, _OUT)
