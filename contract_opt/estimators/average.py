@@ -32,7 +32,7 @@ class Average(Estimator):
 
     def peer_variance(self, noise: Floats, own_error: float, sizes: tuple[int, int]) -> Floats:
         fewest, most = sizes
-        return np.maximum(own_error / own_share(1 / most) - noise * (fewest - 1.0) ** -2, 0.0)
+        return np.clip(own_error / own_share(1 / most) - noise * (fewest - 1.0) ** -2, 0.0, np.inf)
 
     def chosen(self, noise: Floats, hired: Flags | None = None) -> Estimate:
         return Estimate(1 / len(noise) if hired is None else hired / np.count_nonzero(hired))

@@ -58,8 +58,9 @@ def relax(
     schedule, region, coarse = overview.schedule, overview.region, overview.table
     multiplier = coarse.rough_multiplier(region, limit, guess) if known is None else guess
     idle, smooth = coarse.effort[-1:], schedule.game.contract.is_smooth and len(region.low) > 1000
+    values = coarse.values(multiplier)
     for _ in range(3):
-        windows, stride = _dips(coarse, multiplier, overview.low, overview.high), 0.1
+        windows, stride = _dips(coarse, values[:-1], overview.low, overview.high), 0.1
         if known is not None:
             windows, stride = windows.narrowed_to(known, _KNOWN_WIDTH), 0.0
         for count in range(_MOST_ROUNDS):
@@ -76,7 +77,8 @@ def relax(
             if not _total(region, found) - value > enough(multiplier, value):
                 break
         # The multiplier may have moved to where another dip is the deepest.
-        missed = coarse.values(multiplier).min(axis=0)
+        values = coarse.values(multiplier) if known is None else values
+        missed = values.min(axis=0)
         value, before = min(value, _total(region, np.minimum(found, missed))), value
         if not before - value > enough(multiplier, value):
             break
@@ -92,9 +94,9 @@ def utmost_efforts(game: Game) -> Floats:
     return np.where(best.pay < np.inf, best.effort, 0.0)
 
 
-def _dips(coarse: Table, multiplier: float, low: Floats, high: Floats) -> Windows:
+def _dips(coarse: Table, values: Floats, low: Floats, high: Floats) -> Windows:
     """A window on each of the deepest dips or, if nothing can be induced, where something most nearly can."""
-    values, effort = coarse.values(multiplier, slice(-1)), coarse.effort[:-1]
+    effort = coarse.effort[:-1]
     if (barred := values.min(axis=0) == np.inf).any():
         values = np.where(barred, np.fmin(coarse.asked[:-1], np.inf), values)
     is_dip = values < np.inf

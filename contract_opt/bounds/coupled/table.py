@@ -12,7 +12,7 @@ from contract_opt.problem.game import Game
 
 FEW = 100  # sensors, up to which limits on each one matter to the rest
 
-_CELLS = 24_000  # of a table, worked out at once
+_CELLS = 60_000  # of a table, worked out at once
 _CACHED = 8000  # sensors whose columns fit in a core's cache
 _SAMPLE = 5000
 _STRIDES = 8  # in the log of the multiplier, each four times the last

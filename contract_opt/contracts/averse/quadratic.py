@@ -26,7 +26,11 @@ if TYPE_CHECKING:
 
 def mean_fine(neutral_fine: Floats, risk_aversion: Column) -> Floats:
     """The root u of u + 2r·u² = D, where D is the mean fine that a risk-neutral sensor would need."""
-    return neutral_fine / (0.5 + np.sqrt(0.25 + 2 * risk_aversion * neutral_fine))
+    root = 2 * risk_aversion * neutral_fine
+    root += 0.25
+    root **= 0.5
+    root += 0.5
+    return neutral_fine / root
 
 
 class AverseQuadratic(Averse[QuadraticContract], Quadratic):
@@ -87,8 +91,8 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
                 Facing(fine / variance, fine, peers, 0.0),
                 self.other_efforts(curves, effort, True),
             )
-            pay = np.where(self.deters(facing, risk, (cost, noise, fine), others), pay, np.nan)
-        return np.fmin(pay, np.inf), noise
+            pay = np.where(self.deters(facing, risk, (cost, noise, fine), others), pay, np.inf)
+        return pay, noise
 
     def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[QuadraticContract, float]:
         pool, effort, hired = estimator.pool, allocation.effort, allocation.hired
