@@ -60,14 +60,14 @@ def relax(
     idle, smooth = coarse.effort[-1:], schedule.game.contract.is_smooth and len(region.low) > 1000
     values = coarse.values(multiplier)
     for _ in range(3):
-        windows, stride = _dips(coarse, values[:-1], overview.low, overview.high), 0.1
+        windows, stride = replace(_dips(coarse, values[:-1], overview.low, overview.high), smooth=smooth), 0.1
         if known is not None:
             windows, stride = windows.narrowed_to(known, _KNOWN_WIDTH), 0.0
         for count in range(_MOST_ROUNDS):
             table = schedule.table(np.concatenate([windows.efforts(), idle]))
             balance = table.balance(region, limit, multiplier, stride)
             before, multiplier, width = multiplier, balance.multiplier, windows.width
-            windows, least, doubt = windows.around_best(table, multiplier, smooth)
+            windows, least, doubt = windows.around_best(table, multiplier)
             resting = table.values(multiplier, -1)
             found = np.minimum(least.min(axis=0), resting)
             value = _total(region, np.minimum((least - doubt).min(axis=0), resting))

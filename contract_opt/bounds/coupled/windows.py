@@ -19,11 +19,14 @@ class Windows:
     width: Floats  # on either side, in logs
     low: Floats
     high: Floats
+    smooth: bool = False  # so that they can close in faster, by parabolas
 
     @property
     def points(self) -> int:
         """A few sensors take more points and fewer rounds, since each round has a fixed cost."""
-        return 17 if self.centre.shape[1] <= 100 else 7
+        if self.centre.shape[1] <= 100:
+            return 17
+        return 5 if self.smooth else 7
 
     def efforts(self) -> Floats:
         """An array [point·window, sensor]."""
@@ -31,12 +34,10 @@ class Windows:
         effort *= self.centre
         return np.clip(effort, self.low, self.high, out=effort).reshape(-1, self.centre.shape[1])
 
-    def around_best(
-        self, table: Table, multiplier: float, smooth: bool = False
-    ) -> tuple["Windows", Floats, Floats]:
+    def around_best(self, table: Table, multiplier: float) -> tuple["Windows", Floats, Floats]:
         """The next windows; each one's least value; and how far below that its true least may lie.
 
-        These windows are the first rows of the table. On a `smooth` curve they close in faster, by parabolas.
+        These windows are the first rows of the table.
         """
         shape, last = (self.points, *self.centre.shape), self.points - 1
         rows = shape[0] * shape[1]
@@ -57,7 +58,6 @@ class Windows:
         # A convex function falls no further between two points than it rises to the next.
         below, above = cells - point.size * (point > 0), cells + point.size * (point < last)
         below, above = values.take(below) - least, values.take(above) - least
-        vertex = (below - above) / (below + above) / last if smooth else 0.0
         doubt = np.maximum(np.where(below < np.inf, below, 0.0), np.where(above < np.inf, above, 0.0))
         doubt = np.where(at_edge, 4 * last * doubt, doubt)
         if (at_end | (doubt == 0)).any():  # with no neighbour to go by, or where pay jumps at a limit
@@ -66,7 +66,8 @@ class Windows:
             doubt = np.where(lone, steep, np.where(at_end, np.minimum(doubt, steep), doubt))
             doubt = np.where(barred, 0.0, doubt)
         following = self.moved(centre, at_edge & (doubt > 1e-15 * np.abs(least)) | (at_edge & barred))
-        if smooth:
+        if self.smooth:
+            vertex = (below - above) / (below + above) / last
             inside = ~at_edge & ~at_end & np.isfinite(vertex)
             centre = np.where(inside, centre * np.exp(vertex * self.width), centre)
             following = replace(following, centre=centre, width=following.width * np.where(inside, 0.25, 1.0))
@@ -82,4 +83,4 @@ class Windows:
     def moved(self, centre: Floats, at_edge: Flags | bool) -> "Windows":
         """A window whose best point is at its edge grows. Any other shrinks to that point's neighbours."""
         width = self.width * np.where(at_edge, 2.0, 2 / (self.points - 1))
-        return Windows(centre, np.clip(width, _NARROWEST, WIDEST), self.low, self.high)
+        return replace(self, centre=centre, width=np.clip(width, _NARROWEST, WIDEST))
