@@ -14,10 +14,11 @@ from contract_opt.solvers.dual.posted.shapes import Shapes
 from contract_opt.solvers.roots import least_valid
 
 _ROUGH, _FINE = 3e-3, 1e-9  # widths in the log of the shape
+_NEAR = 0.02  # of the error
 _CROWD = 1000
 _SIZES_AT_ONCE = 7
 _BELOW_THE_LIMIT = np.r_[1, 0.99, 0.9, np.geomspace(0.78, 0.02, 9)]  # shares of the range of errors
-_DOWN_TO_THE_LEAST = np.geomspace(1, 1e-6, 25)
+_DOWN_TO_THE_LEAST = np.r_[np.geomspace(1, 0.05, 16), np.geomspace(0.03, 1e-6, 12)]
 
 
 def searched_offers(game: Game) -> Iterator[tuple[Contract, Floats, float]]:
@@ -77,9 +78,21 @@ class _Frontier:
 
     def _at(self, error: float, width: float) -> Offer:
         if (error, width) not in self._offers:
-            near = self._offers.get((error, _ROUGH))
-            [self._offers[error, width]] = self._shapes.cheapest(np.array([error]), width, near)
+            self._offers[error, width] = self._searched(error, width)
         return self._offers[error, width]
+
+    def _searched(self, error: float, width: float) -> Offer:
+        """A neighbour's shape is followed if pay barely changes, since a wide look can miss a narrow dip."""
+        errors = np.array([error])
+        known = (x for (_, exactness), x in self._offers.items() if exactness == width and not x.excess)
+        near = [offer for offer in known if offer.strength and abs(offer.error / error - 1) < _NEAR]
+        if not near or self._is_crowd:
+            return self._shapes.cheapest(errors, width, self._offers.get((error, _ROUGH)))[0]
+        neighbour = min(near, key=lambda offer: offer.pay)
+        found = self._shapes.cheapest(errors, width, neighbour)
+        if found[0].excess or found[0].pay > neighbour.pay * (1 + 2 * _NEAR):
+            found += self._shapes.cheapest(errors, width, self._offers.get((error, _ROUGH)))
+        return min(found, key=lambda offer: (offer.excess, offer.pay))
 
     def _surveyed(self, most: float, shares: Floats) -> list[float]:
         """Errors from `most` down, at which the rough offers are then known."""
