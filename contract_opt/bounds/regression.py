@@ -87,11 +87,11 @@ class RegressionBound(FirstBest):
             )
         if game.contract.most_payment == np.inf:
             return
+        if isinstance(estimator, LeastSquares) and not game.recruit:  # a looser test, which names a cap
+            Coupled(plain_least_squares(game)).require_feasible()
         if not game.goal.spends and (least := self.least_error()) > game.goal.limit * (1 + 1e-7):
             best = game.goal.stated(least)
             raise beyond_the_cap(game, best, f"the limit is {best:.6g} at best")
-        if isinstance(estimator, LeastSquares) and not game.recruit:
-            Coupled(plain_least_squares(game)).require_feasible()
 
     def _plain(self, replay: Replay) -> tuple[Game, float]:
         """Also its multiplier, for one of a unit of money per unit of error."""

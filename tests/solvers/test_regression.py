@@ -155,3 +155,9 @@ def test_a_target_just_beyond_the_cap_is_refused_with_the_limit(options):
     with pytest.raises(co.InfeasibleError, match="payment cap") as refusal:
         co.solve(co.Problem(sensors, mse=0.99 * limit, max_payment=100, regression=regression, **options))
     assert refusal.value.best == pytest.approx(limit, rel=1e-5)
+
+
+def test_a_target_far_beyond_the_cap_is_told_what_cap_it_takes():
+    sensors = co.Sensors("exp(a)", "1 / (1 + a)", n=4)
+    with pytest.raises(co.InfeasibleError, match="It takes a max_payment of about"):
+        co.solve(co.Problem(sensors, mse=0.03, max_payment=100, regression={"features": np.ones((4, 1))}))
