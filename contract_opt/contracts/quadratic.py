@@ -253,10 +253,8 @@ class Quadratic(ContractKind[QuadraticContract]):
 def _best_effort(curves: Curves, slope: Floats, start: Floats) -> Floats:
     if curves.price_rises():
         return respond(curves, np.log(slope), start, np.zeros(curves.n), curves.top)
-    if "envelope" not in curves.remembered:
-        population = Population([(slice(0, curves.n), curves)])
-        curves.remembered["envelope"] = population, lower_envelope(population)
-    population, envelope = curves.remembered["envelope"]
+    population = curves.once("population", lambda: Population([(slice(0, curves.n), curves)]))
+    envelope = curves.once("envelope", lambda: lower_envelope(population))
     return best_efforts(population, envelope, slope, start)
 
 

@@ -1,7 +1,7 @@
 """Cost and noise curves with their numbers filled in, evaluated a block of sensors at a time."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -29,7 +29,7 @@ class Curves:
         self.family, self.parameters, self.max_effort, self.n = family, parameters, max_effort, n
         self._whole: Curves | None = None  # the group that these were taken from, whose proofs hold here
         self._bound: dict[tuple[str, ...], Bound] = {}
-        self.remembered: dict[Any, Any] = {}  # for what others work out from these curves
+        self._remembered: dict[str, tuple[Hashable, Any]] = {}
         self._spans: dict[tuple[str, float | None], Interval] = {}
 
     def take(self, rows: Rows) -> "Curves":
@@ -38,6 +38,12 @@ class Curves:
         taken = Curves(self.family, parameters, part(self.max_effort, rows), n)
         taken._whole = self
         return taken
+
+    def once(self, name: str, work: Callable[[], Any], given: Hashable = None) -> Any:
+        """For what others work out from these curves. It is kept for as long as `given` stays the same."""
+        if name not in self._remembered or self._remembered[name][0] != given:
+            self._remembered[name] = given, work()
+        return self._remembered[name][1]
 
     def rescaled(self, factor: Column) -> "Curves":
         """The same sensors with their noise multiplied by a positive factor."""

@@ -23,7 +23,7 @@ class LevelCurves(Curves):
     def __init__(self, effort: Floats, cost: Floats, noise: Floats) -> None:
         self.levels, self.cost, self.noise = effort, cost, noise
         self.parameters, self.max_effort, self.n = {}, effort[-1], effort.shape[1]
-        self._whole, self.remembered = None, {}
+        self._whole, self._remembered = None, {}
 
     @classmethod
     def joined(cls, groups: Sequence["LevelCurves"]) -> "LevelCurves":

@@ -48,12 +48,11 @@ class AverseBonus(Averse[BonusContract], Bonus):
         """A fear of losing the bonus can add to its incentive, by at most this factor."""
         room = self.most_payment - self.least_payment
         wider = Bonus(0.0, room * (1 + float(np.max(curves.risk_aversion)) * room / 2))
-        key = "most averse effort", self.least_payment, self.most_payment
-        if key not in curves.remembered:
-            curves.remembered[key] = np.minimum(
-                wider.most_effort(curves), affordable(curves, self.most_payment, 16)
-            )
-        return curves.remembered[key]
+
+        def most() -> Floats:
+            return np.minimum(wider.most_effort(curves), affordable(curves, self.most_payment, 16))
+
+        return curves.once("most averse effort", most, (self.least_payment, self.most_payment))
 
     def fewest_points(self, pool: Pool) -> int:
         return 8

@@ -69,13 +69,7 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
         return regret(accounts.cost, accounts.noise, curves.price(effort), slope, *can_move)
 
     def most_effort(self, curves: Curves) -> Floats:
-        pay, most = curves.remembered.get("ample effort", (None, None))
-        if pay != self._ample_pay:
-            curves.remembered["ample effort"] = pay, most = (
-                self._ample_pay,
-                affordable(curves, self._ample_pay, 14),
-            )
-        return most
+        return curves.once("ample effort", lambda: affordable(curves, self._ample_pay, 14), self._ample_pay)
 
     def fewest_points(self, pool: Pool) -> int:
         return 4 if pool.curves.price_rises() else 16

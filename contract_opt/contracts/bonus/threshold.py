@@ -31,9 +31,10 @@ def first_order_suffices(curves: Curves) -> bool:
 
 def most_effort(curves: Curves, floor: float, cap: float) -> Floats:
     """An effort beyond which none is a best response: it costs too much, or needs too steep an incentive."""
-    limits, most = curves.remembered.get("most effort", (None, None))
-    if limits == (floor, cap):
-        return most
+    return curves.once("most effort", lambda: _most_effort(curves, floor, cap), (floor, cap))
+
+
+def _most_effort(curves: Curves, floor: float, cap: float) -> Floats:
     most, function = affordable(curves, cap, 16), curves.function("price", "noise", "growth")
     for _ in range(400):
         price, noise, growth = function(most / 2)
@@ -42,7 +43,6 @@ def most_effort(curves: Curves, floor: float, cap: float) -> Floats:
         ).any():
             break
         most = np.where(beyond, most / 2, most)
-    curves.remembered["most effort"] = (floor, cap), most
     return most
 
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.contracts.kind import Allocation
-from contract_opt.estimators.regression.fit import ALONE
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.regression.held import Solution
 from contract_opt.solvers.dual.regression.sites import Sites
@@ -29,7 +28,7 @@ def best_roles(game: Game, best: Solution) -> Solution:
         if (roles := np.sign(effort).tobytes()) in tried:
             continue
         sites = Sites(game, effort != _OUT if game.recruit else None)
-        if not (effort.max() > _OUT and sites.equal_fit.leverage.max() < ALONE):
+        if not (effort.max() > _OUT and sites.can_be_judged):
             continue
         tried.add(roles)
         start = Allocation(effort.clip(0, game.pool.curves.top), best.allocation.multiplier, sites.hired)

@@ -30,13 +30,18 @@ class Sites:
         self.game, self.hired, self._held = game, hired, Held(game, hired)
         self._curves, self._estimator = game.pool.curves, self._held.estimator
         self._accuracy = 1e-9 if game.contract.pays_cost else 1e-7
-        self.equal_fit = self._estimator.equally(hired)
+        self._equal_fit = self._estimator.equally(hired)
+
+    @property
+    def can_be_judged(self) -> bool:
+        """Whether everyone has a residual."""
+        return bool(self._equal_fit.leverage.max() < ALONE)
 
     def best(self) -> Solution | None:
         is_weighted = self._estimator.measure is PRECISION
-        if not self.equal_fit.leverage.max() < ALONE:
+        if not self.can_be_judged:
             return None
-        found = self._held.first(self.equal_fit)
+        found = self._held.first(self._equal_fit)
         if self.game.contract.pays_cost:
             if not is_weighted:
                 return found
