@@ -15,11 +15,11 @@ from contract_opt.design.programs import cvxpy_problem, pyomo_model
 from contract_opt.design.result import Design
 from contract_opt.design.solve import closed_form, solve
 from contract_opt.errors import ContractOptError, InfeasibleError, InputError, NotApplicableError, SolverError
-from contract_opt.field.simulation import Simulation, simulate
 from contract_opt.files.store import load, load_design, save
 from contract_opt.problem.problem import Problem
 from contract_opt.sensors.sensors import Sensors
 from contract_opt.studies.scenarios import scenario
+from contract_opt.studies.simulation import Simulation, simulate
 
 __version__ = "0.1.0"
 
@@ -70,31 +70,31 @@ __all__ = [
 
 # These need pandas or Matplotlib, so they are imported on first use.
 _ON_FIRST_USE = {
-    **dict.fromkeys(("Backtest", "backtest"), "field.backtesting"),
-    **dict.fromkeys(("NoiseFit", "fit_noise"), "field.fit"),
-    **dict.fromkeys(("Settlement", "settle"), "field.settlement"),
-    **dict.fromkeys(("plot_frontier", "plot_timing"), "studies.table_plots"),
-    **{f"plot_{x}": f"studies.{x}_plot" for x in ("design", "menu", "sensitivity", "sites", "utility")},
+    **dict.fromkeys(("Backtest", "backtest"), "pilots.backtesting"),
+    **dict.fromkeys(("NoiseFit", "fit_noise"), "pilots.fit"),
+    **dict.fromkeys(("Settlement", "settle"), "payroll.settlement"),
+    **dict.fromkeys(("plot_frontier", "plot_timing"), "plots.tables"),
+    **{f"plot_{x}": f"plots.{x}" for x in ("design", "menu", "sensitivity", "sites", "utility")},
     **{name: f"studies.{name}" for name in ("compare", "conditions", "frontier", "sensitivity", "sweep")},
     "heterogeneity_study": "studies.heterogeneity",
 }
 
 if TYPE_CHECKING:
-    from contract_opt.field.backtesting import Backtest, backtest
-    from contract_opt.field.fit import NoiseFit, fit_noise
-    from contract_opt.field.settlement import Settlement, settle
+    from contract_opt.payroll.settlement import Settlement, settle
+    from contract_opt.pilots.backtesting import Backtest, backtest
+    from contract_opt.pilots.fit import NoiseFit, fit_noise
+    from contract_opt.plots.design import plot_design
+    from contract_opt.plots.menu import plot_menu
+    from contract_opt.plots.sensitivity import plot_sensitivity
+    from contract_opt.plots.sites import plot_sites
+    from contract_opt.plots.tables import plot_frontier, plot_timing
+    from contract_opt.plots.utility import plot_utility
     from contract_opt.studies.compare import compare
     from contract_opt.studies.conditions import conditions
-    from contract_opt.studies.design_plot import plot_design
     from contract_opt.studies.frontier import frontier
     from contract_opt.studies.heterogeneity import heterogeneity_study
-    from contract_opt.studies.menu_plot import plot_menu
     from contract_opt.studies.sensitivity import sensitivity
-    from contract_opt.studies.sensitivity_plot import plot_sensitivity
-    from contract_opt.studies.sites_plot import plot_sites
     from contract_opt.studies.sweep import sweep
-    from contract_opt.studies.table_plots import plot_frontier, plot_timing
-    from contract_opt.studies.utility_plot import plot_utility
 else:
 
     def __getattr__(name: str) -> object:

@@ -8,8 +8,8 @@ import numpy as np
 
 import contract_opt as co
 from contract_opt.files.examples import example_path, pilot_path
-from contract_opt.studies.canvas import axes, style
-from contract_opt.studies.paper import draw_figures
+from contract_opt.plots.canvas import axes, style
+from contract_opt.plots.paper import draw_figures
 
 DOCS = Path(__file__).parent
 

@@ -120,7 +120,7 @@ def example(
     if pilot:
         _copy(pilot_path(name), pilot)
     if figures:
-        from contract_opt.studies.paper import draw_figures
+        from contract_opt.plots.paper import draw_figures
 
         output.write_plot(draw_figures, figures, (10.5, 6))
     if not (list_all or out or figures or pilot):

@@ -26,7 +26,7 @@ def write_instance(
     robust: float | None = None,
 ) -> None:
     """The keywords are the flags of `fit`."""
-    from contract_opt.field.noise_fit import staffing_notes
+    from contract_opt.pilots.noise_fit import staffing_notes
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # told below, for all the groups together

@@ -166,7 +166,7 @@ def _show_fit(one: co.NoiseFit, title: str) -> None:
 
 def _tell_notes(fits: Mapping[Any, co.NoiseFit], tested: co.Backtest | None, staffing: bool) -> None:
     """A note that every group has is told once. An instance has its own note on `staffing`."""
-    from contract_opt.field.noise_fit import STAFFING
+    from contract_opt.pilots.noise_fit import STAFFING
 
     notes = {
         group: [note for note in one.notes if staffing or not note.startswith(STAFFING)]

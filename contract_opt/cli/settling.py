@@ -55,7 +55,7 @@ def settle(
 
     The columns task, worker, and label or answer are recognised without flags.
     """
-    from contract_opt.field.prolific import bonus_list
+    from contract_opt.payroll.prolific import bonus_list
 
     targets = {"payments": out, "totals": totals, "estimates": estimates, "payouts": payouts}
     targets["coefficients"] = coefficients

@@ -8,7 +8,7 @@ import contract_opt as co
 from contract_opt.cli import options as opt
 from contract_opt.cli import output
 from contract_opt.cli.coefficients import CoefficientsOut, check_coefficients, coefficient_table
-from contract_opt.field.simulation import ERRORS
+from contract_opt.studies.simulation import ERRORS
 
 
 def simulate(

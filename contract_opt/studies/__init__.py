@@ -1,1 +1,1 @@
-"""Many designs at once: comparisons, sweeps, frontiers, scenarios and plots."""
+"""Many designs or rounds at once: comparisons, sweeps, frontiers, scenarios and simulation."""

@@ -7,7 +7,7 @@ from instances import convex, paper, recipes, s_shaped, three
 from scipy.special import lambertw
 
 import contract_opt as co
-from contract_opt.studies.paper import SIZES, paper_curves
+from contract_opt.plots.paper import SIZES, paper_curves
 
 
 def lambert_effort(gamma, n):

@@ -1,1 +1,0 @@
-"""From pilot data to a payroll: fit, simulate, settle."""

@@ -1,0 +1,1 @@
+"""From reports to amounts that can be paid."""

@@ -1,0 +1,85 @@
+"""Whether each sensor's reports scatter as the design says."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtr, chdtrc, chdtri
+
+from contract_opt.arrays import Floats, Indices
+from contract_opt.reports.reports import Reports
+from contract_opt.reports.roles import Roles
+
+FALSE_ALARM = 0.01  # the chance that the audit names anyone, if all keep to the design under Gaussian errors
+_QUIET_FROM = 10  # reports; in fewer, rounding alone can put a sensor on the average
+_RARE = 0.1  # of a sensor's reports; disputes more common than this are its own doing
+
+
+@dataclass(frozen=True)
+class Blame:
+    """Each report's squared residual over its designed variance, with no one charged for another's slip."""
+
+    ratios: Floats  # NaN where a report is not tested
+    disputed: Indices  # the reports of wild rounds in which no majority agrees, as in a round of two
+
+
+def blame(roles: Roles, reports: Reports, ratios: Floats) -> Blame:
+    """Measures the others in a round with a slip against their own estimate.
+
+    Parameters
+    ----------
+    roles, reports
+        What is being settled.
+    ratios
+        Each report's squared residual from its whole round's estimate, over the designed variance.
+    """
+    # By chance, hardly any settlement has a report beyond this.
+    limit = roles.noisiest * chdtri(1, FALSE_ALARM / len(ratios))
+    wild = np.flatnonzero(ratios > limit)
+    if not len(wild):
+        return Blame(ratios, wild)
+    suspect = np.zeros(len(reports.rounds), dtype=bool)
+    suspect[reports.round[wild]] = True
+    rows = np.flatnonzero(suspect[reports.round] & ~np.isnan(ratios))
+    round_of = reports.round[rows]
+    slipped, in_dispute = roles.in_rounds(reports, rows).slips(limit)
+    beside_a_slip = np.bincount(round_of, slipped)[round_of] > 0
+    others, disputed = rows[beside_a_slip & ~slipped & ~in_dispute], rows[in_dispute]
+    ratios = ratios.copy()
+    ratios[others] = roles.in_rounds(reports, others).ratios()
+    ratios[_seldom(reports, disputed)] = np.nan
+    return Blame(ratios, disputed)
+
+
+def _seldom(reports: Reports, rows: Indices) -> Indices:
+    """Those of `rows` whose sensor is seldom among them."""
+    sensor = reports.sensor[rows]
+    allowed = np.maximum(_RARE * np.bincount(reports.sensor)[sensor], 1)
+    return rows[np.bincount(sensor)[sensor] <= allowed]
+
+
+def audit(roles: Roles, reports: Reports, ratios: Floats, payment: Floats) -> pd.DataFrame:
+    """A row for each sensor. Under the design, its `ratios` sum to a chi-squared variable.
+
+    Where a sensor's type is unknown, it is named only if no type in the pool would scatter so.
+    """
+    n, untested = len(reports.sensors), np.isnan(ratios)
+    count = np.bincount(reports.sensor, minlength=n)
+    tested = count - np.bincount(reports.sensor[untested], minlength=n)
+    squares = np.bincount(reports.sensor, np.where(untested, 0.0, ratios), n)
+    level = FALSE_ALARM / 2 / (int(np.count_nonzero(tested)) or 1)
+    findings = [
+        tested == 0,
+        chdtrc(tested, squares / roles.noisiest) < level,
+        (chdtr(tested, squares / roles.quietest) < level) & (tested >= _QUIET_FROM),
+    ]
+    return pd.DataFrame(
+        {
+            "reports": count,
+            "paid": np.bincount(reports.sensor, payment, n),
+            "expected": np.bincount(reports.sensor, roles.payment[reports.role], n),
+            "residual_ratio": squares / tested,
+            "verdict": np.select(findings, ["not tested", "noisier", "quieter"], "as designed"),
+        },
+        reports.sensors,
+    )

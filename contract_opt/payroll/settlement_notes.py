@@ -1,0 +1,99 @@
+"""What to know before paying."""
+
+import numpy as np
+import pandas as pd
+
+from contract_opt.arrays import Floats
+from contract_opt.design.result import Design
+from contract_opt.errors import listed
+from contract_opt.payroll.audit import Blame
+from contract_opt.payroll.paying import FLAGS, SWING, Paid, outlier_limit
+from contract_opt.payroll.repricing import Panels
+from contract_opt.reports.names import note_on
+from contract_opt.reports.reports import Reports
+
+_MSE_SLACK = 0.01  # the share by which the implied mse may pass the design's without a note
+_UNFITTED = (
+    "Rounds whose reports cannot fit every feature, which are paid but have no estimate and are left out of "
+    "implied_mse"
+)
+_UNCHECKED = "These count as lone, since no other report in the round can check them"
+
+
+def settlement_notes(
+    design: Design, panels: Panels, paid: Paid, blamed: Blame, audited: pd.DataFrame
+) -> tuple[str, ...]:
+    counts = np.bincount(paid.flag[paid.flag >= 0], minlength=len(FLAGS))
+    return (
+        *panels.reports.notes,
+        *(f"{text}: {count:,}." for count, text in zip(counts, FLAGS.values(), strict=True) if count),
+        *_wildest(panels, paid.squares, blamed),
+        *_thin_rounds(panels),
+        *_added_risk(panels.reports, paid),
+        *_missed_mse(design, panels),
+        *_warnings(design, audited),
+    )
+
+
+def _wildest(panels: Panels, ratios: Floats, blamed: Blame) -> list[str]:
+    """One wrong cell drags the estimate and fines its whole round, so the likely cell is named."""
+    rows = np.flatnonzero(ratios > outlier_limit(panels))
+    if not len(rows):
+        return []
+    reports = panels.reports
+    worst_round = reports.round[rows[ratios[rows].argmax()]]
+    suspects = blamed.disputed[reports.round[blamed.disputed] == worst_round]
+    if not len(suspects):
+        rows = np.flatnonzero(reports.round == worst_round)
+        suspects = rows[[np.nanargmax(blamed.ratios[rows])]]
+    named = listed(suspects, 4, reports.describe, " against ")
+    return [f"Check the worst before paying: {named}."]
+
+
+def _thin_rounds(panels: Panels) -> list[str]:
+    """What a round can lack although it has several reports."""
+    reports, rounds = panels.reports, panels.rounds
+    unfitted = reports.rounds[~rounds.estimated & (rounds.size > 0)]
+    lone = np.flatnonzero(rounds.lone())
+    lone = lone[(rounds.size[reports.round[lone]] > 1) & panels.roles.recruited[reports.role[lone]]]
+    return note_on(unfitted, _UNFITTED) + note_on(lone, _UNCHECKED, 3, reports.describe)
+
+
+def _added_risk(reports: Reports, paid: Paid) -> list[str]:
+    """Repricing keeps the expected pay, but not its variance."""
+    notes = []
+    if paid.swinging.any():
+        rows = np.flatnonzero(paid.swinging)
+        notes.append(
+            f"Repricing makes some pay vary over {SWING} times as much as designed, since the "
+            f"others say little about those reports. Check {listed(rows, 3, reports.describe)}."
+        )
+    if paid.added_premium > 0:
+        notes.append(
+            f"Repriced rounds add {paid.added_premium:.4g} to the sensors' risk premiums, which is not paid: "
+            "repricing keeps expected pay and slope as for risk-neutral sensors. If such rounds are common, "
+            "design for as many as report."
+        )
+    return notes
+
+
+def _missed_mse(design: Design, panels: Panels) -> list[str]:
+    if not panels.implied_mse > (1 + _MSE_SLACK) * design.mse:
+        return []
+    present, remedy = panels.rounds.size.mean(), "Fill the rounds, or design for as many as report."
+    if design.problem.offer == "menu":
+        remedy += " Check also whether workers chose from the menu in the designed shares."
+    return [
+        f"As the rounds were staffed, the design implies an mse of {panels.implied_mse:.4g}, not its "
+        f"{design.mse:.4g}: a round held {present:.4g} of its {panels.roles.panel_size:,} sensors "
+        f"on average. {remedy}"
+    ]
+
+
+def _warnings(design: Design, audited: pd.DataFrame) -> list[str]:
+    causes = {"noisier": "shirking or a wrong curve", "quieter": "copying, collusion or a wrong curve"}
+    notes = [] if design.certificate.ok else ["This design is not certified."]
+    for verdict, cause in causes.items():
+        if named := listed(audited.index[audited["verdict"] == verdict]):
+            notes.append(f"Reports are {verdict} than designed for {named}, which suggests {cause}.")
+    return notes

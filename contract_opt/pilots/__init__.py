@@ -1,0 +1,1 @@
+"""What pilot data says: fits, offsets and backtests."""

@@ -1,0 +1,265 @@
+"""The result of fitting a pilot."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from contract_opt.arrays import Floats, quiet
+from contract_opt.curves.formula import formula
+from contract_opt.errors import InputError
+from contract_opt.pilots.curve import Curve, FlatCurve
+from contract_opt.pilots.intervals import Uncertainty, require_level
+from contract_opt.pilots.levels import LevelNoise
+from contract_opt.pilots.offsets import ExpectedOffsets
+from contract_opt.sensors.sensors import Sensors
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+STAFFING = "A round of the pilot holds"  # how the note on short rounds opens
+_NEAR_ZERO = 1e-6
+
+
+@dataclass(frozen=True)
+class Workings:
+    """What a fit keeps for its intervals, its sensors, its plot and its predictions."""
+
+    curve: Curve
+    uncertainty: dict[str, Uncertainty]  # by row of `NoiseFit.to_frame`
+    names: tuple[str, ...]
+    observed: tuple[Floats, Floats, Floats]  # effort, variance and its standard error
+    offsets: ExpectedOffsets
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class NoiseFit:
+    """A fitted noise curve, apart from the sensors' steady offsets.
+
+    Parameters
+    ----------
+    formula
+        The curve. For a pilot without efforts it is the one parameter `own_variance`.
+    parameters, standard_errors
+        By name. Standard errors are clustered by round.
+    shared_variance, shared_variance_se
+        The variance of the error that a round's reports share. Without truth it is None: unknown, not zero.
+    rounds, reports
+        How many were used: rounds with two or more reports, and the reports in them.
+    notes
+        What was left out, and what to know before designing.
+    own_variance
+        The mean noise of a report, at the pilot's efforts.
+    offsets
+        A row for each sensor: its `offset` from the truth, or without truth from the median sensor, its
+        `standard_error` and `reports`, and whether the offset is `clear`.
+    offset_mse
+        What the offsets add to the error of a round's plain average. Zero if the pilot shows none.
+    panel_size
+        The mean number of reports in a round.
+    workings
+        What the methods below draw on. It is internal, and may change.
+    """
+
+    formula: str
+    parameters: dict[str, float]
+    standard_errors: dict[str, float]
+    shared_variance: float | None
+    shared_variance_se: float | None
+    rounds: int
+    reports: int
+    notes: tuple[str, ...]
+    own_variance: float = field(kw_only=True)
+    offsets: pd.DataFrame = field(kw_only=True)
+    offset_mse: float = field(kw_only=True)
+    panel_size: float = field(kw_only=True)
+    workings: Workings = field(kw_only=True)
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter: estimate, standard_error, and the low and high ends of its interval.
+
+        Parameters
+        ----------
+        level
+            The chance that an interval holds the true value.
+        """
+        require_level(level)
+        estimates = dict(self.parameters)
+        if self.shared_variance is not None:
+            estimates["shared_variance"] = self.shared_variance
+        rows = []
+        for name, estimate in estimates.items():
+            uncertainty = self.workings.uncertainty[name]
+            rows.append((name, estimate, uncertainty.standard_error, *uncertainty.interval(estimate, level)))
+        columns = ["parameter", "estimate", "standard_error", "low", "high"]
+        return pd.DataFrame(rows, columns=columns).set_index("parameter")
+
+    def uncertainty(self, level: float = 0.95) -> dict[str, float]:
+        """Each parameter's relative half-width: the least range about its value that holds its interval.
+
+        Parameters
+        ----------
+        level
+            The chance that one parameter's interval holds its true value.
+        """
+        intervals, widths = self.to_frame(level), {}
+        for name, value in self.parameters.items():
+            low, high = intervals.loc[name, ["low", "high"]]
+            half_width = float(np.maximum(value - low, high - value))
+            if not half_width < abs(value):
+                raise InputError(
+                    f"{name} is too uncertain for a relative range: it is {value:.3g}, and its "
+                    f"{100 * level:g}% interval runs from {low:.3g} to {high:.3g}. Run a longer pilot, lower "
+                    f"the level, put a number in place of {name} in the formula, or use ranges(level)."
+                )
+            widths[name] = half_width / abs(value)
+        return widths
+
+    def ranges(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter: a `value` and a relative `half_width` that hold its interval.
+
+        The value is the estimate, unless a range about that would reach zero. Then it is `moved` to the
+        middle of the interval. The fit keeps each parameter's sign, so an interval that reaches zero is cut
+        off just short of it, at a millionth of its other end. `low` and `high` are the range's ends.
+
+        Parameters
+        ----------
+        level
+            The chance that one parameter's interval holds its true value.
+        """
+        intervals = self.to_frame(level)
+        rows = [
+            (name, *_range_about(name, value, *intervals.loc[name, ["low", "high"]]))
+            for name, value in self.parameters.items()
+        ]
+        table = pd.DataFrame(rows, columns=["parameter", "value", "half_width", "moved"])
+        margin = table["value"].abs() * table["half_width"]
+        return table.assign(low=table["value"] - margin, high=table["value"] + margin).set_index("parameter")
+
+    def sensors(
+        self,
+        cost: Any,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        level: float | None = None,
+        **keywords: Any,
+    ) -> Sensors:
+        """Sensors with this noise: the pilot's own, unless `n`, `names` or a list says otherwise.
+
+        It warns if the pilot's rounds held only some of its own, since a design counts on them all.
+
+        Parameters
+        ----------
+        cost
+            The cost of effort, as a formula in `a` or a function. After `noise="levels"` it may also map
+            each effort to its cost, and the sensors have levels, which their `levels()` lists.
+        parameters
+            The values of the cost's parameters.
+        level
+            For a design under uncertainty: the noise takes the values of `ranges(level)`.
+        **keywords
+            Passed to `Sensors`.
+        """
+        curve = self.workings.curve
+        if isinstance(curve, FlatCurve):
+            raise InputError(
+                "The pilot has no efforts, so it does not show what effort buys. Fit one with an effort "
+                "column, or give Sensors a curve of your own."
+            )
+        given = dict(parameters if parameters is not None else {})
+        used = () if isinstance(curve, LevelNoise) else formula(cost, "cost", open_defaults=True).parameters
+        if clashing := {*given, *used} & set(self.parameters):
+            raise InputError(f"{min(clashing)} is a fitted parameter of the noise. Rename it in the cost.")
+        sized = any(
+            np.ndim(value) or isinstance(value, Mapping) for value in (*given.values(), *keywords.values())
+        )
+        if not sized and keywords.get("n") is None and self.workings.names:
+            keywords["names"] = self.workings.names
+            for note in staffing_notes(self.panel_size, len(self.workings.names)):
+                warnings.warn(note, stacklevel=2)
+        if isinstance(curve, LevelNoise):
+            if level is not None:
+                raise InputError(
+                    'Ranges need a formula for the noise, and this fit has noise="levels". Fit one such as '
+                    '"floor + s / a", or design without ranges.'
+                )
+            return curve.sensors(np.array(list(self.parameters.values())), cost, given, **keywords)
+        fitted = self.parameters if level is None else self.ranges(level)["value"].to_dict()
+        return Sensors(cost, self.formula, given | fitted, **keywords)
+
+    @quiet
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The observed variance at each level of effort, beside the curve.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default, those of a new figure.
+        """
+        from contract_opt.plots.canvas import axes, legend, log_scale
+
+        ax, curve, (effort, variance, error) = axes(ax), self.workings.curve, self.workings.observed
+        logarithmic = effort[0] > 0 and effort[-1] > 5 * effort[0]
+        ax.set(xlabel="effort", ylabel="variance of a report")
+        look: dict[str, Any] = {}
+        if isinstance(curve, FlatCurve):
+            grid = np.array([-1.0, 1.0])
+            ax.set(xlabel="effort (not recorded)", xticks=[])
+        elif isinstance(curve, LevelNoise):
+            grid, look = curve.settings, {"linestyle": "", "marker": "_", "markersize": 24}
+        elif logarithmic:
+            grid = np.geomspace(effort[0], effort[-1], 200)
+        else:
+            grid = np.linspace(effort[0], effort[-1], 200)
+        [line] = ax.plot(grid, curve.value(np.array(list(self.parameters.values())), grid), **look)
+        points = ax.errorbar(effort, variance, 2 * error, fmt="o", color="black", capsize=3, markersize=4)
+        if logarithmic:
+            log_scale(ax, "x")
+        ax.set_ylim(bottom=0)
+        legend(ax, [points, line], ["observed, ± 2 standard errors", f"fitted: {self.formula}"])
+        return ax
+
+    @property
+    def headline(self) -> str:
+        """The fit in one line."""
+        return f"noise = {self.formula}, from {self.reports:,} reports in {self.rounds:,} rounds"
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [self.headline, self.to_frame().to_string(float_format="{:.5g}".format), *self.notes]
+        )
+
+
+def _range_about(name: str, estimate: float, low: float, high: float) -> tuple[float, float, bool]:
+    """The value, the relative half-width, and whether the value is not the estimate."""
+    if not np.isfinite(high - low):
+        raise InputError(
+            f"The pilot gives {name} no finite interval. Run a longer one, with more levels of effort, or "
+            f"put a number in place of {name} in the formula."
+        )
+    if high == low:
+        return estimate, 0.0, False
+    half_width = max(estimate - low, high - estimate)
+    if half_width < abs(estimate):
+        return estimate, half_width / abs(estimate), False
+    sign = float(np.sign(estimate or low + high)) or 1.0
+    near, far = sorted((sign * low, sign * high))
+    near = max(near, _NEAR_ZERO * far)
+    return sign * (near + far) / 2, (far - near) / (far + near), True
+
+
+def staffing_notes(panel_size: float, sensors: int, enough: float = 0.95) -> list[str]:
+    """A note if rounds of `panel_size` reports hold less than the share `enough` of so many sensors."""
+    if panel_size >= enough * sensors:
+        return []
+    return [
+        f"{STAFFING} {panel_size:.3g} reports on average, but a design for {sensors:,} "
+        "sensors counts on all of them in every round. In rounds like the pilot's, their own part of the mse "
+        f"would be about {sensors / panel_size:.3g} times the design's. Fill the rounds, or give the "
+        "problem a panel_size, as fit --out does."
+    ]

@@ -1,0 +1,1 @@
+"""Reading tables of reports: layouts, names and roles."""
