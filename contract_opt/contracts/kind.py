@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 import numpy as np
 
 from contract_opt.arrays import Column, Flags, Floats, part
+from contract_opt.contracts.stating import stated
 from contract_opt.contracts.terms import Terms, taken
 from contract_opt.curves.curves import Curves, Rows
 from contract_opt.curves.population import Population
@@ -273,8 +274,12 @@ class ContractKind(ABC, Generic[Terms]):
         """The same terms, where a sensor's own share of its residual is so many times as large."""
         raise self._lacks(_POSTED)
 
+    def as_posted(self, **terms: float) -> dict[str, float]:
+        """The terms as the offer states them, which is how the payroll pays them."""
+        return {name: stated(term) for name, term in terms.items()}
+
     def in_words(self, **terms: float) -> str:
-        """What the terms pay."""
+        """What the terms pay, with every digit that they have."""
         raise self._lacks(_POSTED)
 
     # Optional: the Pyomo program

@@ -12,6 +12,7 @@ from contract_opt.arrays import Column, Flags, Floats, part, quiet
 from contract_opt.contracts.gaussian import chance_within
 from contract_opt.contracts.kind import Accounts, Allocation, ContractKind, Facing
 from contract_opt.contracts.slopes import inducing_slopes
+from contract_opt.contracts.stating import in_figures
 from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
 from contract_opt.curves.curves import Curves
 from contract_opt.curves.envelope import TIE_MARGIN, best_efforts, lower_envelope
@@ -175,12 +176,10 @@ class Quadratic(ContractKind[QuadraticContract]):
         return strength * share_ratio, shape
 
     def in_words(self, **terms: float) -> str:
+        flat_pay = f"each report earns {in_figures(terms['delta'])}"
         if not terms["gamma"]:
-            return f"each report earns {terms['delta']:.6g}"
-        return (
-            f"each report earns {terms['delta']:.6g}, less {terms['gamma']:.6g} times its squared distance "
-            "from the estimate"
-        )
+            return flat_pay
+        return f"{flat_pay}, less {in_figures(terms['gamma'])} times its squared distance from the estimate"
 
     def pose(self, program: Program) -> None:
         factor, least = program.factor, 0 if program.extendable else None

@@ -17,6 +17,7 @@ from contract_opt.contracts.bonus.response import hit_chance, stationary_near
 from contract_opt.contracts.bonus.threshold import Threshold, first_order_suffices, most_effort
 from contract_opt.contracts.gaussian import steepness
 from contract_opt.contracts.kind import Accounts, Allocation, ContractKind, Facing
+from contract_opt.contracts.stating import in_figures, stated
 from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
 from contract_opt.curves.curves import BLOCK, Curves
 from contract_opt.curves.levels import LevelCurves
@@ -204,9 +205,20 @@ class Bonus(ContractKind[BonusContract]):
     def in_another_panel(self, strength: Floats, shape: Floats, share_ratio: float) -> tuple[Floats, Floats]:
         return strength, shape / np.sqrt(share_ratio)
 
+    def as_posted(self, **terms: float) -> dict[str, float]:
+        """The least and the most pay are what is rounded, so that the bonus still ends at the cap."""
+        most = stated(terms["base"] + terms["bonus"], beside=terms["base"])
+        base = stated(terms["base"], beside=most)
+        bonus = stated(most - base, beside=most)
+        return {"base": base, "bonus": bonus, "tolerance": stated(terms["tolerance"])}
+
     def in_words(self, **terms: float) -> str:
-        bonus = f", plus {terms['bonus']:.6g} if it is within {terms['tolerance']:.6g} of the estimate"
-        return f"each report earns {terms['base']:.6g}{bonus if terms['bonus'] else ''}"
+        base, bonus, tolerance = (in_figures(terms[name]) for name in ("base", "bonus", "tolerance"))
+        if not terms["bonus"]:
+            return f"each report earns {base}"
+        if not terms["base"]:
+            return f"each report earns {bonus} if it is within {tolerance} of the estimate, or else nothing"
+        return f"each report earns {base}, plus {bonus} if it is within {tolerance} of the estimate"
 
     def pose(self, program: Program) -> None:
         posing.pose(program, self.least_payment)

@@ -43,7 +43,8 @@ class SameTerms(Requirement):
     def notes(self, replay: Replay) -> list[str]:
         first = int(replay.hired.argmax())
         terms = {name: float(column[first]) for name, column in _terms(replay).items()}
-        notes = [f"The offer to all: {replay.kind.in_words(**terms)}."]
+        offer = replay.kind.in_words(**replay.kind.as_posted(**terms))
+        notes = [f"The offer to all: {offer}.{_estimate_in_words(replay)}"]
         if self.recruit and (other := another_panel(replay)):
             size, error = other
             notes.append(
@@ -82,6 +83,20 @@ class SameTerms(Requirement):
     def latex(self, over: str) -> list[tuple[str, str]]:
         lines = [(self.name, r"\text{every } p_i \text{ has the same terms}")]
         return lines + [("staying out", r"\text{no } i \notin H \text{ gains by joining}")] * self.recruit
+
+
+def _estimate_in_words(replay: Replay) -> str:
+    """What a worker must also be told, to work out its pay. Flat pay needs nothing more."""
+    least, most = replay.kind.pay_range(taken(replay.contract, replay.hired))
+    if (least == most).all():
+        return ""
+    estimate = f"the average of the round's {replay.size:,} reports"
+    if replay.estimate.needs_names:
+        estimate = f"the value at the report's site of the fit to the round's {replay.size:,} reports"
+    return (
+        f" The estimate is {estimate}, that one included. In a round with more or fewer, the terms are "
+        "adjusted to keep the expected pay."
+    )
 
 
 def _effort_on_joining(replay: Replay, curves: Curves, rows: Indices) -> Floats:
