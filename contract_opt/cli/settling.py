@@ -10,7 +10,7 @@ import typer
 
 import contract_opt as co
 from contract_opt.cli import options as opt
-from contract_opt.cli import output
+from contract_opt.cli import output, reading
 from contract_opt.cli.coefficients import CoefficientsOut, check_coefficients, coefficient_table
 
 if TYPE_CHECKING:
@@ -21,10 +21,13 @@ _LISTS = (".csv", ".txt")
 
 def settle(
     design: opt.SavedDesign,
-    reports: Annotated[Path, typer.Argument(help="The reports, long or wide: CSV, TSV or xlsx.")],
-    round: opt.RoundColumn = "round",
-    sensor: opt.SensorColumn = "sensor",
-    value: opt.ValueColumn = "value",
+    reports: Annotated[Path, typer.Argument(help="The reports, long or wide: CSV, xlsx, JSON or Parquet.")],
+    round: reading.Round = None,
+    sensor: reading.Sensor = None,
+    value: reading.Value = None,
+    where: reading.Where = None,
+    missing: reading.Missing = None,
+    every: reading.Every = None,
     choice: Annotated[
         str, typer.Option(help="Under a menu: the column that says whose terms were chosen.")
     ] = "choice",
@@ -53,7 +56,8 @@ def settle(
 ) -> None:
     """Pay reports by a saved design's contract.
 
-    The columns task, worker, and label or answer are recognised without flags.
+    The columns round, sensor and value, or task, worker and label, and those of the usual platforms need no
+    flags.
     """
     from contract_opt.payroll.prolific import bonus_list
 
@@ -69,12 +73,12 @@ def settle(
         )
     if waive_negative and not prolific:
         raise co.InputError("--waive-negative is for --prolific. A table of payouts keeps negative totals.")
-    columns = {"round": round, "sensor": sensor, "value": value, "choice": choice}
+    keywords = reading.reading_keywords(round, sensor, value, where, missing, every, decimal, encoding)
     offered = co.load_design(design)
     check_coefficients(coefficients, offered)
-    paid = co.settle(
-        offered, reports, **columns, skip_unknown=skip_unknown, decimal=decimal, encoding=encoding
-    )
+    paid = co.settle(offered, reports, **keywords, choice=choice, skip_unknown=skip_unknown)
+    if paid.layout:
+        output.tell(paid.layout)
     tables, notes = _tables(paid), list(paid.notes)
     files: dict[Path | None, pd.DataFrame | str] = {}
     if payouts or prolific or unit is not None:

@@ -14,6 +14,7 @@ from contract_opt.payroll.paying import FLAGS, pay_reports
 from contract_opt.payroll.payouts import rounded_totals
 from contract_opt.payroll.repricing import Panels
 from contract_opt.payroll.settlement_notes import settlement_notes
+from contract_opt.reports.reading import Headings, Missing, Period, Reading, Where
 from contract_opt.reports.report_table import read_reports
 from contract_opt.reports.reports import Reports
 from contract_opt.tables.reader import TableLike
@@ -44,6 +45,8 @@ class Settlement:
     coefficients
         Under a regression, a row for each round and a column for each feature; otherwise None. A round
         whose reports cannot fit every feature has NaN.
+    layout
+        How the table of reports was understood, in a sentence.
     """
 
     estimates: pd.Series
@@ -56,6 +59,7 @@ class Settlement:
     notes: tuple[str, ...]
     implied_mse: float
     coefficients: pd.DataFrame | None = None
+    layout: str = ""
 
     def payouts(self, unit: float | str | Decimal = 0.01) -> pd.Series:
         """What to pay each sensor: the exact sum of its payments, rounded once, with halves away from zero.
@@ -90,9 +94,12 @@ def settle(
     design: Design,
     reports: TableLike,
     *,
-    round: str = "round",
+    round: Headings = "round",
     sensor: str = "sensor",
-    value: str = "value",
+    value: Headings = "value",
+    where: Where | None = None,
+    missing: Missing | None = None,
+    every: Period | None = None,
     choice: str = "choice",
     skip_unknown: bool = False,
     decimal: str | None = None,
@@ -109,11 +116,18 @@ def settle(
     design
         The design whose contract was offered.
     reports
-        A DataFrame or a CSV, TSV or xlsx file: long, with a row for each report, or wide, with a column
-        for each sensor. A missing value is an absent report.
+        A DataFrame or a file (CSV, TSV, xlsx, JSON, Parquet; perhaps gzipped): long, with a row for each
+        report, or wide, with a column for each sensor. A missing value is an absent report.
     round, sensor, value
-        The headings of the columns. By default task, worker, and label or answer are recognised too.
-        A wide table needs at most `round`.
+        The headings of the columns. By default task, worker, label or answer, and the headings of the usual
+        platforms are recognised too. A wide table needs at most `round`. Several columns may label a round
+        together, and each of several columns of values is a round of its own.
+    where
+        The rows to use, as the value or values that a column must have: ``{"Status": "Approved"}``.
+    missing
+        Codes that mean no report, such as ``[-999]``. By default the usual codes are recognised.
+    every
+        The period that makes timestamps into rounds, such as "1min".
     choice
         Under a menu, the heading of the column that holds the name, or the position from 0, of the sensor
         whose terms were chosen.
@@ -138,8 +152,8 @@ def settle(
     replay_of(design)
     if not isinstance(skip_unknown, bool | np.bool_):
         raise InputError(f"skip_unknown must be true or false, not {quoted(skip_unknown)}.")
-    columns = {"round": round, "sensor": sensor, "value": value, "choice": choice}
-    given = read_reports(reports, design, columns, skip_unknown, decimal, encoding)
+    reading = Reading(round, sensor, value, where, missing, every, decimal, encoding, {"choice": choice})
+    given = read_reports(reports, design, reading, skip_unknown)
     panels = Panels(design, given)
     paid = pay_reports(panels)
     if not np.isfinite(paid.payment).all():
@@ -164,6 +178,7 @@ def settle(
         notes,
         panels.implied_mse,
         pd.DataFrame(coefficients, rounds) if coefficients else None,
+        given.layout,
     )
 
 

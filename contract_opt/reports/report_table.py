@@ -1,12 +1,14 @@
 """From a table of either shape to the reports that a design pays."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from contract_opt.design.result import Design
 from contract_opt.errors import InputError
 from contract_opt.reports.headings import likely_headings, recognised
 from contract_opt.reports.long_reports import long_reports
 from contract_opt.reports.payees import Payees
+from contract_opt.reports.reading import Reading
 from contract_opt.reports.reports import Reports
 from contract_opt.reports.wide_reports import wide_reports
 from contract_opt.tables.header import folded
@@ -14,15 +16,12 @@ from contract_opt.tables.reader import TableLike, read_table
 from contract_opt.tables.table import Table
 
 
-def read_reports(
-    source: TableLike,
-    design: Design,
-    columns: Mapping[str, str],
-    skip_unknown: bool,
-    decimal: str | None,
-    encoding: str | None,
-) -> Reports:
-    """The arguments are those of `settle`, with the headings in `columns`."""
+def read_reports(source: TableLike, design: Design, reading: Reading, skip_unknown: bool) -> Reports:
+    """The arguments are those of `settle`."""
+    if (reading.where, reading.missing, reading.every) != (None, None, None):
+        raise InputError("where, missing and every cannot be used yet. Leave them out.")
+    columns: dict[str, Any] = {"round": reading.round, "sensor": reading.sensor, "value": reading.value}
+    columns |= reading.others
     payees = Payees(design)
     if design.problem.offer != "menu" and columns["choice"] != "choice":
         raise InputError(
@@ -30,7 +29,7 @@ def read_reports(
         )
     labels = likely_headings(columns, "round", "sensor", "choice")
     numbers = [*likely_headings(columns, "value"), *payees.roster.names]
-    table = read_table(source, labels, numbers, decimal, encoding)
+    table = read_table(source, labels, numbers, reading.decimal, reading.encoding)
     known = payees.roster.find(table.headings) >= 0
     names = [heading for heading, is_name in zip(table.headings, known, strict=True) if is_name]
     found = recognised(table, columns, names)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from contract_opt.arrays import Floats, Indices
 from contract_opt.errors import listed, quoted
+from contract_opt.reports.keys import keys_of
 from contract_opt.tables.table import Table
 
 SKIP_REMEDY = "To leave it out and pay the rest, give skip_unknown=True or --skip-unknown"
@@ -22,6 +23,22 @@ class Reports:
     role: Indices  # whose terms apply
     value: Floats
     notes: tuple[str, ...] = ()  # on what was passed over
+    layout: str = ""  # how the table was understood, in a sentence
+    # What makes a round, such as "label" or "label, answer, every 60 s". Keys that were made by different
+    # rules cannot be compared. It is "row" if rounds have no labels, and are numbered as the rows come.
+    round_rule: str = "label"
+
+    def round_keys(self) -> pd.Index:
+        """A text for each of `rounds` that is the same in every export. It is for matching, not for show."""
+        return keys_of(self.rounds)
+
+    def sensor_keys(self) -> pd.Index:
+        """The same for each of `sensors`. It may lack an ID's leading zeros, so nobody is paid under it."""
+        return keys_of(self.sensors)
+
+    def left_out(self) -> pd.DataFrame:
+        """The reports that are not used: their row in the table, the keys of round and sensor, and why."""
+        return pd.DataFrame(columns=["row", "round", "sensor", "reason"])
 
     def describe(self, row: int) -> str:
         """One report, for a message."""
