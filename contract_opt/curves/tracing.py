@@ -1,9 +1,9 @@
 """Tracing: a Python function is called once on symbols, which record what it does with them."""
 
-import inspect
 import math
 import operator
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -11,12 +11,12 @@ import numpy as np
 import sympy
 
 from contract_opt.curves.functions import FUNCTIONS, SYNONYMS, hint
-from contract_opt.curves.kernel import Kernel
 from contract_opt.curves.language import EFFORT
 from contract_opt.errors import InputError, quoted
 
 _LEVELS = "For a few settings of effort, each with its own cost and noise, use Sensors.from_levels"
 _CORNERS = ("maximum", "minimum", "fmax", "fmin", "clip")
+_JUMPS = ("floor", "ceil", "round", "around", "rint", "trunc", "mod", "remainder", "sign", "heaviside")
 _TABLES = ("interp", "piecewise", "select", "where", "digitize", "searchsorted", "choose", "take")
 _COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
 _ARITHMETIC: dict[str, Callable[..., sympy.Expr]] = {
@@ -28,7 +28,48 @@ _ARITHMETIC: dict[str, Callable[..., sympy.Expr]] = {
     "positive": operator.pos,
     "logaddexp": lambda x, y: sympy.log(sympy.exp(x) + sympy.exp(y)),
 }
-_CHECKED_EFFORTS = np.geomspace(1e-3, 1e3, 25)
+# The corners and jumps that the trace under way has refused. The function's own `except` cannot undo them.
+_corners: ContextVar[list[InputError]] = ContextVar("corners")
+
+
+def trace(call: Callable[[Any, Mapping[str, Any]], Any], symbols: Mapping[str, sympy.Symbol]) -> sympy.Expr:
+    """What `call(effort, parameters)` computes. Errors give the reason alone.
+
+    A function may catch the refusal to become a float or an array, and then take another way to the same
+    value. It may not catch the refusal of a corner, for the curve would go on as if there were none.
+    """
+    corners: list[InputError] = []
+    token = _corners.set(corners)
+    try:
+        value = call(_Tracer(EFFORT), {name: _Tracer(symbol) for name, symbol in symbols.items()})
+    except Exception as error:  # the user's own code, which may raise anything
+        if corners:
+            raise corners[0] from None
+        if isinstance(error, InputError):
+            raise
+        raise _failed(error) from error
+    finally:
+        _corners.reset(token)
+    if corners:
+        raise corners[0]
+    return _expression(value)
+
+
+def _failed(error: Exception) -> InputError:
+    """The refusal of a function that raised an error of its own."""
+    if isinstance(error, KeyError):
+        return InputError(f"it looks up {error}, which has no value. Add it to parameters")
+    return InputError(
+        f"it raised {type(error).__name__}: {str(error).replace('_Tracer', 'symbol')}. Write it for "
+        f"one effort, with arithmetic and functions such as np.exp. {_LEVELS}"
+    )
+
+
+def _corner(reason: str) -> InputError:
+    """A refusal that stands even if the function catches it."""
+    refusal = InputError(reason)
+    _corners.get([]).append(refusal)
+    return refusal
 
 
 def _operation(name: str, reflected: bool = False) -> Callable[..., "_Tracer"]:
@@ -68,7 +109,7 @@ class _Tracer:
         raise _unsupported(function.__name__)
 
     def _compared(self, *_: Any) -> NoReturn:
-        raise InputError(
+        raise _corner(
             f"it tests {self._subject} (if, max, min or a comparison), and a curve must be one smooth "
             f"formula. {self._instead_of_cases}"
         )
@@ -117,11 +158,13 @@ def _applied(name: str, operands: tuple[Any, ...]) -> _Tracer:
 
 def _unsupported(name: str) -> InputError:
     if name in _TABLES:
-        return InputError(f"it calls np.{name}, and a curve must be one smooth formula. {_LEVELS}")
-    advice = hint(name, called=True)
+        return _corner(f"it calls np.{name}, and a curve must be one smooth formula. {_LEVELS}")
+    reason = f"it calls {name}, which formulas do not have. {hint(name, called=True)}"
     if name in _CORNERS:
-        advice += f". {_LEVELS}"
-    return InputError(f"it calls {name}, which formulas do not have. {advice}")
+        return _corner(f"{reason}. {_LEVELS}")
+    if name in _JUMPS:
+        return _corner(reason)
+    return InputError(reason)
 
 
 def _expression(value: Any) -> sympy.Expr:
@@ -142,71 +185,3 @@ def _expression(value: Any) -> sympy.Expr:
             "sensors an argument, and give its values in parameters"
         )
     raise InputError(f"it gives {quoted(value)} where a number is needed. Return the curve's value")
-
-
-class Traceable:
-    """A function of the effort, and then of parameters by name. Errors give the reason alone."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function, self._named = function, _parameters_of(function)
-        self.defaults = {p.name: float(p.default) for p in self._named if _is_number(p.default)}
-        self._names = [p.name for p in self._named if p.default is p.empty or p.name in self.defaults]
-
-    def expression(self, fixed: Mapping[str, float]) -> sympy.Expr:
-        """What the function computes, with some of its parameters `fixed` at numbers."""
-        if EFFORT.name in self._names and EFFORT.name not in fixed:
-            raise InputError(
-                "a is the effort in formulas, so it cannot name a parameter. Rename that argument"
-            )
-        symbols = {name: _Tracer(sympy.Symbol(name)) for name in self._names}
-        try:
-            return _expression(self._call(_Tracer(EFFORT), {**symbols, **fixed}))
-        except InputError:
-            raise
-        except Exception as error:  # the user's own code, which may raise anything
-            raise InputError(
-                f"it raised {type(error).__name__}: {str(error).replace('_Tracer', 'symbol')}. Write it for "
-                f"one effort, with arithmetic and functions such as np.exp. {_LEVELS}"
-            ) from error
-
-    def check(self, expression: sympy.Expr, fixed: Mapping[str, float]) -> None:
-        """Raises InputError unless the function gives the expression's values when called on numbers."""
-        kernel, rng = Kernel(expression), np.random.default_rng(0)
-        for effort in _CHECKED_EFFORTS:
-            values = {name: self.defaults.get(name, 1.0) * rng.uniform(0.5, 1.5) for name in self._names}
-            numbers = {name: np.float64(value) for name, value in {**values, **fixed}.items()}
-            with np.errstate(all="ignore"):
-                traced = float(np.ravel(kernel.bind(numbers)(np.array([effort]))[0])[0])
-                try:
-                    own = float(self._call(effort, numbers))
-                except (ArithmeticError, ValueError):  # these made-up parameters are outside its domain
-                    continue
-            if np.isfinite([own, traced]).all() and not math.isclose(
-                own, traced, rel_tol=1e-7, abs_tol=1e-13
-            ):
-                raise InputError(
-                    f"at effort {effort:.4g} it gives {own:.8g}, but its trace gives {traced:.8g}. Make it "
-                    "depend on its arguments alone, with no random numbers, try or test of their types"
-                )
-
-    def _call(self, effort: Any, values: Mapping[str, Any]) -> Any:
-        by_position = [values.get(p.name, p.default) for p in self._named if p.kind is p.POSITIONAL_ONLY]
-        keywords = [p.name for p in self._named if p.kind is not p.POSITIONAL_ONLY and p.name in values]
-        return self._function(effort, *by_position, **{name: values[name] for name in keywords})
-
-
-def _parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
-    """The arguments after the effort."""
-    if isinstance(function, np.ufunc):
-        return []
-    try:
-        arguments = list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):  # a built-in, which is tried on the effort alone
-        return []
-    if not arguments or arguments[0].kind in (arguments[0].KEYWORD_ONLY, arguments[0].VAR_KEYWORD):
-        raise InputError("it has no argument for the effort. Make the effort its first")
-    return [p for p in arguments[1:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)

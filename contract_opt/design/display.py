@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import Flags, Floats
 from contract_opt.sensors.pool import Pool
 
 _HEADINGS = {
@@ -23,6 +23,7 @@ class Summary:
     columns: dict[str, Floats]
     pool: Pool
     notes: list[str]
+    hired: Flags
 
     def table(self, most: int = 12) -> list[list[str]]:
         """A heading and the rows. Runs of like sensors share a row, and a long table loses its middle."""

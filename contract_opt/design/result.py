@@ -195,6 +195,7 @@ def judged(
     """The only way in which a Design is made: by replay, with a certificate that may fail."""
     any_size = game_of(problem) if size else None
     game = any_size.with_size(size) if any_size and any_size.with_size and size else sized_game(problem)
+    game.pool.require_true_traces(effort)
     replay = game.replay(contract, frozen(effort))
     certificate, budget = certify(game, replay, evidence, added, any_size)
     return Design(
@@ -255,7 +256,8 @@ def summary_of(design: Design) -> Summary:
     if replay.kind.least_payment >= 0:
         hidden.append("negative_chance")
     columns = {name: column for name, column in _columns(design).items() if name not in hidden}
-    return Summary(headline, columns, replay.pool, [*_worst_figures(design), verdict, *design.notes])
+    notes = [*_worst_figures(design), verdict, *design.notes]
+    return Summary(headline, columns, replay.pool, notes, design.recruited)
 
 
 def _worst_figures(design: Design) -> list[str]:

@@ -22,7 +22,7 @@ class FallingCurve:
     def __init__(self, formula: Formula) -> None:
         require_effort(formula, "noise")
         self._formula, self.text = formula, formula.text
-        self.names = [name for name in formula.parameters if name not in CONSTANTS]
+        self.names = formula.unknowns
         if not 1 <= len(self.names) <= MAX_PARAMETERS:
             raise InputError(
                 f"noise = {quoted(formula.text)} must have from 1 to {MAX_PARAMETERS} parameters to fit, "

@@ -1,5 +1,6 @@
 """Users' scalars, lists, arrays and Series, checked and lined up as one column per field."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
@@ -13,6 +14,8 @@ from contract_opt.errors import InputError, listed, quoted
 MAX_SENSORS = 100_000_000
 
 Names = tuple[str, ...]
+
+_OF_A_TYPE = re.compile(r"(.+)-([1-9][0-9]{0,8})", re.DOTALL)
 
 
 def number(value: object, field: str, *, zero: bool = False) -> float:
@@ -69,6 +72,22 @@ def as_names(names: Any, field: str = "names") -> Names:
     return result
 
 
+def names_of_a_type(name: object, n: int) -> Names:
+    """The names of `n` sensors that share one: phone-1, phone-2 and so on."""
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"name must be text, not {quoted(name)}. For a name each, use names.")
+    if n == 1:
+        return (name,)
+    return tuple(f"{name}-{number}" for number in range(1, n + 1))
+
+
+def type_and_number(name: str) -> tuple[str, int | None]:
+    """Undoes `names_of_a_type`. Any other name is its own type, and has no number."""
+    if found := _OF_A_TYPE.fullmatch(name):
+        return found[1], int(found[2])
+    return name, None
+
+
 def _is_nameless(name: object) -> bool:
     """The text "nan" is a name. The missing values of NumPy and pandas, which print like it, are not."""
     if isinstance(name, str):
@@ -98,9 +117,11 @@ def line_up(
     first, size = next(iter(sizes.items()))
     for field, other in sizes.items():
         if other != size:
+            remedy = "Give one value for each sensor, or a single number for all"
+            if field == "names":
+                remedy = "Give one name for each sensor"
             raise InputError(
-                f"The lengths do not match: {first} has {size} sensors and {field} has {other}. "
-                "Give one value for each sensor, or a single number for all."
+                f"The lengths do not match: {first} has {size} sensors and {field} has {other}. {remedy}."
             )
     return columns, whole_number(size, "The number of sensors", 1, MAX_SENSORS), names
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,80 +13,139 @@ from contract_opt.arrays import Floats
 from contract_opt.errors import near_name, quoted, unknown
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from contract_opt.tables.reader import TableLike
     from contract_opt.tables.table import Table
 
 # The columns that a table may have beside the formulas' parameters, each with what an empty cell in it
 # means. None makes an empty cell an error.
 OPTIONAL_COLUMNS: dict[str, float | None] = {"alpha": None, "max_effort": np.inf, "risk_aversion": 0.0}
-KEYWORDS = ("cost", "noise", "parameters", "n", "names", *OPTIONAL_COLUMNS)
+KEYWORDS = ("cost", "noise", "parameters", "n", "names", "name", *OPTIONAL_COLUMNS)
 NAME_COLUMNS = ("name", "names", "sensor")
 _INDEX = "(row label)"
+_ID_HEADING = re.compile(r"(?i:(\b|_)(id|ids|pid|uid|uuid|identifier))$|[a-z](Id|ID)$")
+_SENSOR_HEADING = re.compile(
+    r"(?i)^(sensor|worker|device|station|site|user|participant|rater|serial)s?[ _.]*(no|nr|number|code|id)?$"
+)
+_REMARK_HEADING = re.compile(r"(?i)note|remark|comment|description|date|time")
 
 
 @dataclass(frozen=True)
 class SensorTable:
     """What a table says about its sensors."""
 
-    table: Table
-    names: list[str] | None  # from a column of names, if there is one
+    names: Any  # a list or an index, or None if the rows have no names
     parameters: dict[str, Floats]  # of the formulas
     extras: dict[str, Floats]  # the optional columns
 
+    def labelled(self, columns: dict[str, Floats]) -> dict[str, Any]:
+        """Some of its columns, labelled by sensor if the sensors have names."""
+        import pandas as pd
 
-def read_sensors(
-    source: TableLike, used: list[str], decimal: str | None = None, encoding: str | None = None
-) -> SensorTable:
-    """Reads a table with a row for each sensor.
+        if self.names is None:
+            return dict(columns)
+        return {heading: pd.Series(column, self.names) for heading, column in columns.items()}
+
+
+class SensorSource:
+    """A table with a row for each sensor, opened so that a function can be traced with its headings.
 
     Parameters
     ----------
     source
-        A DataFrame or a file. Other columns are remarks, unless they look like a misspelling.
-    used
-        The names of the formulas' parameters.
+        A DataFrame or a file. Columns that nothing uses are remarks, unless they look like a misspelling.
+    declared
+        The names that the curves are known to take.
     decimal, encoding
         As for `read_table`.
     """
-    from contract_opt.tables.reader import read_table
 
-    fields = [*used, *(name for name in OPTIONAL_COLUMNS if name not in used)]
-    table = read_table(source, NAME_COLUMNS, fields, decimal, encoding)
-    found = _positions(table, fields)
-    naming = _name_column(table, set(found.values()))
-    names = None if naming is None else names_in(table, naming)
-    table.sensor_names = names
-    _refuse_misspellings(table, [name for name in fields if name not in found], {naming, *found.values()})
-    parameters = {name: table.numbers(at) for name, at in found.items() if name in used}
-    extras = {name: _optional(table, at, name) for name, at in found.items() if name not in used}
-    return SensorTable(table, names, parameters, extras)
+    def __init__(
+        self, source: TableLike, declared: list[str], decimal: str | None = None, encoding: str | None = None
+    ) -> None:
+        import pandas as pd
+
+        from contract_opt.tables.reader import read_table
+
+        self._declared, self._index = declared, None
+        self._is_file = not isinstance(source, pd.DataFrame)
+        if isinstance(source, pd.DataFrame):
+            if not source.index.equals(pd.RangeIndex(len(source))):
+                self._index = source.index
+            # A labelled row is a sensor, and so is a gap in a lone column. A heading makes the index count.
+            if source.index.names == [None] and (self._index is not None or source.shape[1] == 1):
+                source = source.rename_axis(_INDEX)
+        self.table = read_table(source, NAME_COLUMNS, _with_optional(declared), decimal, encoding)
+
+    @property
+    def given(self) -> list[str]:
+        """The names that have a column: its headings, and the declared names in another letter case."""
+        headings = [heading for heading in self.table.headings if heading not in ("", _INDEX)]
+        return list(dict.fromkeys([*_positions(self.table, self._declared), *headings]))
+
+    def read(self, used: list[str], named_elsewhere: bool) -> SensorTable:
+        """The columns of the parameters that are `used`, the optional ones, and the sensors' names."""
+        table, fields = self.table, _with_optional(used)
+        found = _positions(table, fields)
+        naming = _name_column(table, set(found.values()))
+        if naming is None and self._is_file and not named_elsewhere and _has_written_index(table):
+            naming = 0
+        names: Any = None
+        if naming is not None:
+            names = table.sensor_names = names_in(table, naming)
+        elif self._index is not None:
+            names = self._index.delete(table.empty_rows)
+        taken = {naming, *found.values(), *_positions(table, self._declared).values()}
+        missing = [name for name in (*fields, *self._declared) if name not in (*found, *self.given)]
+        _refuse_misspellings(table, missing, taken)
+        parameters = {name: table.numbers(at) for name, at in found.items() if name in used}
+        extras = {name: _optional(table, at, name) for name, at in found.items() if name not in used}
+        if naming is not None:
+            _warn_of_one_name_twice(table, names)
+        elif not named_elsewhere and (names is None or names.dtype.kind in "iu"):
+            _warn_of_ignored_ids(table, taken, [] if self._index is None else self._index.names)
+        return SensorTable(names, parameters, extras)
 
 
-def frame_columns(frame: pd.DataFrame, used: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The formulas' parameters and the optional columns, as Series labelled by sensor.
+def _with_optional(names: list[str]) -> list[str]:
+    return [*names, *(name for name in OPTIONAL_COLUMNS if name not in names)]
 
-    Parameters
-    ----------
-    frame
-        A row for each sensor. Without a column of names, the index names them.
-    used
-        The names of the formulas' parameters.
-    """
-    import pandas as pd
 
-    if frame.columns.empty:
-        return {}, {}
-    numbered = frame.index.equals(pd.RangeIndex(len(frame)))
-    # A row with a label is a sensor, and so is a gap in a lone column. A heading makes the index count.
-    counted = frame.index.names == [None] and (not numbered or frame.shape[1] == 1)
-    read = read_sensors(frame.rename_axis(_INDEX) if counted else frame, used)
-    labels: Any = read.names
-    if labels is None and not numbered:
-        labels = frame.index.delete(read.table.empty_rows)
-    parameters = {name: pd.Series(column, labels) for name, column in read.parameters.items()}
-    return parameters, {name: pd.Series(column, labels) for name, column in read.extras.items()}
+def _has_written_index(table: Table) -> bool:
+    """pandas writes a DataFrame's index as a first column with no heading. Text there names the sensors."""
+    return not table.headings[0] and table.is_filled(0) and not table.holds_numbers(0)
+
+
+def _warn_of_one_name_twice(table: Table, names: list[str]) -> None:
+    from contract_opt.sensors.spellings import first_spellings, warn_of_spellings
+
+    finding = ": {} are read as two sensors. If they are one, keep only one row."
+    warn_of_spellings(names, first_spellings(names), table.source + finding)
+
+
+def _warn_of_ignored_ids(table: Table, taken: set[int | None], index_headings: list[Any]) -> None:
+    """Reports that carry those IDs could not be matched to sensors that go by position."""
+    if any(index_headings):  # the index was set on purpose, and names the sensors
+        return
+    for position, heading in enumerate(table.headings):
+        if position not in taken and heading not in ("", _INDEX) and _holds_ids(table, position):
+            warnings.warn(
+                f"{table.source}: the column {quoted(heading)} looks like the sensors' IDs, but it is "
+                'ignored, and they go by number. To name them by it, change its heading to "name".',
+                stacklevel=2,
+            )
+            return
+
+
+def _holds_ids(table: Table, position: int) -> bool:
+    """Whether its heading says so, or every row has a text or a sensor's number of its own."""
+    heading = table.headings[position]
+    if _ID_HEADING.search(heading):
+        return not table.is_blank(position)
+    if _REMARK_HEADING.search(heading) or not table.is_filled(position):
+        return False
+    if not _SENSOR_HEADING.search(heading) and table.holds_numbers(position):
+        return False
+    return len(table.labels(position)[1]) == len(table) > 1
 
 
 def names_in(table: Table, position: int) -> list[str]:

@@ -1,6 +1,7 @@
 """A table with a row for each sensor and level, read alike from a DataFrame, a file and an instance."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from contract_opt.errors import InputError, listed, near_name, quoted, unknown
 from contract_opt.sensors.columns import Names, as_names
 from contract_opt.sensors.frame import NAME_COLUMNS
 from contract_opt.sensors.level_group import LevelGroup
+from contract_opt.sensors.spellings import READ_APART, first_spellings, loosely, warn_of_spellings
 from contract_opt.tables.reader import read_table
 from contract_opt.tables.table import Table
 
 MAX_LEVELS = 100  # of one sensor
 MAX_CELLS = 20_000_000  # sensors × the most levels that any of them has
 
+_COMPARED = 30  # names searched for a misprint, since comparing them is slow
+_DIGITS = re.compile(r"\d+")
 _NUMBERS = ("effort", "cost", "noise")
 _LAYOUT = "A table of levels has the columns sensor, effort, cost and noise, and may have alpha"
 _REFUSED = {
@@ -34,6 +38,8 @@ def read_levels(
     sensor, labels = table.labels(at["sensor"])
     table.sensor_names = labels.astype(str).to_numpy()[sensor].tolist()
     columns = {name: table.numbers(position) for name, position in at.items() if name != "sensor"}
+    sensor, labels = _under_one_spelling(table.source, sensor, labels, columns["effort"])
+    table.sensor_names = labels.astype(str).to_numpy()[sensor].tolist()
     for name, column in columns.items():
         if name in ("noise", "alpha"):
             _refuse(table, at[name], np.flatnonzero(column <= 0), "is not above zero. Correct it")
@@ -44,6 +50,40 @@ def read_levels(
     effort, cost, noise = (frozen(columns[name][cells]) for name in _NUMBERS)
     alpha = columns["alpha"][cells[0]] if "alpha" in columns else np.ones(len(labels))
     return LevelGroup(effort, cost, noise, frozen(alpha), _names(labels, names))
+
+
+def _under_one_spelling(
+    source: str, sensor: Indices, labels: pd.Index, effort: Floats
+) -> tuple[Indices, pd.Index]:
+    """North and north are one sensor, unless both have some effort. Either way there is a warning."""
+    if labels.dtype.kind in "iuM":
+        return sensor, labels
+    first = first_spellings(labels.tolist())
+    levels = pd.DataFrame({"sensor": sensor, "effort": effort}).drop_duplicates()
+    levels["sensor"] = first[levels["sensor"]]
+    apart = np.isin(first, levels["sensor"][levels.duplicated()])
+    first[apart] = np.flatnonzero(apart)
+    joined = ": {} are read as one sensor. If they are two, give them names that differ by more."
+    warn_of_spellings(labels.tolist(), first, source + joined)
+    kept, renumbered = np.unique(first, return_inverse=True)
+    sensor, names = renumbered[sensor], labels[kept].tolist()
+    alike = first_spellings(names, loosely)
+    for stray, meant in _misprints(names, sensor, effort):
+        alike[stray] = meant
+    warn_of_spellings(names, alike, source + READ_APART)
+    return sensor, labels[kept]
+
+
+def _misprints(names: list[str], sensor: Indices, effort: Floats) -> Iterator[tuple[int, int]]:
+    """Pairs of a sensor that has only one level, and one of much the same name that lacks just that level."""
+    counts = np.bincount(sensor)
+    lone, short = np.flatnonzero(counts == 1), np.flatnonzero(counts == counts.max() - 1)
+    for stray in lone[:_COMPARED]:
+        has_it = sensor[effort == effort[sensor == stray][0]]
+        lacking = {names[row]: row for row in np.setdiff1d(short, has_it)[:_COMPARED].tolist()}
+        near = near_name(names[stray], lacking, cutoff=0.75)
+        if near and _DIGITS.findall(near) == _DIGITS.findall(names[stray]):  # site 1 is not site 2
+            yield int(stray), lacking[near]
 
 
 def _as_frame(source: Any) -> Any:

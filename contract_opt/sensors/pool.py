@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from contract_opt.curves.population import Population
 from contract_opt.errors import InputError, NotApplicableError, listed, quoted, unknown
 from contract_opt.sensors.columns import Names
 from contract_opt.sensors.level_group import LevelGroup
+from contract_opt.sensors.traces import check_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +50,13 @@ class Group:
     @property
     def shared(self) -> Hashable:
         """Groups in which this is the same are evaluated as one."""
-        return self.cost, self.noise
+        return self.cost.expression, self.noise.expression
+
+    @property
+    def traced(self) -> dict[str, Formula]:
+        """The curves that came from Python functions, by role."""
+        curves = {"cost": self.cost, "noise": self.noise}
+        return {role: curve for role, curve in curves.items() if curve.function is not None}
 
     @property
     def in_words(self) -> str:
@@ -155,6 +162,27 @@ class Pool:
                 f"Sensor {self.label(int(rows[sensor]))} has no level at effort {own[case, sensor]:.10g}. "
                 f"Choose from: {known}."
             )
+
+    def require_true_traces(self, effort: Floats) -> None:
+        """Raises InputError if a curve's Python function does not give its formula's value at an effort."""
+        start = 0
+        for group in self.groups:
+            if isinstance(group, Group):
+                own_effort, label = effort[start : start + group.n], partial(self._label_from, start)
+                for role, curve in group.traced.items():
+                    check_at(curve, role, group.parameters, own_effort, label)
+            start += group.n
+
+    def _label_from(self, start: int, row: int) -> str:
+        return self.label(start + row)
+
+    @cached_property
+    def families(self) -> list[list[Group | LevelGroup]]:
+        """The groups, gathered by their formulas, however those are spelt."""
+        members: dict[Hashable, list[Group | LevelGroup]] = {}
+        for group in self.groups:
+            members.setdefault(group.shared, []).append(group)
+        return list(members.values())
 
     @cached_property
     def envelope(self) -> Envelope | None:

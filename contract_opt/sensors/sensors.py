@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +11,22 @@ from numpy.typing import ArrayLike
 
 from contract_opt.arrays import Floats, frozen, quiet
 from contract_opt.curves.assumptions import check_curves
-from contract_opt.curves.formula import CONSTANTS, Formula, formula, shared_defaults
-from contract_opt.errors import InputError, near_name, quoted, unknown
-from contract_opt.sensors.columns import MAX_SENSORS, Names, as_names, line_up, require, whole_number
-from contract_opt.sensors.frame import KEYWORDS, frame_columns
+from contract_opt.curves.formula import declared_names
+from contract_opt.errors import InputError, quoted, unknown
+from contract_opt.sensors.columns import (
+    MAX_SENSORS,
+    Names,
+    as_names,
+    line_up,
+    names_of_a_type,
+    require,
+    whole_number,
+)
+from contract_opt.sensors.description import describe
+from contract_opt.sensors.frame import KEYWORDS
 from contract_opt.sensors.level_report import level_frame
 from contract_opt.sensors.pool import Group, Pool
+from contract_opt.sensors.traces import check_on_grid
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,8 +48,9 @@ class Sensors:
         effort and then parameters by name, and is traced into a formula.
     noise : str, SymPy expression or function
         The variance η(a) of its report. It must not rise.
-    parameters : dict or DataFrame, optional
-        The values of the formulas' other names. A DataFrame may also hold names and the three columns below.
+    parameters : dict, DataFrame or path, optional
+        The values of the formulas' other names. A table (a DataFrame, or a CSV, TSV or xlsx file) has a row
+        for each sensor, and may also have the columns name, alpha, max_effort and risk_aversion.
     alpha : float or array_like, default 1
         What a unit of money is worth to the sensor, so that its cost in money is f/alpha.
     n : int, optional
@@ -49,6 +61,10 @@ class Sensors:
         A limit on effort.
     risk_aversion : float or array_like, default 0
         r, per unit of money: the sensor values pay at its mean less r/2 times its variance.
+    name : str, optional
+        In place of `names`, one name for this type of sensor. They are then name-1, name-2 and so on.
+    decimal, encoding : str, optional
+        The decimal mark and the text encoding, where a table leaves them in doubt.
 
     Examples
     --------
@@ -64,38 +80,48 @@ class Sensors:
         self,
         cost: str | sympy.Expr | Callable[..., Any],
         noise: str | sympy.Expr | Callable[..., Any],
-        parameters: Mapping[str, Any] | pd.DataFrame | None = None,
+        parameters: Mapping[str, Any] | TableLike | None = None,
         *,
         alpha: Any = None,
         n: int | None = None,
         names: Sequence[Any] | None = None,
         max_effort: Any = None,
         risk_aversion: Any = None,
+        name: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
         **mistaken: Any,
     ) -> None:
-        formulas = formula(cost, "cost", open_defaults=True), formula(noise, "noise", open_defaults=True)
-        used = sorted({*formulas[0].parameters, *formulas[1].parameters})
+        declared = sorted({*declared_names(cost, "cost"), *declared_names(noise, "noise")})
         for keyword in mistaken:
-            if keyword in used:
+            if keyword in declared:
                 raise InputError(f"{keyword} is a parameter. Give it as parameters={{{keyword!r}: ...}}.")
             raise unknown("keyword of Sensors", keyword, KEYWORDS)
-        given, extras = _parameters(parameters, used, formulas)
+        is_named = names is not None or name is not None
+        described = describe(cost, noise, parameters, declared, is_named, decimal, encoding)
+        given, extras = described.parameters, dict(described.extras)
         for field, value in (("alpha", alpha), ("max_effort", max_effort), ("risk_aversion", risk_aversion)):
             if value is not None and field in extras:
                 raise InputError(f"{field} is given both as a keyword and as a column. Drop one.")
             if value is not None:
                 extras[field] = value
-        fields = {f"parameter {name!r}": value for name, value in given.items()}
+        fields = {f"parameter {key!r}": value for key, value in given.items()}
         fields |= {"alpha": extras.get("alpha", 1.0), "max_effort": extras.get("max_effort", np.inf)}
         fields |= {"risk_aversion": extras.get("risk_aversion", 0.0)}
-        columns, n, names = line_up(
-            fields,
-            None if n is None else whole_number(n, "n", 1, MAX_SENSORS),
-            None if names is None else as_names(names),
-        )
-        alpha, max_effort, risk = (columns.pop(name) for name in ("alpha", "max_effort", "risk_aversion"))
+        if n is not None:
+            n = whole_number(n, "n", 1, MAX_SENSORS)
+        if n is None and names is None:
+            n, names = described.rows, described.names
+        columns, n, names = line_up(fields, n, _own_names(names, n))
+        if name is not None:
+            if names is not None:
+                raise InputError(
+                    "name is for sensors that have no names of their own, but these do. Drop one."
+                )
+            names = names_of_a_type(name, n)
+        alpha, max_effort, risk = (columns.pop(key) for key in ("alpha", "max_effort", "risk_aversion"))
         values = dict(zip(given, columns.values(), strict=True))
-        group = Group(*formulas, values, alpha, max_effort, n, names, risk)
+        group = Group(described.cost, described.noise, values, alpha, max_effort, n, names, risk)
         self.__dict__["_pool"] = pool = Pool((group,))
         for field, column in columns.items():
             require(np.isfinite(column), column, field, "a finite number", pool.label)
@@ -105,6 +131,8 @@ class Sensors:
             (risk >= 0) & (risk < np.inf), risk, "risk_aversion", "a finite number, zero or more", pool.label
         )
         check_curves(group.curves, pool.label)
+        for role, curve in group.traced.items():
+            check_on_grid(curve, role, values, np.full(n, max_effort), pool.label)
 
     @classmethod
     @quiet
@@ -234,10 +262,13 @@ class Sensors:
         return self.n
 
     def __repr__(self) -> str:
-        groups = self._pool.groups
-        shown = [f"{g.n:,} with {g.in_words}" for g in groups[:5]]
-        if len(groups) > len(shown):
-            shown.append(f"and {len(groups) - len(shown):,} more groups")
+        counts: Counter[str] = Counter()
+        for first, *others in self._pool.families:
+            for group in (first, *others):  # levels are evaluated as one, but differ in words
+                counts[(first if isinstance(first, Group) else group).in_words] += group.n
+        shown = [f"{count:,} with {words}" for words, count in list(counts.items())[:5]]
+        if len(counts) > len(shown):
+            shown.append(f"and {len(counts) - len(shown):,} more groups")
         return f"<Sensors: {'; '.join(shown)}>"
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -266,30 +297,18 @@ def sensors_in(pool: Pool) -> Sensors:
     return sensors
 
 
-def _parameters(
-    parameters: Any, used: list[str], formulas: tuple[Formula, Formula]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The formulas' parameters, and alpha and max_effort if a DataFrame holds them."""
-    extras: dict[str, Any] = {}
-    if hasattr(parameters, "columns"):
-        parameters, extras = frame_columns(parameters, used)
-    elif parameters is None:
-        parameters = {}
-    elif not isinstance(parameters, Mapping):
-        raise InputError(f"parameters must map names to values, or be a DataFrame, not {quoted(parameters)}.")
-    given = {str(name): value for name, value in parameters.items()}
-    for name in given:
-        if name == "a":
-            raise InputError("a is the effort, so it cannot be a parameter. Rename the parameter.")
-        if name in KEYWORDS and name not in used:
-            raise InputError(f"{name} is not in the formulas. Give it beside parameters, not inside.")
-        if name not in used:
-            raise unknown("parameter", name, used)
-    given |= shared_defaults(*formulas, given)
-    for name in used:
-        if name not in given and name not in CONSTANTS:
-            near = near_name(name, given)
-            hint = f" Did you mean {near!r}?" if near else ""
-            remedy = "Add it to parameters. Write the effort as a"
-            raise InputError(f"The formulas use {quoted(name)}, which has no value.{hint} {remedy}.")
-    return given, extras
+def _own_names(names: Any, n: int | None) -> Names | None:
+    """The keyword `names`, checked. One name for several sensors is pointed to the keyword for that."""
+    if names is None:
+        return None
+    shared = None
+    if isinstance(names, str):
+        shared = names
+    elif isinstance(names, list | tuple) and names and max(len(names), n or 0) > 1:
+        shared = names[0] if all(other is names[0] or str(other) == names[0] for other in names) else None
+    if isinstance(shared, str) and shared.strip():
+        raise InputError(
+            f"names must be a list with a name for each sensor and no duplicate, not {quoted(names)}. To "
+            f"name them all as one type, write name={quoted(shared)}."
+        )
+    return as_names(names)

@@ -41,14 +41,18 @@ def made_safe(played: Design) -> Design:
 
 def _average(sensors: Sensors) -> Sensors:
     """As many sensors, each with the mean of every parameter."""
-    [group, *others] = pool_of(sensors).groups
-    if others or not isinstance(group, Group):
+    pool = pool_of(sensors)
+    [[first, *_], *other_families] = pool.families
+    if not isinstance(first, Group) or other_families:
         raise NotApplicableError(
-            "Sensors with different formulas, or with effort in levels, have no average. Use one formula."
+            "Sensors with different formulas, or with effort in levels, have no average. Give all the same "
+            "cost and noise, with parameters for what differs."
         )
-    parameters = {name: np.mean(column) for name, column in group.parameters.items()}
-    alpha, limit = np.mean(group.alpha), np.mean(group.max_effort)
-    return Sensors(group.cost.text, group.noise.text, parameters, alpha=alpha, n=group.n, max_effort=limit)
+    [(_, curves)] = pool.curves.groups
+    used = {*first.cost.parameters, *first.noise.parameters}
+    parameters = {name: np.mean(curves.parameters[name]) for name in sorted(used)}
+    alpha, limit = pool.column("alpha").mean(), pool.column("max_effort").mean()
+    return Sensors(first.cost.text, first.noise.text, parameters, alpha=alpha, n=pool.n, max_effort=limit)
 
 
 def _offered(offer: str, problem: Problem) -> Design:
