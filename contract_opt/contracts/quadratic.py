@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 MATERIAL_CHANCE = 0.01  # of a negative payment
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class QuadraticContract(Contract):
     """Pays `delta - gamma * residual**2`. Each argument is one number, or one for each sensor.
 

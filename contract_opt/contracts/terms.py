@@ -14,8 +14,10 @@ from contract_opt.errors import InputError
 from contract_opt.sensors.columns import as_column, line_up, require
 from contract_opt.sensors.pool import Pool
 
+_TERMS_SHOWN = 5  # of one column, in a contract's text
 
-@dataclass(frozen=True, init=False, eq=False)
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Contract:
     """A payment rule on the residual: the estimate less the sensor's own report."""
 
@@ -26,6 +28,25 @@ class Contract:
 
     def pay(self, residual: ArrayLike) -> Floats:
         raise NotImplementedError
+
+    def __repr__(self) -> str:
+        """The terms in full for a few sensors, and their ranges for many."""
+        kind, columns = type(self).__name__, columns_of(self)
+        n = max(column.size for column in columns.values())
+        if n <= _TERMS_SHOWN:
+            return f"{kind}({', '.join(f'{name}={_in_full(column)}' for name, column in columns.items())})"
+        ranges = ", ".join(f"{name} {_range(column)}" for name, column in columns.items())
+        return f"<{kind} for {n:,} sensors: {ranges}>"
+
+
+def _in_full(column: Floats) -> str:
+    numbers = ", ".join(f"{term:.6g}" for term in column.ravel())
+    return f"[{numbers}]" if column.ndim else numbers
+
+
+def _range(column: Floats) -> str:
+    least, most = f"{column.min():.6g}", f"{column.max():.6g}"
+    return least if least == most else f"{least} to {most}"
 
 
 Terms = TypeVar("Terms", bound=Contract)

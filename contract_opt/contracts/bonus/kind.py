@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from contract_opt.programs.start import Start
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class BonusContract(Contract):
     """Pays `base`, plus `bonus` for a report near the estimate. Each is one number, or one for each sensor.
 
