@@ -15,6 +15,7 @@ from contract_opt.pilots import moments
 from contract_opt.pilots.curve import Curve, FallingCurve, FlatCurve
 from contract_opt.pilots.levels import LEVELS, LevelNoise
 from contract_opt.pilots.noise_fit import NoiseFit, Workings, staffing_notes
+from contract_opt.pilots.observed import observed_points
 from contract_opt.pilots.offsets import Offsets, offset_notes, offsets_in, team_notes
 from contract_opt.pilots.pilot import Pilot
 from contract_opt.pilots.pilot_table import has_efforts, pilot_in, read_pilot_table, without_thin_groups
@@ -170,6 +171,7 @@ def _fit_of(
     if len(rounds) < _FEW_ROUNDS:
         notes.append(f"With only {len(rounds)} rounds the intervals are rough, and probably too narrow.")
     names = tuple(map(str, pilot.sensors[sensors]))
+    points = observed_points(pilot, used, observed, curve, fitted.parameters[group])
     return NoiseFit(
         curve.text,
         dict(zip(curve.names, fitted.parameters[group].tolist(), strict=True)),
@@ -183,7 +185,5 @@ def _fit_of(
         offsets=own_offsets,
         offset_mse=offset_mse,
         panel_size=panel_size,
-        workings=Workings(
-            curve, uncertainty, names, moments.binned(pilot, used, observed, 10), offsets.expected
-        ),
+        workings=Workings(curve, uncertainty, names, points, offsets.expected),
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -172,7 +173,9 @@ class NoiseFit:
                 "column, or give Sensors a curve of your own."
             )
         given = dict(parameters if parameters is not None else {})
-        used = () if isinstance(curve, LevelNoise) else formula(cost, "cost", open_defaults=True).parameters
+        used: tuple[str, ...] = ()
+        if not isinstance(curve, LevelNoise):
+            used = formula(cost, "cost", open_defaults=True, given=[*given, *self.parameters]).parameters
         if clashing := {*given, *used} & set(self.parameters):
             raise InputError(f"{min(clashing)} is a fitted parameter of the noise. Rename it in the cost.")
         sized = any(
@@ -196,33 +199,24 @@ class NoiseFit:
     def plot(self, ax: Axes | None = None) -> Axes:
         """The observed variance at each level of effort, beside the curve.
 
+        Many different efforts are pooled, each pool at the effort where the curve has its mean over the pool.
+
         Parameters
         ----------
         ax
             The axes to draw on; by default, those of a new figure.
         """
-        from contract_opt.plots.canvas import axes, legend, log_scale
+        from contract_opt.plots.fit import plot_fit
 
-        ax, curve, (effort, variance, error) = axes(ax), self.workings.curve, self.workings.observed
-        logarithmic = effort[0] > 0 and effort[-1] > 5 * effort[0]
-        ax.set(xlabel="effort", ylabel="variance of a report")
-        look: dict[str, Any] = {}
-        if isinstance(curve, FlatCurve):
-            grid = np.array([-1.0, 1.0])
-            ax.set(xlabel="effort (not recorded)", xticks=[])
-        elif isinstance(curve, LevelNoise):
-            grid, look = curve.settings, {"linestyle": "", "marker": "_", "markersize": 24}
-        elif logarithmic:
-            grid = np.geomspace(effort[0], effort[-1], 200)
-        else:
-            grid = np.linspace(effort[0], effort[-1], 200)
-        [line] = ax.plot(grid, curve.value(np.array(list(self.parameters.values())), grid), **look)
-        points = ax.errorbar(effort, variance, 2 * error, fmt="o", color="black", capsize=3, markersize=4)
-        if logarithmic:
-            log_scale(ax, "x")
-        ax.set_ylim(bottom=0)
-        legend(ax, [points, line], ["observed, ± 2 standard errors", f"fitted: {self.formula}"])
-        return ax
+        curve, values = self.workings.curve, np.array(list(self.parameters.values()))
+        return plot_fit(
+            ax,
+            self.workings.observed,
+            partial(curve.value, values),
+            self.formula,
+            has_effort=not isinstance(curve, FlatCurve),
+            in_levels=isinstance(curve, LevelNoise),
+        )
 
     @property
     def headline(self) -> str:
