@@ -69,7 +69,7 @@ def test_labelled_features_are_matched_by_name():
         (pd.DataFrame({"one": 1, "x": SITES, "y": 2 * SITES + 1}), "'y' is a combination of 'one', 'x'"),
         (pd.DataFrame({"one": 1, "only": SITES == 1}), "sensor 6.*no residual"),
         (pd.DataFrame({"one": 1, "x": np.where(SITES > 0.9, np.nan, SITES)}), "sensor 6, column 'x'"),
-        (pd.DataFrame({"one": 1, "kind": list("aabbccd")}), "'kind'"),
+        (pd.DataFrame({"one": 1, "kind": list("aabbccd")}), "sensor 6.*no residual"),
         (np.ones(6), "6 rows for 7 sensors"),
     ],
 )

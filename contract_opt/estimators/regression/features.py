@@ -1,17 +1,17 @@
 """A regression's features as users give them, checked, and turned into a well-conditioned basis."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from typing import Any
 
 import numpy as np
 
 from contract_opt.arrays import Floats, frozen
 from contract_opt.errors import InputError, listed, quoted, unknown
-from contract_opt.sensors.columns import as_names
+from contract_opt.sensors.columns import as_list, as_names
 from contract_opt.sensors.pool import Pool
 
 MAX_FEATURES = 100
-KEYS = ("features", "at", "columns")
+KEYS = ("features", "at", "columns", "categorical")
 
 _COLLINEAR = 1e-9  # of a column's spread: what must be left of it beside the columns before it
 
@@ -84,15 +84,14 @@ def read_regression(given: Any, pool: Pool) -> Features | None:
         if key not in KEYS:
             raise unknown("key of regression", key, KEYS)
     features, at, columns = given["features"], given.get("at"), given.get("columns")
-    if hasattr(features, "iloc"):
-        features = _in_sensors_order(features.to_frame() if features.ndim == 1 else features, pool)
-        columns = features.columns
+    declared = [str(name) for name in as_list(given.get("categorical", []))]
+    if (table := _as_table(features, columns, pool, bool(declared))) is not None:
+        is_named = columns is not None or hasattr(features, "keys")
+        features, at, has_categories = _with_categories_coded(table, at, declared, pool)
+        columns = features.columns if is_named or has_categories else None
     columns = None if columns is None else as_names(columns, "The columns of regression")
     matrix = _matrix(features, "features", columns, pool)
-    if len(matrix) != pool.n:
-        raise InputError(
-            f"features has {len(matrix):,} rows for {pool.n:,} sensors. Give a row for each sensor."
-        )
+    _require_a_row_each(matrix, pool)
     if not 1 <= matrix.shape[1] <= MAX_FEATURES or len(columns or matrix[0]) != matrix.shape[1]:
         raise InputError(f"features must have from 1 to {MAX_FEATURES} columns, with one name for each.")
     if at is not None:
@@ -103,6 +102,69 @@ def read_regression(given: Any, pool: Pool) -> Features | None:
                 f"It has {len(at):,} rows of {at.shape[1]}."
             )
     return Features(matrix, at, columns)
+
+
+def _require_a_row_each(features: Sized, pool: Pool) -> None:
+    if len(features) != pool.n:
+        raise InputError(
+            f"features has {len(features):,} rows for {pool.n:,} sensors. Give a row for each sensor."
+        )
+
+
+def _as_table(features: Any, columns: Any, pool: Pool, has_categories: bool) -> Any:
+    """A DataFrame in the sensors' order, or None for plain numbers, which need no pandas."""
+    is_labelled = hasattr(features, "keys") or hasattr(features, "categories")
+    if not is_labelled and not has_categories and not _holds_words(features):
+        return None
+    import pandas as pd
+
+    try:
+        table = pd.DataFrame(features).infer_objects()
+    except (TypeError, ValueError):
+        raise InputError("features must be a table: rows or named columns, all of one length.") from None
+    if table.columns.empty:
+        return None
+    if not hasattr(features, "keys") and columns is not None and len(as_list(columns)) == table.shape[1]:
+        table.columns = as_list(columns)
+    table.columns = as_names(table.columns, "The columns of regression")
+    named_rows = isinstance(features, Mapping) and any(hasattr(part, "keys") for part in features.values())
+    if hasattr(features, "iloc") or named_rows:
+        table = _in_sensors_order(table, pool)
+    _require_a_row_each(table, pool)
+    return table
+
+
+def _holds_words(features: Any) -> bool:
+    try:
+        return np.asarray(features).dtype.kind in "OUS"
+    except ValueError:  # rows of several lengths
+        return False
+
+
+def _with_categories_coded(table: Any, at: Any, declared: list[str], pool: Pool) -> tuple[Any, Any, bool]:
+    """The features and `at`, coded alike, and whether there was anything to code.
+
+    `at` may have the user's columns, or those of the coded features.
+    """
+    import pandas as pd
+
+    from contract_opt.estimators.regression.categories import categories_in, coded
+
+    if not (categories := categories_in(table, declared, pool, MAX_FEATURES)):
+        return table, at, False
+    features, own = coded(table, categories, "features"), tuple(table.columns)
+    if at is None:
+        return features, at, True
+    if not hasattr(at, "keys"):
+        rows = np.atleast_2d(np.array(at, dtype=object))
+        if len(own) == 1 and np.ndim(at) == 1:  # a list of levels
+            rows = rows.T
+        if rows.ndim != 2 or rows.shape[1] != len(own):
+            return features, at, True
+        at = pd.DataFrame(rows, columns=own)
+    elif set(map(str, at.keys())) == set(features.columns):
+        return features, at, True
+    return features, coded(_in_features_order(at, own), categories, "at"), True
 
 
 def _in_sensors_order(frame: Any, pool: Pool) -> Any:
@@ -126,7 +188,16 @@ def _in_features_order(at: Any, columns: tuple[str, ...] | None) -> Any:
     if isinstance(at, Mapping) or (getattr(at, "ndim", 0) == 1 and hasattr(at, "iloc")):
         import pandas as pd
 
-        at = pd.DataFrame({key: np.atleast_1d(value) for key, value in at.items()})
+        is_one_place = not any(np.ndim(value) for _, value in at.items())
+        try:
+            at = pd.DataFrame(
+                {key: list(value) if np.ndim(value) else value for key, value in at.items()},
+                index=[0] if is_one_place else None,
+            )
+        except ValueError:
+            raise InputError(
+                "The lists in at must be flat and of one length. Give each a value for each place."
+            ) from None
     if not hasattr(at, "iloc") or columns is None:
         return at
     at = at.rename(columns=str)
@@ -144,10 +215,12 @@ def _matrix(given: Any, field: str, columns: tuple[str, ...] | None, pool: Pool 
         )
     except (TypeError, ValueError, OverflowError):
         words = [name for name in getattr(given, "columns", ()) if given[name].dtype.kind not in "biuf"]
-        where = f"column {listed(words)} of {field} does not" if words else f"{field} must"
-        raise InputError(
-            f"{where} hold only numbers, in rows of one length. Encode any categories.".capitalize()
-        ) from None
+        if words:
+            raise InputError(
+                f"Column {listed(words)} of {field} must hold only numbers. Correct it, or list it under "
+                '"categorical" if its values are levels.'
+            ) from None
+        raise InputError(f"{field} must hold only numbers, in rows of one length.") from None
     if matrix.ndim == 1:  # one feature for each sensor, or one place
         matrix = matrix[:, None] if pool else matrix[None]
     if matrix.ndim != 2 or not matrix.size:
