@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.style import Style
 from rich.table import Table
 from rich.text import Text
 
-from contract_opt.design.display import printable
+from contract_opt.design.labels import printable
+from contract_opt.design.terminal import GAP, UNLIMITED, fitted, terminal_width, wrapped
 from contract_opt.files.documents import as_json
 from contract_opt.tables.text import replacing
 
@@ -23,18 +25,22 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROWS_SHOWN = 60
+_LONGEST_LINE = 2000
+_NARROWEST_SENTENCE = 20
 _FORMATS = {"gap": ".1e", "difference": ".1e", "seconds": ".3f"}
 
 
 def say(*lines: str, bold: bool = False) -> None:
-    style = Style(bold=bold)
+    """Sentences that belong to the result."""
     for line in lines:
-        Console().print(Text(printable(line, 2000), style), soft_wrap=not sys.stdout.isatty())
+        text = wrapped(printable(line, _LONGEST_LINE), sys.stdout)
+        Console().print(Text(text, Style(bold=bold)), soft_wrap=True)
 
 
 def tell(*lines: str) -> None:
+    """Sentences beside the result: warnings, errors, and what was written."""
     for line in lines:
-        print(printable(line, 2000), file=sys.stderr)
+        print(wrapped(printable(line, _LONGEST_LINE), sys.stderr), file=sys.stderr)
 
 
 def show_json(document: Any) -> None:
@@ -42,13 +48,22 @@ def show_json(document: Any) -> None:
 
 
 def show_rows(heading: Sequence[str], *rows: Sequence[str], left: Sequence[int] = (0,)) -> None:
-    """A table is as wide as it needs to be: a cut-off number would mislead."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for position, name in enumerate(heading):
-        table.add_column(Text(printable(name)), justify="left" if position in left else "right", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(printable(cell, 100)) for cell in row))
-    Console(width=10_000).print(table)
+    """A table that is too wide for the terminal goes on below itself: a broken number would mislead."""
+    width = terminal_width()
+    for number, block in enumerate(fitted([heading, *rows], width)):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        # A sentence that is too long even beside the labels alone is broken between its words.
+        room = max(width - max(map(cell_len, block[0])) - GAP, _NARROWEST_SENTENCE)
+        for position, (name, *_) in block.items():
+            if position in left:
+                table.add_column(Text(name), max_width=room if position else None, overflow="fold")
+            else:
+                table.add_column(Text(name), justify="right", no_wrap=True)
+        for row in list(zip(*block.values(), strict=True))[1:]:
+            table.add_row(*map(Text, row))
+        if number:
+            print()
+        Console(width=UNLIMITED).print(table)
 
 
 def show_frame(frame: pd.DataFrame, formats: Mapping[str, str] | None = None) -> None:

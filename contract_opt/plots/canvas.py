@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from contract_opt.arrays import Flags, Indices
-from contract_opt.design.display import printable
+from contract_opt.design.labels import printable
 from contract_opt.errors import InputError, quoted
 
 INK, ALERT = "#1a1a1a", "#b3202c"

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from contract_opt.arrays import Floats, quiet
-from contract_opt.design.display import printable
+from contract_opt.design.labels import printable
 from contract_opt.design.result import Design, replay_of
 from contract_opt.plots.canvas import ABOVE, ALERT, INK, axes, colour, dots, legend, thinned
 

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from contract_opt.arrays import Floats, Indices, quiet
 from contract_opt.contracts.terms import columns_of
-from contract_opt.design.display import printable
+from contract_opt.design.labels import printable
 from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError
 from contract_opt.plots.canvas import ALERT, axes, legend, style

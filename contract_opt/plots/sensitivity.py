@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from contract_opt.design.display import printable
+from contract_opt.design.labels import printable
 from contract_opt.design.result import Design
 from contract_opt.errors import InputError, quoted
 from contract_opt.plots.canvas import ABOVE, INK, axes, colour, legend

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from contract_opt.arrays import Floats, Indices
-from contract_opt.design.display import printable
+from contract_opt.design.labels import printable
 from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.estimators.regression.features import Features

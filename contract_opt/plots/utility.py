@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from contract_opt.arrays import Floats, quiet
 from contract_opt.contracts.terms import taken
 from contract_opt.curves.search import affordable
-from contract_opt.design.display import printable
+from contract_opt.design.labels import printable
 from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError
 from contract_opt.plots.canvas import axes, colour, legend, style
