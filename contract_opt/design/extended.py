@@ -17,7 +17,8 @@ from contract_opt.programs.program import Program
 from contract_opt.solvers.methods import METHODS
 from contract_opt.solvers.nlp.extendable import Choices
 from contract_opt.solvers.nlp.roles import allowed_roles, nearest
-from contract_opt.solvers.nlp.running import Runner, marginal_cost, solution
+from contract_opt.solvers.nlp.running import Runner, marginal_cost
+from contract_opt.solvers.posing.solution import solution
 
 
 def program_of(model: Any, solver: str) -> Program:

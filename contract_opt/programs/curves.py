@@ -58,4 +58,15 @@ def expressions(population: Population, effort: Any, *names: str) -> list[dict[A
         outputs = curves.family.kernel(*names).bind(curves.parameters, _PYOMO)(efforts[rows])
         for row, output in zip(table, outputs, strict=True):
             row[rows] = output
+    _fill_in_constants(table, population, names)
     return [dict(zip(effort, row, strict=True)) for row in table]
+
+
+def _fill_in_constants(table: Any, population: Population, names: tuple[str, ...]) -> None:
+    """A sensor who can make no effort gets numbers, since its formula may be 0/0, as s/a is at s = 0."""
+    held = np.flatnonzero(population.max_effort == 0)
+    if not len(held):
+        return
+    curves = population.take(held)
+    for row, name in zip(table, names, strict=True):
+        row[held] = curves.value(name, np.zeros(len(held))).tolist()

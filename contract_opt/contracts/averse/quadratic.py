@@ -14,6 +14,7 @@ from contract_opt.contracts.kind import Accounts, Allocation, Facing
 from contract_opt.contracts.quadratic import Quadratic, QuadraticContract, expected_fine
 from contract_opt.contracts.terms import assembled
 from contract_opt.curves.curves import Curves
+from contract_opt.curves.envelope import TIE_MARGIN
 from contract_opt.curves.response import regret
 from contract_opt.curves.search import affordable
 from contract_opt.estimators.estimator import Estimator
@@ -115,6 +116,20 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
         relative = np.nan_to_num(contract.gamma / estimator.measure.per_noise(noise))
         program.place(program.terms["gamma"], np.where(relative > 0, relative, relative.max()), relative)
         program.assign(program.model.delta, contract.delta + 0.1 * start.money * (start.effort > 0))
+
+    def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
+        """Another effort changes the premium too, so a sensor weighs its pay's worth and not its mean."""
+        model, (cost, noise) = program.model, program.pool.curves.values(deviation)
+        for row in rows:
+            i = program.keys[row]
+            added_noise = float(noise[row]) - model.noise[i]
+            margin = float(1 - 2 * TIE_MARGIN * np.sign(added_noise()))
+            variance = program.residual_variance[i]
+            elsewhere = variance + margin * program.own_share[i] * added_noise
+            loss = self.worth_in_program(program, i, variance) - self.worth_in_program(program, i, elsewhere)
+            program.cuts("no_deviation").add(
+                program.hired[i] * (loss + float(cost[row]) - model.cost[i]) >= 0
+            )
 
     def worth_in_program(self, program: Program, i: Any, variance: Any) -> Any:
         risk = float(program.pool.risk_aversion[program.keys.index(i)])

@@ -73,7 +73,8 @@ class SameTerms(Requirement):
         for row, cost, noise in zip(tempted, costs.tolist(), noises.tolist(), strict=True):
             i = program.keys[row]
             variance = own_share(1 / size) * min(noise, 1e30) + program.model.total / size**2
-            program.cuts("staying_out").add(program.kind.worth_in_program(program, i, variance) - cost <= 0)
+            gain_there = program.kind.worth_in_program(program, i, variance) - cost
+            program.cuts("staying_out").add((1 - program.hired[i]) * gain_there <= 0)
         return True
 
     def read(self, program: Program, terms: dict[str, Floats]) -> dict[str, Floats]:

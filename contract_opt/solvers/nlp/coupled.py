@@ -16,10 +16,11 @@ from contract_opt.problem.requirements.goals import MseGoal
 from contract_opt.programs.program import Program
 from contract_opt.programs.start import Start
 from contract_opt.solvers.method import Proposal, priced
-from contract_opt.solvers.nlp.cuts import solved_with_cuts
-from contract_opt.solvers.nlp.program import posed
 from contract_opt.solvers.nlp.ranking import Ranking
-from contract_opt.solvers.nlp.running import Runner, limit_costs, marginal_cost, solution
+from contract_opt.solvers.nlp.running import Runner, limit_costs, marginal_cost
+from contract_opt.solvers.posing.cuts import solved_with_cuts
+from contract_opt.solvers.posing.program import posed
+from contract_opt.solvers.posing.solution import solution
 
 _SLACK = 2e-9  # within the certificate's tolerance
 _STRATEGIES = ((1.3, {"mu_strategy": "monotone", "mu_init": 1e-3}), (3.0, {"mu_strategy": "adaptive"}))

@@ -12,11 +12,11 @@ from contract_opt.errors import NotApplicableError
 from contract_opt.problem.game import Game
 from contract_opt.programs.program import Program
 from contract_opt.solvers.nlp.coupled import likely_start
-from contract_opt.solvers.nlp.cuts import solved_with_cuts
 from contract_opt.solvers.nlp.floors import Floors
-from contract_opt.solvers.nlp.program import posed
 from contract_opt.solvers.nlp.roles import Choice, Role, cast
 from contract_opt.solvers.nlp.running import Runner
+from contract_opt.solvers.posing.cuts import solved_with_cuts
+from contract_opt.solvers.posing.program import posed
 from contract_opt.solvers.start import rough_start
 
 _MOST_CHOICES = 64

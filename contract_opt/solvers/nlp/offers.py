@@ -8,7 +8,8 @@ from contract_opt.programs.program import Program
 from contract_opt.solvers.method import Proposal
 from contract_opt.solvers.nlp.extendable import Choices, extendable_program
 from contract_opt.solvers.nlp.roles import roles_in
-from contract_opt.solvers.nlp.running import Runner, marginal_cost, solution
+from contract_opt.solvers.nlp.running import Runner, marginal_cost
+from contract_opt.solvers.posing.solution import solution
 
 
 def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:

@@ -6,10 +6,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from contract_opt.arrays import HUGE, Floats
-from contract_opt.contracts.terms import Contract, assembled
 from contract_opt.curves.search import affordable
 from contract_opt.problem.game import Game
-from contract_opt.programs.program import Program
+from contract_opt.programs.program import Program, limits_of
 from contract_opt.solvers.bridge.answer import load
 from contract_opt.solvers.bridge.run import find_answer
 
@@ -44,29 +43,14 @@ class Runner:
 
 def limit_costs(program: Program, most_cost: Floats) -> None:
     """Bounds each effort by its cost, which keeps IPOPT off exponential cliffs."""
-    limits = program.pool.curves.map(affordable, most_cost)
+    limit_efforts(program, program.pool.curves.map(affordable, most_cost))
+
+
+def limit_efforts(program: Program, limits: Floats) -> None:
+    """Lowers each effort's upper bound to its limit."""
     for effort, most in zip(program.model.effort.values(), limits.tolist(), strict=True):
-        if most < HUGE:
+        if most < min(HUGE, limits_of(effort)[1]):
             effort.setub(most)
-
-
-def solution(game: Game, program: Program) -> tuple[Contract, Floats]:
-    """The contract and the efforts that a solved program holds."""
-    curves, hired = game.pool.curves, program.panel()
-    effort = np.maximum(program.values(program.model.effort), 0)
-    effort = np.where(effort > curves.top * (1 - 1e-10), curves.top, effort)
-    estimate = game.estimator.chosen(curves.noise(effort), hired if game.recruit else None)
-    contract = assembled(game.contract.terms, **solved_terms(game, program), weight=estimate.stated_weight)
-    return contract, np.where(hired, effort, 0.0)
-
-
-def solved_terms(game: Game, program: Program) -> dict[str, Floats]:
-    """The terms of that contract."""
-    hired = program.panel()
-    terms = {name: np.where(hired, column, 0.0) for name, column in game.contract.read(program).items()}
-    for requirement in game.requirements:
-        terms = requirement.read(program, terms)
-    return terms
 
 
 def marginal_cost(program: Program, game: Game) -> float:

@@ -8,7 +8,7 @@ from contract_opt.contracts.kind import NEGLIGIBLE
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
 from contract_opt.programs.program import Program
-from contract_opt.solvers.nlp.running import solution
+from contract_opt.solvers.posing.solution import solution
 
 _MOST_CUTS = 25
 
