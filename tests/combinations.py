@@ -74,7 +74,11 @@ class Recipe:
         floor = {"min_payment"} if option == "max_payment" else set()
         return replace(self, options=self.options - {option} - floor)
 
-    def problem(self):
+    def sensors(self):
+        return self._drawn()[0]
+
+    def _drawn(self):
+        """The sensors, their sites, their mean noise at no effort, and the generator for what follows."""
         rng = np.random.default_rng(self.seed)
         n, (cost, noise) = int(rng.integers(4, 7)), CURVES[rng.choice(4, p=[0.3, 0.3, 0.25, 0.15])]
         order = slice(None, None, -1 if self.backwards else 1)
@@ -88,6 +92,11 @@ class Recipe:
         )
         if "levels" in self.options:
             sensors = in_levels(sensors)
+        return sensors, site, s.mean(), rng
+
+    def problem(self):
+        sensors, site, idle_noise, rng = self._drawn()
+        n = sensors.n
         keywords = {
             "weights": {"weights": "optimal"},
             "recruit": {"recruit": True},
@@ -101,5 +110,5 @@ class Recipe:
             "shared_variance": {"shared_variance": 0.01},
         }
         chosen = {key: value for name in self.options for key, value in keywords.get(name, {}).items()}
-        mse = rng.uniform(0.5, 0.8) * s.mean() / n * (1 + ("regression" in self.options))
+        mse = rng.uniform(0.5, 0.8) * idle_noise / n * (1 + ("regression" in self.options))
         return co.Problem(sensors, mse=mse, **chosen)
