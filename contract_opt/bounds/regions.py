@@ -1,53 +1,52 @@
-"""Sets of designs, the Lagrangian's choice within one, and how to split one where that choice jumps.
-
-At the best multiplier the plans on either side of the goal differ by a jump. Mixing them sensor by sensor
-leaves one undecided, the *pivot*. Deciding it either way repairs the plan, and splits the region in two.
-"""
+"""Regions of tailored designs, and the cuts that split them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.arrays import TINY, Flags, Floats
+from contract_opt.engine.limit import Limit
+from contract_opt.engine.proof import Cut, MalformedProofError, index_in, require
+from contract_opt.problem.game import Game
 
 OUT = -1  # the choice of a sensor that is not hired
 EXACT_UP_TO = 12  # sensors, up to which a search over discrete choices runs to its end
 LARGEST = np.finfo(float).max
 
-
-def lagrangian_value(pay: Floats, imprecision: Floats, multiplier: float) -> Floats:
-    """pay + multiplier·imprecision, or at either extreme the one that counts."""
-    if multiplier == 0:
-        return pay
-    if multiplier == np.inf:
-        return imprecision
-    value = multiplier * imprecision
-    value += pay
-    return value
+# A cut is one of these, and then its numbers.
+HIRING = 0  # a sensor: it is hired, or it is not
+EFFORT = 1  # a sensor and an effort: it is hired and does more, or it does at most that
+SIZE = 2  # two sizes: the panel is smaller, within them, or larger
+ERROR = 3  # an own error: the design's is at most that, or at least
 
 
 @dataclass(frozen=True)
 class Region:
-    """Limits on each effort, who must and may be hired, and the fewest and most that are."""
+    """Limits on each effort, who must and may be hired, and ranges of the panel's size and the own error."""
 
     low: Floats
     high: Floats
     must: Flags
     may: Flags
     sizes: tuple[int, int]
+    errors: tuple[float, float] = (0.0, np.inf)
 
     @classmethod
     def whole(cls, high: Floats, sizes: tuple[int, int]) -> "Region":
         n = len(high)
         return cls(np.zeros(n), high, np.full(n, sizes[0] == n), np.full(n, True), sizes)
 
+    @property
+    def each_size(self) -> Floats:
+        return np.arange(self.sizes[0], self.sizes[1] + 1.0)
+
     def can_staff(self, able: Flags) -> bool:
         """Whether a panel can be made of those who are able."""
-        enough = np.count_nonzero(able & self.may) >= self.sizes[0]
-        return bool(
-            enough and np.count_nonzero(self.must) <= self.sizes[1] and (able & self.may)[self.must].all()
-        )
+        available = able & self.may
+        has_enough = np.count_nonzero(available) >= self.sizes[0]
+        has_room = np.count_nonzero(self.must) <= self.sizes[1]
+        return bool(has_enough and has_room and available[self.must].all())
 
     def hired(self, value: Floats) -> Flags:
         """Those of least value: all who are worth it, as far as the sizes allow."""
@@ -58,75 +57,66 @@ class Region:
         hired[np.flatnonzero(rank == last)[: size - np.count_nonzero(hired)]] = True
         return hired
 
-    def split(self, kind: Indices, sensor: int, cut: tuple[float, float] | None) -> Iterator["Region"]:
-        """By whether the sensor is hired or, given a `cut`, does at most the first or at least the second.
-
-        Identical sensors are kept in falling order of effort, so that no design is searched twice.
-        """
-        twins, rows = kind == kind[sensor], np.arange(len(kind))
-        earlier, later = twins & (rows <= sensor), twins & (rows >= sensor)
-        if cut is None:
-            yield replace(self, must=self.must | earlier)
-            yield replace(self, may=self.may & ~later)
-            return
-        yield replace(
-            self, must=self.must | earlier, low=np.where(earlier, np.maximum(self.low, cut[1]), self.low)
-        )
-        yield replace(self, high=np.where(later, np.minimum(self.high, cut[0]), self.high))
+    def least_sums(self, value: Floats) -> Floats:
+        """For each size, the least sum of the hired sensors' values; infinite if there is no such panel."""
+        value = np.where(self.may, value, np.inf)
+        sums = np.full(len(value) + 1, np.inf)
+        optional = np.sort(value[~self.must])
+        sums[np.count_nonzero(self.must) :] = value[self.must].sum() + np.append(0.0, optional.cumsum())
+        return sums[self.sizes[0] : self.sizes[1] + 1]
 
 
-@dataclass(frozen=True)
-class Plan:
-    """Who is hired and how hard each works. The arrays hold what a sensor would add if hired."""
-
-    multiplier: float
-    effort: Floats
-    pay: Floats
-    imprecision: Floats
-    choice: Indices  # which convex piece of its options each sensor is on
-    totals: tuple[float, float, int]  # pay, imprecision and size over those hired
-
-    @classmethod
-    def of(
-        cls, multiplier: float, effort: Floats, pay: Floats, imprecision: Floats, choice: Indices
-    ) -> "Plan":
-        hired = choice != OUT
-        if (size := int(np.count_nonzero(hired))) == len(hired):
-            totals = pay.sum(), imprecision.sum(), size
-        else:
-            totals = np.where(hired, pay, 0.0).sum(), np.where(hired, imprecision, 0.0).sum(), size
-        return cls(multiplier, effort, pay, imprecision, choice, totals)
-
-    def used(self, spends: bool) -> Floats:
-        """What each sensor takes of the goal's limit."""
-        return np.where(self.choice != OUT, self.pay if spends else self.imprecision, 0.0)
-
-    def mixed(self, other: "Plan", taken: Flags) -> "Plan":
-        """With the other's part for some sensors."""
-        names = ("effort", "pay", "imprecision", "choice")
-        return Plan.of(
-            self.multiplier, *(np.where(taken, getattr(other, x), getattr(self, x)) for x in names)
-        )
+def limit_of(game: Game, size: float | Floats) -> Limit:
+    """The goal as a limit on the totals of a panel of this size."""
+    goal = game.goal
+    return Limit(goal.spends, goal.limit if goal.spends else goal.allowed_total(size))
 
 
-@dataclass(frozen=True)
-class Pivot:
-    sensor: int
-    before: Flags  # the sensors that take the keen plan, short of the goal's edge
-    after: Flags  # the same, with the pivot and whoever it replaces
+def objective_from(game: Game, minimised: Floats | float, size: float | Floats) -> Floats:
+    """The objective, from the total that is not limited."""
+    return game.goal.objective(minimised, minimised, size)
 
 
-def pivot_between(lax: Plan, keen: Plan, share: float, spends: bool) -> Pivot | None:
-    """`share` is how far from `lax` toward `keen` the goal is met. None if nobody jumps."""
-    joins = (lax.choice == OUT) & (keen.choice != OUT)
-    leaves = (lax.choice != OUT) & (keen.choice == OUT)
-    jumps = (lax.choice != keen.choice) & ~joins & ~leaves
-    if not (joins | leaves | jumps).any():
-        return None
-    # One who joins and one who leaves share a turn, so that the panel keeps its size.
-    swaps = max(np.count_nonzero(joins), np.count_nonzero(leaves))
-    turn = np.select([joins, leaves, jumps], [joins.cumsum(), leaves.cumsum(), swaps + jumps.cumsum()], 0)
-    progress = np.bincount(turn, keen.used(spends) - lax.used(spends))[1:].cumsum()
-    crossed = ~(progress / progress[-1] < share)
-    last = 1 + (int(crossed.argmax()) if crossed.any() else len(progress) - 1)
-    return Pivot(int((turn == last).argmax()), turn < last, turn <= last)
+def parts_of(game: Game, region: Region, cut: Cut) -> list[Region]:
+    """The parts that a cut makes of a region."""
+    match cut:
+        case (kind, sensor) if kind == HIRING:
+            earlier, later = _twins(game, sensor)
+            return [replace(region, must=region.must | earlier), replace(region, may=region.may & ~later)]
+        case (kind, sensor, effort) if kind == EFFORT:
+            require(effort >= 0, "an effort")
+            earlier, later = _twins(game, sensor)
+            low = np.where(earlier, np.maximum(region.low, max(effort, TINY)), region.low)
+            high = np.where(later, np.minimum(region.high, effort), region.high)
+            return [replace(region, must=region.must | earlier, low=low), replace(region, high=high)]
+        case (kind, first, last) if kind == SIZE:
+            return [replace(region, sizes=sizes) for sizes in size_ranges(region.sizes, first, last)]
+        case (kind, error) if kind == ERROR:
+            floor, ceiling = region.errors
+            require(floor <= error <= ceiling, "an error within the region's")
+            return [replace(region, errors=(floor, error)), replace(region, errors=(error, ceiling))]
+    raise MalformedProofError("Unknown cut.")
+
+
+def size_ranges(sizes: tuple[int, int], first: float, last: float) -> Iterator[tuple[int, int]]:
+    """The sizes below `first`, from there to `last`, and above; an empty range is left out."""
+    fewest, most = sizes
+    first = index_in(first, fewest, most)
+    last = index_in(last, first, most)
+    for low, high in ((fewest, first - 1), (first, last), (last + 1, most)):
+        if low <= high:
+            yield low, high
+
+
+def _twins(game: Game, number: float) -> tuple[Flags, Flags]:
+    """The sensor with those identical to it that come before it, and with those that come after.
+
+    Identical sensors can swap places, so only designs that list them in falling order of effort, the hired
+    first, need be searched. What is demanded of one is then demanded of those before it too.
+    """
+    sensor, kind = index_in(number, 0, game.pool.n - 1), game.pool.curves.kind
+    twins, rows = kind == kind[sensor], np.arange(len(kind))
+    for column in vars(game.peers).values() if game.peers else ():
+        if column is not None:
+            twins &= column == column[sensor]
+    return twins & (rows <= sensor), twins & (rows >= sensor)

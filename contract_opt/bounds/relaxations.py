@@ -1,15 +1,58 @@
 """The relaxations of each structure. A new one is registered here."""
 
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
 from contract_opt.bounds.coupled.bound import Coupled
 from contract_opt.bounds.first_best.bound import FirstBest
+from contract_opt.bounds.first_best.limits import trivial_bounds
+from contract_opt.bounds.first_best.relaxation import Separable
 from contract_opt.bounds.levels.bound import LevelChoice
 from contract_opt.bounds.menu import Menu
 from contract_opt.bounds.posted.bound import Posted
 from contract_opt.bounds.regression import RegressionBound
-from contract_opt.bounds.relaxation import Relaxation
+from contract_opt.bounds.relaxation import Evidence, GameRelaxation, Relaxation, Replayed
 from contract_opt.bounds.robust.bound import Robust, RobustCoupled
+from contract_opt.engine.proof import Proof, checked_bound
+from contract_opt.engine.tolerances import PROVED_GAP
 from contract_opt.problem.game import Game
 
+
+@dataclass(frozen=True)
+class Bound:
+    """No valid design has a lower objective."""
+
+    objective: float
+    used_a_grid: bool
+
+
+# What a proof may name.
+CHECKED: tuple[type[GameRelaxation[Any]], ...] = (Separable,)
+
+
+def best_bound(game: Game, evidence: Evidence, ceiling: float, replayed: Replayed | None = None) -> Bound:
+    """The highest bound that the evidence proves, up to the ceiling."""
+    proofs = list(evidence.proofs)
+    if evidence.multipliers:
+        proofs.append(Proof.at_the_root(Separable.name, evidence.multipliers))
+    best = Bound(-np.inf, False)
+    for proof in proofs:
+        kind = next((kind for kind in CHECKED if kind.name == proof.relaxation), None)
+        if kind is None or not kind.holds_for(game):
+            continue
+        relaxation = kind(game, replayed)
+        if (found := checked_bound(relaxation, proof, ceiling)) > best.objective:
+            best = Bound(found, relaxation.used_a_grid)
+        if best.objective >= ceiling * (1 - PROVED_GAP):
+            return best
+    if (trivial := min(float(trivial_bounds(game).min()), ceiling)) > best.objective:
+        return Bound(trivial, False)
+    return best
+
+
+# LEGACY, until every structure hands over proofs.
 RELAXATIONS: dict[str, tuple[type[Relaxation], ...]] = {
     "uncertain": (Robust, RobustCoupled),
     "posted": (Posted,),

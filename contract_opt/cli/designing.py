@@ -66,6 +66,9 @@ def solve(
     ] = None,
     plot: opt.Plot = None,
     as_json: opt.AsJson = False,
+    time_limit: opt.TimeLimit = None,
+    gap: opt.Gap = None,
+    progress: opt.Progress = None,
 ) -> None:
     """Design and certify a contract. Options override the file's."""
     opt.check_output(plot, opt.PICTURES)
@@ -76,7 +79,7 @@ def solve(
     problem = opt.load_instance(instance, out, (*opt.TABLES, ".toml"))
     if widths := opt.numbers_by_name(uncertainty, "--uncertainty"):
         changes["uncertainty"] = {**(problem.uncertainty or {}), **widths}
-    design = co.solve(problem.replace(**changes), solver)
+    design = co.solve(problem.replace(**changes), solver, time_limit=time_limit, gap=gap, progress=progress)
     if out and out.suffix.lower() in opt.DOCUMENTS:
         co.save(design, out)
         output.tell(f"Wrote {out}")
@@ -89,9 +92,18 @@ def solve(
         _show(design)
 
 
-def compare(instance: opt.Instance, out: opt.TableOut = None, as_json: opt.AsJson = False) -> None:
+def compare(
+    instance: opt.Instance,
+    out: opt.TableOut = None,
+    as_json: opt.AsJson = False,
+    time_limit: opt.TimeLimit = None,
+    gap: opt.Gap = None,
+    progress: opt.Progress = None,
+) -> None:
     """Solve by every method. Exits 1 if they disagree."""
-    comparison = co.compare(opt.load_instance(instance, out, opt.TABLES))
+    comparison = co.compare(
+        opt.load_instance(instance, out, opt.TABLES), time_limit=time_limit, gap=gap, progress=progress
+    )
     output.write_files({out: comparison.reset_index()})
     if as_json:
         output.show_json(output.records(comparison.reset_index()))

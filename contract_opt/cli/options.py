@@ -16,6 +16,13 @@ Instance = Annotated[Path, typer.Argument(help="An instance file, TOML or JSON."
 SavedDesign = Annotated[Path, typer.Argument(help="A design saved by `solve --out`.", metavar="DESIGN")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Solver = Annotated[str, typer.Option(help="auto, ipopt, cvxpy or dual.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(help="Stop each search after so many seconds, with its best design so far.")
+]
+Gap = Annotated[float | None, typer.Option(help="Stop once within this share of the bound, such as 0.01.")]
+Progress = Annotated[
+    bool | None, typer.Option(help="Show how a long solve is going. A terminal does by default.")
+]
 TableOut = Annotated[Path | None, typer.Option(help="Write the table to a .csv, .tsv, .xlsx or .json file.")]
 Plot = Annotated[Path | None, typer.Option(help="Draw a picture to a .png, .svg or .pdf file.")]
 Mse = Annotated[float | None, typer.Option(help="The goal: this mean squared error.")]

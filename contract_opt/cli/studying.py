@@ -37,12 +37,23 @@ def frontier(
     out: opt.TableOut = None,
     plot: opt.Plot = None,
     as_json: opt.AsJson = False,
+    time_limit: opt.TimeLimit = None,
+    gap: opt.Gap = None,
+    progress: opt.Progress = None,
 ) -> None:
     """Budget against error, with the marginal cost of accuracy."""
     opt.check_output(plot, opt.PICTURES)
     lists = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
     targets = {goal: opt.values(text) for goal, text in lists.items()}
-    table = co.frontier(opt.load_instance(instance, out, opt.TABLES), **targets, points=points, solver=solver)
+    table = co.frontier(
+        opt.load_instance(instance, out, opt.TABLES),
+        **targets,
+        points=points,
+        solver=solver,
+        time_limit=time_limit,
+        gap=gap,
+        progress=progress,
+    )
     output.write_files({out: table})
     shown = ["target", "budget", "mse", "worst_budget", "worst_mse", "marginal_cost", "gap", "status"]
     _report(table, table.filter(shown), as_json)
@@ -75,6 +86,9 @@ def sweep(
     ] = None,
     plot: opt.Plot = None,
     as_json: opt.AsJson = False,
+    time_limit: opt.TimeLimit = None,
+    gap: opt.Gap = None,
+    progress: opt.Progress = None,
 ) -> None:
     """Solve a grid of problems by several solvers. The plot is time against n."""
     opt.check_output(plot, opt.PICTURES)
@@ -83,7 +97,17 @@ def sweep(
     solvers = opt.values(",".join(solver or ["auto"]))
     baselines = opt.values(",".join(baseline)) if baseline else []
     with ProcessPoolExecutor(jobs, get_context("spawn")) if jobs > 1 else nullcontext() as executor:
-        table = co.sweep(problems, axes, solvers=solvers, baselines=baselines, out=out, executor=executor)
+        table = co.sweep(
+            problems,
+            axes,
+            solvers=solvers,
+            baselines=baselines,
+            out=out,
+            executor=executor,
+            time_limit=time_limit,
+            gap=gap,
+            progress=progress is not False,
+        )
     _report(table, table.drop(columns=["sensor_variance", "marginal_cost", "proved", "reason"]), as_json)
     output.write_plot(lambda figure: co.plot_timing(table, figure.subplots()), plot)
 

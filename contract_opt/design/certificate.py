@@ -6,16 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.arrays import Floats
-from contract_opt.bounds.relaxation import Evidence, Outcome
-from contract_opt.bounds.relaxations import relaxation_of
+from contract_opt.bounds.relaxation import Evidence, Outcome, Replayed
+from contract_opt.bounds.relaxations import best_bound, relaxation_of
 from contract_opt.bounds.sizes import bound_over_sizes
 from contract_opt.curves.curves import Rows
+from contract_opt.engine.tolerances import PROVED_GAP
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import TOLERANCE, Requirement
 from contract_opt.problem.requirements.worst_case import WorstCase, worst_shortfall
-
-PROVED_GAP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -109,10 +108,15 @@ def certify(
         shortfall = max(shortfall, float(worst_shortfall(replay).max()))
         miss = WorstCase(goal, game.ranges).miss(replay)
     outcome = Outcome(np.inf if faults else reached, least_cost)
-    if any_size is None:
+    used_a_grid = False
+    if any_size is None and (evidence.proofs or game.structures == ("separable",)):
+        checked = best_bound(game, evidence, outcome.objective, Replayed(replay, least_cost))
+        bound, used_a_grid = checked.objective, checked.used_a_grid
+    elif any_size is None:  # LEGACY
         bound = relaxation_of(game).bound(replay, outcome, evidence)
     else:
-        bound = bound_over_sizes(any_size, game, replay, outcome, evidence)
+        checked = bound_over_sizes(any_size, game, evidence, outcome.objective)
+        bound, used_a_grid = checked.objective, checked.used_a_grid
     objective, bound = (float(goal.ordered(goal.stated_pay(x), goal.stated(x))[0]) for x in (reached, bound))
     gap = float(np.divide(objective - bound, abs(objective))) if objective != bound else 0.0
     if not faults and -TOLERANCE < gap < 0:  # rounding
@@ -120,6 +124,8 @@ def certify(
     proved = not faults and (gap <= PROVED_GAP or evidence.exhaustive)
     violations = worst["incentive"].violation, shortfall, miss
     grounds = _optimality(faults, proved, gap)
+    if used_a_grid and not faults:
+        grounds += ", which rests on a grid"
     if game.ranges is not None and not faults:
         grounds += _how_the_worst_is_known(replay.worst.searched)
     return Certificate(not faults, *violations, bound, gap, proved, grounds, tuple(faults)), budget

@@ -11,15 +11,14 @@ from contract_opt.contracts.kind import ContractKind
 from contract_opt.contracts.kinds import kind_of
 from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.contracts.terms import Contract, aligned
+from contract_opt.design.proving import with_a_proof
 from contract_opt.design.result import Design, judged, sized_game
 from contract_opt.errors import InputError, quoted
 from contract_opt.estimators.average import Average
 from contract_opt.estimators.estimator import Estimator
-from contract_opt.problem.game import Game
 from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import line_up
 from contract_opt.sensors.sensors import Sensors, pool_of
-from contract_opt.solvers.dual.method import good_multipliers
 
 
 @quiet
@@ -92,12 +91,7 @@ def evaluate(problem: Problem, contract: Contract, effort: ArrayLike | None = No
     else:
         names = pool.names if hasattr(effort, "keys") else None
         efforts = np.full(pool.n, line_up({"effort": effort}, pool.n, names)[0]["effort"])
-    return judged(problem, contract, efforts, "evaluate", hints_for(game))
-
-
-def hints_for(game: Game) -> Evidence:
-    """What the bound needs, for a design that came without."""
-    return Evidence(good_multipliers(game))
+    return with_a_proof(judged(problem, contract, efforts, "evaluate", Evidence()))
 
 
 def chosen_efforts(

@@ -6,8 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from contract_opt.arrays import Floats
+from contract_opt.bounds.relaxation import Evidence
 from contract_opt.contracts.terms import Contract
-from contract_opt.design.evaluate import chosen_efforts, hints_for
+from contract_opt.design.evaluate import chosen_efforts
+from contract_opt.design.proving import with_a_proof
 from contract_opt.design.result import Design, judged
 from contract_opt.errors import InputError, NotApplicableError, SolverError, listed
 from contract_opt.problem.game import Game
@@ -65,7 +67,9 @@ def _judged(program: Program) -> Design:
     effort = _replayed(game, program, contract, claimed)
     at_margin = marginal_cost(program, game) if program.model.objective.active else np.nan
     added = [AddedRows(program)]
-    return judged(program.problem, contract, effort, "ipopt", hints_for(game), at_margin, added)
+    return with_a_proof(
+        judged(program.problem, contract, effort, "ipopt", Evidence(), at_margin, added), added
+    )
 
 
 def _replayed(game: Game, program: Program, contract: Contract, claimed: Floats) -> Floats:

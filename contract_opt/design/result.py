@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -54,6 +54,7 @@ class Design:
     certificate: Certificate
     marginal_cost: float
     _problem: Problem = field(kw_only=True)
+    _game: Game = field(kw_only=True)
     _replay: Replay = field(kw_only=True)
     _evidence: Evidence = field(kw_only=True)
 
@@ -204,9 +205,22 @@ def judged(
         certificate,
         float(marginal_cost),
         _problem=problem,
+        _game=game,
         _replay=replay,
         _evidence=evidence,
     )
+
+
+def judged_again(design: Design, evidence: Evidence, added: Sequence[Requirement] = ()) -> Design:
+    """The same design and replay, with other evidence for its bound."""
+    any_size = game_of(design.problem) if design.problem.panel_size == "optimal" else None
+    certificate, _ = certify(game_behind(design), design._replay, evidence, added, any_size)
+    return replace(design, certificate=certificate, _evidence=evidence)
+
+
+def game_behind(design: Design) -> Game:
+    """That of its problem, with the panel's size that it chose."""
+    return design._game
 
 
 def sized_game(problem: Problem) -> Game:

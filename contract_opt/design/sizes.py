@@ -5,80 +5,108 @@ from dataclasses import replace
 
 import numpy as np
 
-from contract_opt.bounds.sizes import size_bounds
+from contract_opt.bounds.relaxation import Evidence
+from contract_opt.bounds.sizes import FEWEST, SizeBounds, in_the_game, label_of
 from contract_opt.design.result import Design, evidence_of, judged, objective_of
+from contract_opt.engine import watch
+from contract_opt.engine.tolerances import EXACT_GAP
 from contract_opt.errors import ContractOptError, InfeasibleError, NotApplicableError
 from contract_opt.problem.problem import Problem, game_of
+from contract_opt.solvers.dual.method import evidence_for
 
-_AT_ONCE = 7
-_MOST_SIZES = 60
+_AT_ONCE = 7  # sizes in each sweep, which then narrows the range to a third
+_MOST_SOLVED = 60  # sizes; a third as many where pay is coupled, since each then takes far longer
+_MOST_BOUNDED = 40  # further sizes, which are searched only for a proof
 
 
 def best_size(problem: Problem, solve: Callable[[Problem], Design]) -> Design:
     """Closes in on the best size, and then tries those that the bound does not rule out."""
-    game, search = game_of(problem), _Sizes(problem, solve)
-    possible = np.flatnonzero(size_bounds(game, ()) < np.inf) + 2
-    fewest, most = (possible[0], possible[-1]) if len(possible) else (2, game.pool.n)
-    while True:
-        for size in np.geomspace(fewest, most, _AT_ONCE).round().astype(int).tolist():
-            search.visit(size)
-        tried = sorted(search.objectives)
-        place = tried.index(search.best)
-        if most - fewest <= 2 or not search.designs:
-            break
-        fewest, most = tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)]
-    while len(search.objectives) < _MOST_SIZES // (1 if game.contract.pays_cost else 3):
-        bounds = size_bounds(game, search.multipliers)
-        bounds[np.array(list(search.objectives)) - 2] = np.inf
-        if not bounds.min() < search.least * (1 - 1e-9):
-            break
-        search.visit(int(bounds.argmin()) + 2)
-    if not search.designs:
-        raise min(
-            search.errors, key=lambda error: error.best if isinstance(error, InfeasibleError) else np.inf
+    sizes = _Sizes(problem, solve)
+    with watch.subproblem():
+        sizes.close_in()
+        sizes.try_the_rest()
+        design = sizes.best_design()
+        evidence = replace(
+            evidence_of(design), multipliers=sizes.multipliers, alternatives=sizes.alternatives()
         )
-    design = search.designs[search.best]
-    evidence = evidence_of(design)
-    evidence = replace(evidence, multipliers=(*evidence.multipliers, *search.multipliers), exhaustive=False)
-    return judged(
-        problem,
-        design.contract,
-        design.effort,
-        design.solver,
-        evidence,
-        design.marginal_cost,
-        size=search.best,
-    )
+    terms = design.contract, design.effort, design.solver
+    return judged(problem, *terms, evidence, design.marginal_cost, size=sizes.best)
 
 
 class _Sizes:
     def __init__(self, problem: Problem, solve: Callable[[Problem], Design]) -> None:
-        self.problem, self.solve = problem, solve
-        self.objectives: dict[int, float] = {}
-        self.designs: dict[int, Design] = {}  # only the best is kept, since each is as large as the pool
-        self.errors: list[ContractOptError] = []
+        self._problem, self._game, self._solve = problem, game_of(problem), solve
+        self._shared = SizeBounds(self._game)
+        self._objectives: dict[int, float] = {}
+        self._evidence: dict[int, Evidence] = {}
+        self._design: Design | None = None  # only the best is kept, since each is as large as the pool
+        self._errors: list[ContractOptError] = []
         self.multipliers: tuple[float, ...] = ()
 
     @property
     def best(self) -> int:
-        return min(self.objectives, key=lambda size: (self.objectives[size], size))
+        return min(self._objectives, key=lambda size: (self._objectives[size], size))
 
-    @property
-    def least(self) -> float:
-        return self.objectives[self.best]
+    def close_in(self) -> None:
+        """Sweeps of sizes, evenly spaced in logs, each between the neighbours of the best so far."""
+        possible = np.flatnonzero(self._shared.bounds < np.inf) + FEWEST
+        fewest, most = (possible[0], possible[-1]) if len(possible) else (FEWEST, self._game.pool.n)
+        while True:
+            for size in np.geomspace(most, fewest, _AT_ONCE).round().astype(int).tolist():
+                self._visit(size)
+            if most - fewest <= 2 or self._design is None or watch.out_of_time():
+                return
+            tried = sorted(self._objectives)
+            place = tried.index(self.best)
+            fewest, most = tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)]
 
-    def visit(self, size: int) -> None:
-        if size in self.objectives:
+    def try_the_rest(self) -> None:
+        """The size of least bound first."""
+        allowed = _MOST_SOLVED if self._game.contract.pays_cost else _MOST_SOLVED // 3
+        while len(self._objectives) < allowed and not watch.out_of_time():
+            untried = (size for size in self._in_doubt() if size not in self._objectives)
+            if (size := next(untried, None)) is None:
+                return
+            self._visit(size)
+
+    def best_design(self) -> Design:
+        """If no size has one, the error of the size that came nearest is raised."""
+        if self._design is None:
+            raise min(self._errors, key=lambda e: e.best if isinstance(e, InfeasibleError) else np.inf)
+        return self._design
+
+    def alternatives(self) -> dict[str, Evidence]:
+        """Evidence for each other size that the shared bound does not rule out."""
+        assert self._game.with_size is not None
+        others = [size for size in self._in_doubt() if size != self.best]
+        unsolved = [size for size in others if size not in self._evidence]
+        for size in unsolved if len(unsolved) <= _MOST_BOUNDED else ():
+            if not watch.out_of_time():
+                sized = self._game.with_size(size)
+                self._evidence[size] = evidence_for(sized, in_the_game(sized, self._objectives[self.best]))
+        return {label_of(size): self._evidence[size] for size in others if size in self._evidence}
+
+    def _in_doubt(self) -> list[int]:
+        """The sizes that could still beat the best, the most promising first."""
+        bounds = self._shared.bounds
+        cutoff = self._objectives[self.best] * (1 - max(EXACT_GAP, watch.wanted_gap()))
+        places = np.flatnonzero(bounds < cutoff)
+        return (places[np.argsort(bounds[places], kind="stable")] + FEWEST).tolist()
+
+    def _visit(self, size: int) -> None:
+        if size in self._objectives or (self._objectives and watch.out_of_time()):
             return
-        self.objectives[size] = np.inf
+        self._objectives[size] = np.inf
         try:
-            design = self.solve(self.problem.replace(panel_size=size))
+            design = self._solve(self._problem.replace(panel_size=size))
+        except NotApplicableError:
+            raise
         except ContractOptError as error:
-            if isinstance(error, NotApplicableError):
-                raise
-            self.errors.append(error)
+            self._errors.append(error)
             return
-        self.objectives[size] = objective_of(design)
-        self.multipliers += evidence_of(design).multipliers[:1]
+        self._objectives[size], self._evidence[size] = objective_of(design), evidence_of(design)
+        multipliers = evidence_of(design).multipliers[:1]
+        self.multipliers += multipliers
+        self._shared.raise_by(multipliers)
         if self.best == size:
-            self.designs = {size: design}
+            self._design = design

@@ -11,26 +11,33 @@ import numpy as np
 
 from contract_opt.arrays import quiet
 from contract_opt.bounds.first_best.limits import overflows
-from contract_opt.bounds.relaxations import relaxation_of
-from contract_opt.design.certificate import PROVED_GAP
-from contract_opt.design.result import Design, evidence_of, judged, replay_of
+from contract_opt.design.proving import with_a_proof
+from contract_opt.design.result import Design, judged, replay_of
+from contract_opt.design.settings import Limits, watched
 from contract_opt.design.sizes import best_size
-from contract_opt.errors import ContractOptError, NotApplicableError, SolverError
+from contract_opt.engine import watch
+from contract_opt.engine.tolerances import EXACT_GAP
+from contract_opt.errors import NotApplicableError, SolverError
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.solvers.method import Method, Proposal
 from contract_opt.solvers.methods import METHODS, method_named
+from contract_opt.solvers.reach.routing import reach_of
 
 if TYPE_CHECKING:
     import pyomo.environ
 
 ONE_AT_A_TIME = RLock()  # Pyomo and CVXPY keep global state, so threads take turns
 
-_CLOSE_ENOUGH = 1e-9  # a gap at which no further attempt is made
-
 
 @quiet
 def solve(
-    problem: Problem | pyomo.environ.ConcreteModel, solver: str = "auto", *, verbose: bool = False
+    problem: Problem | pyomo.environ.ConcreteModel,
+    solver: str = "auto",
+    *,
+    verbose: bool = False,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    progress: bool | None = None,
 ) -> Design:
     """The cheapest contract that meets an error goal, or the most accurate within a budget.
 
@@ -42,6 +49,14 @@ def solve(
         "auto" is `dual` for a problem, and `ipopt` for a model.
     verbose : bool, default False
         Whether to show the log of IPOPT or Clarabel.
+    time_limit : float, optional
+        Seconds after which the search stops, with the best design so far and its true gap. The step in hand
+        and the certificate are finished first. Without a limit, the result does not depend on the clock.
+    gap : float, optional
+        The search may stop once its design is within this share of the bound, such as 0.01 for 1%.
+    progress : bool, optional
+        Whether a solve that takes over a second or two shows how it is going, on the standard error stream.
+        By default it does on a terminal and in a notebook.
 
     Returns
     -------
@@ -53,7 +68,7 @@ def solve(
     InfeasibleError
         If no contract meets the goal.
     SolverError
-        If the method cannot do the job, or the certificate accepts nothing that it finds.
+        If the method cannot do the job, or the certificate accepts nothing that it finds in the time allowed.
 
     Examples
     --------
@@ -63,6 +78,11 @@ def solve(
     >>> print(f"effort {design.effort[0]:.2f}, budget {design.budget:.2f}")
     effort 3.00, budget 200.86
     """
+    with watched(Limits.checked(time_limit, gap), progress):
+        return _solved(problem, solver, verbose)
+
+
+def _solved(problem: Problem | pyomo.environ.ConcreteModel, solver: str, verbose: bool) -> Design:
     method = method_named(solver)
     if hasattr(problem, "component_data_objects"):
         from contract_opt.design.extended import program_of, solve_program
@@ -74,7 +94,7 @@ def solve(
     method.require(game)
     if game.with_size:
         return best_size(problem, lambda sized: solve(sized, solver, verbose=verbose))
-    relaxation_of(game).require_plausible()
+    reach_of(game).require_plausible()
     with ONE_AT_A_TIME if method.shares_state else nullcontext():
         return _accepted(problem, method, verbose)
 
@@ -103,7 +123,7 @@ def closed_form(problem: Problem) -> Design:
     """
     game, method = game_of(problem), METHODS["closed_form"]
     method.require(game)
-    relaxation_of(game).require_plausible()
+    reach_of(game).require_plausible()
     design = _judged(problem, method, next(method.attempts(game, False)))
     if not design.certificate.ok:
         raise NotApplicableError(
@@ -113,52 +133,53 @@ def closed_form(problem: Problem) -> Design:
     return design
 
 
-def searched_again(design: Design) -> Design:
-    """A design that is said to have come from an exhaustive search is proved only if a new one agrees."""
-    if design.certificate.proved or not design.certificate.ok:
-        return design
-    try:
-        best = solve(design.problem)
-    except ContractOptError:
-        return design
-    goal = game_of(design.problem).goal
-    claimed, least = (goal.ordered(x.budget, replay_of(x).own_error)[0] for x in (design, best))
-    if not best.certificate.proved or claimed > least + PROVED_GAP * abs(least):
-        return design
-    evidence = replace(evidence_of(design), exhaustive=True)
-    return judged(
-        design.problem, design.contract, design.effort, design.solver, evidence, design.marginal_cost
-    )
-
-
 @quiet
 def require_feasible(problem: Problem) -> None:
     if not (game := game_of(problem)).with_size:
-        relaxation_of(game).require_feasible()
+        reach_of(game).require_feasible()
 
 
 def _accepted(problem: Problem, method: Method, verbose: bool) -> Design:
-    game, best, reason = game_of(problem), None, "it found no design"
+    """The first proposal that the certificate accepts. In a convex game it must also be the optimum."""
+    game, reason = game_of(problem), "it found no design"
+    best: Design | None = None
     for proposal in method.attempts(game, verbose):
         design = _judged(problem, method, proposal)
-        certificate = design.certificate
-        if not certificate.ok:
-            reason = "; ".join(certificate.faults)
-        elif game.convex and not certificate.proved:
-            reason = f"its design is {100 * certificate.gap:.2g}% above the bound"
-        elif certificate.gap <= _CLOSE_ENOUGH or not game.convex:
+        if not design.certificate.ok:
+            reason = "; ".join(design.certificate.faults)
+            continue
+        if not method.brings_proofs:
+            design = with_a_proof(design)
+        gap = design.certificate.gap
+        if not game.convex or gap <= max(EXACT_GAP, watch.wanted_gap()):
             return design
-        elif best is None or certificate.gap < best.certificate.gap:
+        reason = f"its design is {100 * gap:.2g}% above the bound"
+        if best is None or gap < best.certificate.gap:
             best = design
-    if best is not None:
+        if watch.out_of_time():
+            break
+    if best is not None and (best.certificate.proved or watch.out_of_time()):
         return best
+    raise _failure(problem, method, reason)
+
+
+def _failure(problem: Problem, method: Method, reason: str) -> SolverError:
+    """Why there is no design. If the goal is out of reach, the InfeasibleError is raised instead."""
+    if watch.out_of_time():
+        return SolverError(
+            f"The time_limit ran out before {method.name} found a valid design. Raise time_limit, or drop it."
+        )
     require_feasible(problem)
-    remedy = "Check the formulas and their units" if method.name == "dual" else 'Try solver="dual"'
-    if "max_payment" in game.options and method.name == "dual":
-        remedy = "The goal may be out of reach under this cap. Raise max_payment, or loosen the goal"
+    game = game_of(problem)
     if overflows(game):
         reason, remedy = "the effort needed costs more than 1e300", "Loosen the target, or add sensors"
-    raise SolverError(f"The certificate accepted nothing from {method.name}: {reason}. {remedy}.")
+    elif method.name != "dual":
+        remedy = 'Try solver="dual"'
+    elif game.contract.most_payment < np.inf:
+        remedy = "The goal may be out of reach under this cap. Raise max_payment, or loosen the goal"
+    else:
+        remedy = "Check the formulas and their units"
+    return SolverError(f"The certificate accepted nothing from {method.name}: {reason}. {remedy}.")
 
 
 def _judged(problem: Problem, method: Method, proposal: Proposal) -> Design:

@@ -5,30 +5,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError, create_model
+from pydantic import BaseModel, ValidationError, create_model
 
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.contracts.kinds import KINDS
 from contract_opt.contracts.terms import Contract, aligned, columns_of
+from contract_opt.design.proving import with_a_proof
 from contract_opt.design.result import Design, evidence_of, judged, replay_of
-from contract_opt.design.solve import searched_again
 from contract_opt.errors import InputError, unknown
+from contract_opt.files.evidence import SavedEvidence, Strict, evidence_document
 from contract_opt.files.instance import check_format, document_of, problem_from
 from contract_opt.problem.problem import game_of
 from contract_opt.sensors.columns import line_up, whole_number
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True)
-
-
-class _Saved(_Strict):
+class _Saved(Strict):
     format: int
     solver: str
     certified: bool
-    exhaustive: bool
+    exhaustive: (
+        bool  # these two and `flows` stood for a proof before `evidence` did; the flag is not believed
+    )
     multipliers: list[float]
-    flows: list[list[float]] = []
+    flows: list[list[float]] | None = None
+    evidence: SavedEvidence | None = None
     panel_size: int | None = None
     marginal_cost: float | None = None
     effort: list[float]
@@ -41,19 +41,18 @@ def design_document(design: Design) -> dict[str, Any]:
     document: dict[str, Any] = {
         "solver": design.solver,
         "certified": design.certificate.ok,
-        "exhaustive": bool(evidence.exhaustive),
+        "exhaustive": False,
         "multipliers": [float(k) for k in evidence.multipliers if np.isfinite(k)],
     }
     if np.isfinite(design.marginal_cost):
         document["marginal_cost"] = design.marginal_cost
-    if evidence.flows:
-        document["flows"] = [list(map(float, flow)) for flow in evidence.flows]
     if design.problem.panel_size == "optimal":
         document["panel_size"] = design.panel_size
     return document | {
         "effort": design.effort.tolist(),
         "contract": {"kind": kind, **{name: c.tolist() for name, c in columns_of(design.contract).items()}},
         "problem": document_of(design.problem),
+        "evidence": evidence_document(evidence),
     }
 
 
@@ -64,10 +63,7 @@ def design_from(document: dict[str, Any], folder: Path) -> Design:
     contract = aligned(_contract_from(saved.contract), game_of(problem).pool)
     effort = np.array(line_up({"effort": saved.effort}, problem.sensors.n, None)[0]["effort"])
     marginal_cost = np.nan if saved.marginal_cost is None else saved.marginal_cost
-    flows = tuple(
-        (int(row[0]), int(row[1]), row[2]) for row in saved.flows if len(row) == 3 and np.isfinite(row).all()
-    )
-    evidence = Evidence(tuple(saved.multipliers), flows=flows)
+    evidence = saved.evidence.evidence() if saved.evidence else Evidence(tuple(saved.multipliers))
     size = None
     if problem.panel_size == "optimal":
         size = whole_number(saved.panel_size, "panel_size", 2, problem.sensors.n)
@@ -75,7 +71,7 @@ def design_from(document: dict[str, Any], folder: Path) -> Design:
     if saved.certified and not design.certificate.ok:
         faults = "; ".join(design.certificate.faults)
         raise InputError(f"The design was changed after it was certified: {faults}. Solve the problem again.")
-    return searched_again(design) if saved.exhaustive else design
+    return design if saved.evidence else with_a_proof(design)
 
 
 def _contract_from(document: dict[str, Any]) -> Contract:
@@ -87,7 +83,7 @@ def _contract_from(document: dict[str, Any]) -> Contract:
         field.name: (list[float] | None, None) if field.default is None else (list[float], ...)
         for field in fields(terms)
     }
-    model = create_model("Terms", __base__=_Strict, kind=(str, ...), **columns)
+    model = create_model("Terms", __base__=Strict, kind=(str, ...), **columns)
     return terms(**_validated(model, document, "contract.").model_dump(exclude={"kind"}))
 
 

@@ -1,6 +1,6 @@
 """A problem as the package works with it: an estimator, a kind of contract, and requirements."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -66,6 +66,10 @@ class Game:
             "separable": True,
         }
         return tuple(name for name, holds in present.items() if holds)
+
+    def route(self, table: Mapping[str, Result]) -> Result:
+        """A table's entry for the most demanding structure that it lists. All routing goes through here."""
+        return next(table[name] for name in self.structures if name in table)
 
     def once(self, key: Hashable, work: Callable[[], Result]) -> Result:
         """For what is costly, and depends on the game alone."""

@@ -43,6 +43,7 @@ class Method(ABC):
     summary: str
     packages: tuple[str, ...] = ()  # imported on first use, since they take seconds to load
     shares_state: bool = False  # so that threads must take turns
+    brings_proofs: bool = False  # if not, one is searched for wherever its multipliers prove too little
 
     def refusal(self, game: Game) -> str | None:
         """Why it cannot solve the game, if it cannot."""

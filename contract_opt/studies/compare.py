@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from contract_opt.design.settings import Limits, watched
 from contract_opt.design.solve import require_feasible
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.solvers.methods import METHODS
@@ -10,7 +11,13 @@ from contract_opt.studies.outcome import WORST, outcome
 AGREEMENT = 1e-6
 
 
-def compare(problem: Problem) -> pd.DataFrame:
+def compare(
+    problem: Problem,
+    *,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
     """A row for each method, all run independently. Raises InfeasibleError if the goal is out of reach.
 
     `difference` is how far the method's objective is above the best found, relatively. Where there is
@@ -20,10 +27,19 @@ def compare(problem: Problem) -> pd.DataFrame:
     ----------
     problem : Problem
         The problem that each method is given.
+    time_limit, gap : float, optional
+        As for `solve`, and for each method.
+    progress : bool, optional
+        As for `solve`.
     """
-    require_feasible(problem)
-    # A problem remembers its searches, so each method is timed on a fresh copy.
-    rows = [outcome(problem.replace, method) for method in METHODS]
+    limits, rows = Limits.checked(time_limit, gap), []
+    with watched(Limits(), progress) as status:
+        with watched(limits, False):
+            require_feasible(problem)
+        for method in METHODS:
+            status.begin(method)
+            # A problem remembers some of its work, so each method is timed on a fresh copy.
+            rows.append(outcome(problem.replace, method, limits))
     frame = pd.DataFrame(rows, pd.Index(list(METHODS), name="method"))
     figures = ["budget", "mse"]
     if problem.uncertainty:

@@ -8,14 +8,15 @@ import pandas as pd
 
 from contract_opt.arrays import Floats, quiet
 from contract_opt.bounds.first_best.limits import idle_error
-from contract_opt.bounds.relaxations import relaxation_of
 from contract_opt.bounds.robust.bound import certain_game, noisiest_point
 from contract_opt.design.result import replay_of
+from contract_opt.design.settings import Limits, watched
 from contract_opt.design.solve import solve
 from contract_opt.errors import InfeasibleError, InputError
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.sensors.columns import as_list, number, whole_number
 from contract_opt.solvers.methods import method_named
+from contract_opt.solvers.reach.routing import reach_of
 from contract_opt.studies.outcome import figure_columns, outcome
 
 MAX_POINTS = 100_000
@@ -30,6 +31,9 @@ def frontier(
     budget: Iterable[float] | None = None,
     points: int = 25,
     solver: str = "auto",
+    time_limit: float | None = None,
+    gap: float | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """The best design at each of several targets, a row for each.
 
@@ -48,6 +52,10 @@ def frontier(
         With no list, how many targets to take around the problem's own.
     solver : str, default "auto"
         As for `solve`.
+    time_limit, gap : float, optional
+        As for `solve`, and for each target.
+    progress : bool, optional
+        As for `solve`.
 
     Examples
     --------
@@ -58,21 +66,29 @@ def frontier(
     """
     game_of(problem)
     method_named(solver).load()
+    limits = Limits.checked(time_limit, gap)
     lists = {"mse": mse, "sensor_variance": sensor_variance, "budget": budget}
     given = [name for name, values in (lists | {"targets": targets}).items() if values is not None]
     if len(given) > 1:
         raise InputError(f"Give targets for one goal, not for {' and '.join(given)}.")
     goal = problem.goal
-    if not given:
-        targets = _around(problem, whole_number(points, "points", 2, MAX_POINTS))
-    elif targets is None:
+    if given and targets is None:
         [goal] = given
         targets = lists[goal]
-    targets = [number(target, goal, zero=goal == "budget") for target in as_list(targets)]
-    whole_number(len(targets), "The number of targets", 1, MAX_POINTS)
-    # A goal that does not go with the options is one error, not many rows.
-    problem.replace(**{goal: targets[0]})
-    rows = [{"target": t} | outcome(partial(problem.replace, **{goal: t}), solver) for t in targets]
+    with watched(Limits(), progress) as status:
+        if targets is None:
+            with watched(limits, False):
+                targets = _around(problem, whole_number(points, "points", 2, MAX_POINTS))
+        targets = [number(target, goal, zero=goal == "budget") for target in as_list(targets)]
+        whole_number(len(targets), "The number of targets", 1, MAX_POINTS)
+        # A goal that does not go with the options is one error, not many rows.
+        problem.replace(**{goal: targets[0]})
+        rows = []
+        for target in targets:
+            status.begin(f"target {len(rows) + 1} of {len(targets)}")
+            rows.append(
+                {"target": target} | outcome(partial(problem.replace, **{goal: target}), solver, limits)
+            )
     columns = ["target", *figure_columns(bool(problem.uncertainty))]
     return pd.DataFrame(rows, columns=columns).drop(columns="seconds")
 
@@ -81,15 +97,15 @@ def frontier(
 def _around(problem: Problem, points: int) -> Floats:
     """From the keen side of the goal to the lax one, measured from the limit of what can be had."""
     game = game_of(problem)
-    relaxation = relaxation_of(game)
+    reach = reach_of(game)
     if game.goal.spends:
-        least = relaxation.least_budget()
+        least = reach.least_budget()
         spare = problem.target - least
         if spare <= 0:
             spare = least or 1.0
         return least + np.geomspace(spare / 10, 10 * spare, points)
     at_worst = game if game.ranges is None else certain_game(game, noisiest_point(game))
-    least, idle = game.goal.stated(relaxation.least_error()), game.goal.stated(idle_error(at_worst))
+    least, idle = game.goal.stated(reach.least_error()), game.goal.stated(idle_error(at_worst))
     if not least < idle:
         return np.array([_only_design(problem)])
     spare = min(problem.target, idle) - least

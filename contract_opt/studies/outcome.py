@@ -1,12 +1,14 @@
 """One solve as a row of a table, whatever becomes of it."""
 
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from contract_opt.design.result import Design
+from contract_opt.design.settings import Limits
 from contract_opt.design.solve import closed_form, solve
 from contract_opt.errors import ContractOptError, InfeasibleError, InputError
 from contract_opt.problem.game import Game
@@ -28,12 +30,13 @@ BLANK: dict[str, Any] = {
 WORST = ("worst_budget", "worst_mse")  # further columns, where parameters are uncertain
 
 
-def outcome(build: Callable[[], Problem], method: str) -> dict[str, Any]:
+def outcome(build: Callable[[], Problem], method: str, limits: Limits) -> dict[str, Any]:
     """The status is "certified", "infeasible", "refused" (bad input, or another method's job) or "failed"."""
     if method == "closed_form":
         return timed_row(build, lambda problem: figures(closed_form(problem)))
     # Loading the method is left out, so that the time is the solve's, not the import's.
-    return timed_row(build, lambda problem: figures(solve(problem, method)), method_named(method).require)
+    solved = partial(solve, solver=method, time_limit=limits.time_limit, gap=limits.gap, progress=False)
+    return timed_row(build, lambda problem: figures(solved(problem)), method_named(method).require)
 
 
 def timed_row(

@@ -11,6 +11,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from contract_opt.design.settings import Limits, watched
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import as_list
@@ -30,14 +31,14 @@ class _Task:
 
     build: Callable[[], Problem]
     method: str
+    limits: Limits
     stem: str
     saved: Mapping[str, Row] | None  # the file's rows that may be this one; None if it need not be recognised
 
     def run(self) -> tuple[str, Row]:
         """The row's key and its result, which is a saved one if that was for the very same problem."""
-        judge = baseline_outcome if self.method in BASELINES else outcome
         if self.saved is None:
-            return self.stem, judge(self.build, self.method)
+            return self.stem, self._row(self.build)
         try:
             problem = self.build()
         except Exception as error:
@@ -45,7 +46,13 @@ class _Task:
         key = self.stem + signature(problem)
         if key in self.saved and not _lacks_worst_figures(self.saved[key], problem):
             return key, self.saved[key]
-        return key, judge(lambda: problem, self.method)
+        return key, self._row(lambda: problem)
+
+    def _row(self, build: Callable[[], Problem]) -> Row:
+        if self.method not in BASELINES:
+            return outcome(build, self.method, self.limits)
+        with watched(self.limits, progress=False):
+            return baseline_outcome(build, self.method)
 
     def failed(self, error: BaseException) -> tuple[str, Row]:
         row = failure(error)
@@ -68,6 +75,8 @@ def sweep(
     out: PathLike | None = None,
     executor: Executor | None = None,
     progress: bool = True,
+    time_limit: float | None = None,
+    gap: float | None = None,
 ) -> pd.DataFrame:
     """A row for each problem, point of the grid and solver. A failure is a row with its reason.
 
@@ -88,6 +97,8 @@ def sweep(
         A `concurrent.futures` executor to share the work.
     progress
         Whether to show a progress bar in a terminal or a notebook.
+    time_limit, gap
+        As for `solve`, and for each row. A rerun with other limits solves the rows again.
 
     Returns
     -------
@@ -95,6 +106,7 @@ def sweep(
         The case, the grid's values, the solver and the result, in the order of the grid.
     """
     cases, methods = cases_of(problems, grid), _methods(as_list(solvers), as_list(baselines))
+    limits = Limits.checked(time_limit, gap)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor, not {quoted(executor)}.")
     results = ["n", *figure_columns(any(case.uncertain for case in cases))]
@@ -107,9 +119,9 @@ def sweep(
         {"case": case.label, **{headings[k]: v for k, v in case.settings.items()}, "solver": method}
         for case, method in runs
     ]
-    stems = [case.stem(method) for case, method in runs]
+    stems = [case.stem(_with_limits(method, limits)) for case, method in runs]
     journal = None if out is None else Journal(as_path(out), columns, set(stems))
-    done, waiting = _divided(runs, stems, journal)
+    done, waiting = _divided(runs, stems, journal, limits)
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
     bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console, disable=not shown)
@@ -128,19 +140,24 @@ def sweep(
     return table.fillna({name: table[name.removeprefix("worst_")] for name in WORST if name in table})
 
 
+def _with_limits(method: str, limits: Limits) -> str:
+    """What tells a row's work from another's. A design that was cut short must not pass for a full one."""
+    return method if limits == Limits() else f"{method} {limits.time_limit} {limits.gap}"
+
+
 def _divided(
-    runs: list[tuple[Case, str]], stems: list[str], journal: Journal | None
+    runs: list[tuple[Case, str]], stems: list[str], journal: Journal | None, limits: Limits
 ) -> tuple[dict[int, Row], dict[int, _Task]]:
     """By position: the rows that the file is known to hold, and the tasks that remain."""
     done, waiting = {}, {}
     for position, ((case, method), stem) in enumerate(zip(runs, stems, strict=True)):
         saved = journal.done.get(stem, {}) if journal else {}
         if journal and case.fingerprint is None:
-            waiting[position] = _Task(case.build, method, stem, saved)
+            waiting[position] = _Task(case.build, method, limits, stem, saved)
         elif stem in saved:
             done[position] = saved[stem]
         else:
-            waiting[position] = _Task(case.build, method, stem, None)
+            waiting[position] = _Task(case.build, method, limits, stem, None)
     return done, waiting
 
 

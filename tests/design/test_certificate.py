@@ -45,7 +45,7 @@ def test_a_stationary_effort_that_is_not_the_best_fails():
     gamma = (1 + effort**4) ** 2 / (4 * effort**3) / 0.81
     claimed = co.evaluate(s_shaped(), co.QuadraticContract(gamma, gamma * 0.54 + effort), effort)
     assert claimed.certificate.faults == ("sensor 0 would choose another effort",)
-    assert co.solve(s_shaped()).certificate.bound == pytest.approx(7.019, abs=1e-3)
+    assert co.solve(s_shaped()).certificate.bound == pytest.approx(5 * 2**0.5)  # five work, and five idle
 
 
 def test_a_design_on_a_tie_fails():
@@ -75,6 +75,6 @@ def test_a_tampered_bonus_fails(bonus, tolerance, fault):
 @pytest.mark.parametrize("effort", [2.9, 3.1, np.nan])
 def test_solve_returns_nothing_that_a_method_got_wrong(effort, monkeypatch):
     wrong = Allocation(np.full(10, effort), 321.0)
-    monkeypatch.setitem(SEARCHES, "separable", lambda game: [priced(game, wrong)])
+    monkeypatch.setattr(SEARCHES["separable"], "attempts", lambda game: [priced(game, wrong)])
     with pytest.raises(co.SolverError, match="accepted nothing"):
         co.solve(paper())

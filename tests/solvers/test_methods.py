@@ -10,7 +10,7 @@ from oracles import assert_equilibrium
 
 import contract_opt as co
 import contract_opt.pyomo_plugin
-from contract_opt.solvers.dual import first_best
+from contract_opt.solvers.dual.first_best import method as first_best
 
 methods = st.sampled_from(METHODS)
 units = st.sampled_from([1e-9, 1e-3, 1.0, 1e4, 1e9])
@@ -110,5 +110,5 @@ def test_the_cvxpy_problem_is_in_the_users_units():
 
 @pytest.mark.parametrize("goal", [{}, {"budget": 30}, {"weights": "optimal"}])
 def test_a_convex_problem_is_settled_by_newtons_method_alone(goal, monkeypatch):
-    monkeypatch.setattr("contract_opt.solvers.dual.first_best.Search", None)
+    monkeypatch.setattr("contract_opt.solvers.dual.first_best.method.FirstBest", None)
     assert co.solve(three(**goal), "dual").certificate.proved

@@ -25,14 +25,13 @@ def test_compare_has_a_row_for_each_method():
 def test_no_method_is_timed_on_anothers_search(study, monkeypatch):
     head_starts = []
 
-    def solve(problem, method):
+    def solve(problem, solver, **limits):
         head_starts.append(list(game_of(problem)._remembered))
-        return co.solve(problem, method)
+        return co.solve(problem, solver)
 
     monkeypatch.setattr(outcome, "solve", solve)
     problem = three(uncertainty={"alpha": 0.1})
-    co.solve(problem)
-    assert game_of(problem)._remembered
+    game_of(problem).once("some work", lambda: None)
     study(problem)
     assert head_starts == [[], []]
 

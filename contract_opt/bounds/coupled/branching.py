@@ -13,9 +13,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from contract_opt.arrays import TINY, Floats
+from contract_opt.bounds.coupled.legacy import EXACT_UP_TO, OUT, Pivot, Region, pivot_between
 from contract_opt.bounds.coupled.relaxed import Overview, Relaxed, relax
 from contract_opt.bounds.coupled.table import FEW, Balance, Limit
-from contract_opt.bounds.regions import EXACT_UP_TO, OUT, Pivot, Region, pivot_between
 from contract_opt.curves.search import affordable
 from contract_opt.estimators.estimate import sum_of_others
 from contract_opt.problem.game import Game

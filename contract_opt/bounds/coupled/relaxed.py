@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contract_opt.arrays import Floats
+from contract_opt.bounds.coupled.legacy import OUT, Plan, Region
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule, Table, lowest_row
 from contract_opt.bounds.coupled.windows import WIDEST, Windows
-from contract_opt.bounds.regions import OUT, Plan, Region
 from contract_opt.problem.game import Game
 
 IDLE, WORKS, WORKS_MORE = 0, 1, 2  # a sensor's choice in a plan

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from contract_opt.arrays import Floats, Indices
-from contract_opt.bounds.regions import OUT, Plan, Region, lagrangian_value
+from contract_opt.bounds.coupled.legacy import OUT, Plan, Region, lagrangian_value
 from contract_opt.curves.curves import Curves
 from contract_opt.problem.game import Game
 

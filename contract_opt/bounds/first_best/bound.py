@@ -2,20 +2,12 @@
 
 import numpy as np
 
-from contract_opt.arrays import Floats
 from contract_opt.bounds.first_best import limits
 from contract_opt.bounds.first_best.lagrangian import Lagrangian
+from contract_opt.bounds.regions import Region
 from contract_opt.bounds.relaxation import Evidence, Outcome, Relaxation
 from contract_opt.contracts.quadratic import QuadraticContract
-from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
-from contract_opt.problem.requirements.goals import ROUNDING
-
-
-def trivial_bounds(game: Game) -> Floats:
-    """For each panel size, the objective if the goal asked nothing; infinite if it cannot be met."""
-    objective, used = game.goal.ordered(limits.least_budgets(game), limits.least_errors(game))
-    return np.where(used <= game.goal.limit * (1 + ROUNDING), objective, np.inf)
 
 
 class FirstBest(Relaxation):
@@ -25,9 +17,9 @@ class FirstBest(Relaxation):
             # Each sensor's own problem is then its share of the Lagrangian, which the replay has minimised.
             least_value = outcome.least_cost + multiplier * replay.noise.sum()
             return float(game.goal.bound(least_value, multiplier, game.pool.n))
-        lagrangian, bounds = Lagrangian(game, replay.effort), trivial_bounds(game)
+        lagrangian, bounds = Lagrangian(game, replay.effort), limits.trivial_bounds(game)
         for multiplier in sorted({k for k in evidence.multipliers if 0 < k < np.inf}):
-            values = lagrangian.options(multiplier, lagrangian.whole)[-1]
+            values = lagrangian.options(multiplier, Region.whole(game.pool.curves.top, game.sizes))[-1]
             found = game.goal.bound(limits.least_totals(game, values), multiplier, limits.panel_sizes(game))
             bounds = np.where(np.isfinite(found), np.maximum(found, bounds), bounds)
         return float(bounds.min())

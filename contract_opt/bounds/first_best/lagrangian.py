@@ -2,37 +2,65 @@
 
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from contract_opt.arrays import Floats, Indices, first_where
-from contract_opt.bounds.regions import LARGEST, OUT, Plan, Region, lagrangian_value
+from contract_opt.bounds.plans import Plan
+from contract_opt.bounds.regions import LARGEST, OUT, Region
 from contract_opt.curves.measure import PRECISION
 from contract_opt.curves.response import respond
+from contract_opt.engine.limit import lagrangian_value
 from contract_opt.estimators.estimate import sum_of_others
 from contract_opt.problem.game import Game
 
 
+class Options(NamedTuple):
+    """Each sensor's best option if it is hired."""
+
+    effort: Floats
+    cost: Floats
+    imprecision: Floats
+    piece: Indices
+    value: Floats  # cost + multiplier·imprecision; infinite if the region leaves it no effort
+
+
 class Lagrangian:
-    """A sensor's options are the efforts that can be induced, in pieces on which its share is convex."""
+    """A sensor's options are the efforts that can be induced, in pieces on which its share is convex.
+
+    Each piece pairs a range of convexity with a range of efforts that can be induced.
+    """
 
     def __init__(self, game: Game, start: Floats | None = None) -> None:
+        """`start` is near the best efforts, if any are known."""
         self.goal, self.curves, self.recruit = game.goal, game.pool.curves, game.recruit
-        self.measure, envelope, n = game.estimator.measure, game.pool.envelope, game.pool.n
-        self._inducible = (
-            np.array([[np.zeros(n)], [self.curves.top]]) if envelope is None else envelope.efforts
-        )
+        self.measure, n = game.estimator.measure, game.pool.n
         self._convex = game.pool.convex_pieces(self.measure)
-        self._pieces = [(k, k) for k in range(self._convex.shape[1])]
-        high = self.curves.top
-        if self.measure is PRECISION:
-            self._pieces = list(product(range(self._convex.shape[1]), range(self._inducible.shape[1])))
-            high = self._ceiling() if len(self._pieces) > 1 else high
-        self._starts = [np.ones(n) if start is None else start] * self._convex.shape[1]
-        self.whole = Region.whole(high, game.sizes)
+        # Only a contract that is linear in the noise is confined to the lower convex envelope.
+        envelope = game.pool.envelope if game.contract.pays_cost else None
+        self._inducible = np.array([[np.zeros(n)], [self.curves.top]])
+        if envelope is not None:
+            self._inducible = envelope.efforts
+        convex_count, inducible_count = self._convex.shape[1], self._inducible.shape[1]
+        self._pieces = list(product(range(convex_count), range(inducible_count)))
+        self._most = self.curves.top
+        if (
+            self.measure is not PRECISION and envelope is not None
+        ):  # the envelope is made of those very ranges
+            self._pieces = [(k, k) for k in range(convex_count)]
+        elif self.measure is PRECISION and len(self._pieces) > 1 and game.contract.pays_cost:
+            self._most = self._enough_alone()
+        self._starts = [np.ones(n) if start is None else start] * convex_count
 
-    def options(self, multiplier: float, region: Region) -> tuple[Floats, Floats, Floats, Indices, Floats]:
-        """Each sensor's best effort if hired, with its cost, imprecision, piece and Lagrangian value."""
+    @property
+    def pieces_were_scanned(self) -> bool:
+        """Whether some formula's convex pieces come from a grid, since its convexity could not be proved."""
+        formulas = (curves for _, curves in self.curves.groups if curves.levels is None)
+        return not all(curves.price_rises(self.measure) for curves in formulas)
+
+    def options(self, multiplier: float, region: Region) -> Options:
+        """Each sensor's best within the region's limits on its effort."""
         search = partial(respond, measure=self.measure)
         responses = [
             self.curves.map(search, np.log(multiplier), start, low, high)
@@ -47,27 +75,24 @@ class Lagrangian:
         imprecision = self.measure.imprecision(noise)
         value = lagrangian_value(cost, imprecision, multiplier)
         absent = ~np.array([low[k] <= high[k] for _, k in self._pieces])
-        cost[absent], value = np.inf, np.where(absent | np.isnan(value), np.inf, value)
+        value = np.where(absent | np.isnan(value), np.inf, value)
+        cost[absent] = np.inf
         if len(efforts) == 1:
-            return efforts[0], cost[0], imprecision[0], np.zeros(self.curves.n, dtype=np.intp), value[0]
-        best = np.where(absent, np.inf, np.fmin(value, LARGEST)).argmin(axis=0), np.arange(self.curves.n)
-        return efforts[best], cost[best], imprecision[best], best[0], value[best]
+            only_piece = np.zeros(self.curves.n, dtype=np.intp)
+            return Options(efforts[0], cost[0], imprecision[0], only_piece, value[0])
+        piece = np.where(absent, np.inf, np.fmin(value, LARGEST)).argmin(axis=0)
+        best = piece, np.arange(self.curves.n)
+        return Options(efforts[best], cost[best], imprecision[best], piece, value[best])
 
     def plan(self, multiplier: float, region: Region) -> Plan:
         """The design in the region with the least cost + multiplier·imprecision."""
-        effort, cost, imprecision, piece, value = self.options(multiplier, region)
-        choice = np.where(region.hired(value), piece, OUT) if self.recruit else piece
+        effort, cost, imprecision, choice, value = self.options(multiplier, region)
+        if self.recruit:
+            choice = np.where(region.hired(value), choice, OUT)
         return Plan.of(multiplier, effort, cost, imprecision, choice)
 
-    def bound(self, plan: Plan) -> float:
-        """No design in the plan's region has a lower objective."""
-        cost, total, size = plan.totals
-        if plan.multiplier == self.goal.slack_multiplier:
-            return self.goal.objective(cost, total, size)
-        bound = self.goal.bound(cost + plan.multiplier * total, plan.multiplier, size)
-        return bound if np.isfinite(bound) else 0.0
-
     def holds_a_design(self, region: Region) -> bool:
+        """Whether enough sensors have an effort within it that can be induced."""
         low, high = self._allowed(region)
         return region.can_staff(np.asarray((low <= high).any(axis=0)))
 
@@ -84,17 +109,18 @@ class Lagrangian:
         return Region(low, high, choice != OUT, choice != OUT, region.sizes)
 
     def _allowed(self, region: Region) -> tuple[Floats, Floats]:
-        return np.maximum(self._inducible[0], region.low), np.minimum(self._inducible[1], region.high)
+        """The ends of each range that can be induced, within the region."""
+        most = np.minimum(region.high, self._most)
+        return np.maximum(self._inducible[0], region.low), np.minimum(self._inducible[1], most)
 
-    def _ceiling(self) -> Floats:
+    def _enough_alone(self) -> Floats:
         """No sensor need do more than meet the goal alone. This keeps a convex gain in precision finite."""
-        curves, goal = self.curves, self.goal
+        curves, goal, nothing = self.curves, self.goal, np.zeros(self.curves.n)
         idle = curves.idle_cost if goal.spends else 1 / curves.idle_noise
         others = idle.min() if self.recruit else sum_of_others(idle)
         if goal.spends:
-            return first_where(lambda a: ~(curves.cost(a) < goal.limit - others), 0 * curves.top, curves.top)
-        alone = first_where(
-            lambda a: ~(1 / curves.noise(a) < 1 / goal.limit - others), 0 * curves.top, curves.top
-        )
+            return first_where(lambda a: ~(curves.cost(a) < goal.limit - others), nothing, curves.top)
+        alone = first_where(lambda a: ~(1 / curves.noise(a) < 1 / goal.limit - others), nothing, curves.top)
         low, high = self._inducible
-        return np.minimum(np.where(high >= alone, np.maximum(low, alone), np.inf).min(axis=0), curves.top)
+        next_inducible = np.where(high >= alone, np.maximum(low, alone), np.inf).min(axis=0)
+        return np.minimum(next_inducible, curves.top)

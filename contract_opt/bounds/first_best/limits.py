@@ -50,6 +50,12 @@ def _least_totals_of(game: Game, column: Callable[[Curves], Floats]) -> Floats:
     )
 
 
+def trivial_bounds(game: Game) -> Floats:
+    """For each panel size, the objective if the goal asked nothing; infinite if it cannot be met."""
+    objective, used = game.goal.ordered(least_budgets(game), least_errors(game))
+    return np.where(used <= game.goal.limit * (1 + ROUNDING), objective, np.inf)
+
+
 def overflows(game: Game) -> bool:
     """Whether an error goal is beyond any effort whose cost is a number."""
     errors = errors_with(game, lambda curves: curves.value("noise", affordable(curves, 1e300)))

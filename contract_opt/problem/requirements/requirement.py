@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from contract_opt.arrays import Flags, Floats
 from contract_opt.contracts.kind import Accounts
+from contract_opt.engine.tolerances import VALID
 from contract_opt.problem.replay import Replay
 
 if TYPE_CHECKING:
     from contract_opt.programs.program import Program
     from contract_opt.programs.start import Start
 
-TOLERANCE = 1e-8  # on every relative violation
+TOLERANCE = VALID  # on every relative violation
 
 
 class Requirement:

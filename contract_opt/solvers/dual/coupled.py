@@ -7,7 +7,7 @@ import numpy as np
 
 from contract_opt.bounds.coupled.branching import CLOSED, CROWD, Branching, Stall, regions_allowed
 from contract_opt.bounds.coupled.goals import Cheapest, branching_for
-from contract_opt.bounds.regions import OUT, Plan
+from contract_opt.bounds.coupled.legacy import OUT, Plan
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.descent import Descent, Point

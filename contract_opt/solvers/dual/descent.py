@@ -6,10 +6,10 @@ import numpy as np
 
 from contract_opt.arrays import TINY, Floats
 from contract_opt.bounds.coupled.goals import SLACK
+from contract_opt.bounds.coupled.legacy import Region
 from contract_opt.bounds.coupled.relaxed import next_stride
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule
 from contract_opt.bounds.coupled.windows import Windows
-from contract_opt.bounds.regions import Region
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 

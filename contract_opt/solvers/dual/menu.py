@@ -11,7 +11,7 @@ from contract_opt.bounds.posted.search import SlopeSearch
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.problem.game import Game
 from contract_opt.problem.menus import Types, least_rents
-from contract_opt.solvers.dual.first_best import good_multipliers
+from contract_opt.solvers.dual.first_best.method import good_multipliers
 from contract_opt.solvers.dual.menu_step import Point, Step, step_from
 from contract_opt.solvers.method import Proposal
 

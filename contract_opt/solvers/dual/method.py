@@ -1,33 +1,58 @@
 """The `dual` method, which needs no IPOPT."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Protocol
 
+from contract_opt.bounds.relaxation import Evidence
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual import coupled, first_best, levels, menu, robust
+from contract_opt.solvers.dual import coupled, levels, menu, robust
+from contract_opt.solvers.dual.first_best import method as first_best
 from contract_opt.solvers.dual.posted import method as posted
 from contract_opt.solvers.dual.regression import method as regression
 from contract_opt.solvers.method import Method, Proposal
 
-SEARCHES: dict[str, Callable[[Game], Iterator[Proposal]]] = {
-    "uncertain": robust.attempts,
-    "posted": posted.attempts,
-    "menu": menu.attempts,
-    "regression": regression.attempts,
-    "levels": levels.attempts,
-    "coupled": coupled.attempts,
-    "separable": first_best.attempts,
+
+class Search(Protocol):
+    """What the module of each structure offers."""
+
+    def attempts(self, game: Game) -> Iterator[Proposal]:
+        """Designs with their evidence, the best first."""
+
+    def evidence_for(self, game: Game, ceiling: float) -> Evidence:
+        """Evidence that no design has an objective below the ceiling, or else of how far one could.
+
+        It serves designs that came without a proof, and games that may have no design at all.
+        """
+
+
+SEARCHES: dict[str, Search] = {
+    "uncertain": robust,
+    "posted": posted,
+    "menu": menu,
+    "regression": regression,
+    "levels": levels,
+    "coupled": coupled,
+    "separable": first_best,
 }
 
 
 class Dual(Method):
     name, summary = "dual", "a search in the one common multiplier"
+    brings_proofs = True
 
     def attempts(self, game: Game, verbose: bool) -> Iterator[Proposal]:
-        return SEARCHES[game.structures[0]](game)
+        return game.route(SEARCHES).attempts(game)
 
 
-def good_multipliers(game: Game) -> tuple[float, ...]:
-    """Those at which the bound is near its best, for judging a design that came without."""
+def evidence_for(game: Game, ceiling: float) -> Evidence:
+    """For judging a design with this objective. The search lends it a bound, and never changes the design."""
+    search = game.route(SEARCHES)
+    if not hasattr(search, "evidence_for"):  # LEGACY
+        return Evidence(good_multipliers(game))
+    return search.evidence_for(game, ceiling)
+
+
+def good_multipliers(game: Game) -> tuple[float, ...]:  # LEGACY
     if not game.contract.pays_cost:
         return ()
     return (first_best if game.estimator.is_sum else regression).good_multipliers(game)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
+from contract_opt.bounds.coupled.legacy import Region
 from contract_opt.bounds.coupled.table import Schedule, Table
-from contract_opt.bounds.regions import Region
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.newton import newton_allocation

@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.bounds.coupled.legacy import Region, pivot_between
 from contract_opt.bounds.coupled.table import Balance, Limit, Schedule, Table
-from contract_opt.bounds.regions import Region, pivot_between
 from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.goals import Goal
 

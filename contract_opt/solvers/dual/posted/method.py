@@ -13,7 +13,7 @@ from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.contracts.terms import assembled
 from contract_opt.curves.envelope import best_efforts
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual.first_best import good_multipliers
+from contract_opt.solvers.dual.first_best.method import good_multipliers
 from contract_opt.solvers.dual.newton import newton_allocation
 from contract_opt.solvers.dual.posted.frontier import searched_offers
 from contract_opt.solvers.method import Proposal

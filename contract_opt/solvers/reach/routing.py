@@ -1,0 +1,23 @@
+"""The reach of each structure."""
+
+from collections.abc import Callable
+from typing import Any
+
+from contract_opt.bounds.relaxations import relaxation_of  # LEGACY
+from contract_opt.problem.game import Game
+from contract_opt.solvers.reach.first_best import Reach
+
+REACHES: dict[str, Callable[[Game], Any]] = {
+    "uncertain": relaxation_of,
+    "posted": relaxation_of,
+    "menu": relaxation_of,
+    "regression": relaxation_of,
+    "levels": relaxation_of,
+    "coupled": relaxation_of,
+    "separable": Reach,
+}
+
+
+def reach_of(game: Game) -> Reach:
+    """That of the game's most demanding structure."""
+    return game.route(REACHES)(game)

@@ -1,0 +1,26 @@
+"""Sabotage of the proofs for tailored contracts."""
+
+import numpy as np
+import pytest
+from sabotage import assert_proofs_are_checked
+
+import contract_opt as co
+from contract_opt.design.result import evidence_of
+
+
+def unlike(noise="s / (1 + a)", n=6, **more):
+    fee, k, s = np.random.default_rng(3).lognormal(0, 0.4, (3, n))
+    return co.Sensors("fee + k * a", noise, {"fee": fee, "k": k, "s": s}, **more)
+
+
+FIRST_BEST = {
+    "recruiting": lambda: co.Problem(unlike(), mse=0.1, recruit=True),
+    "recruiting for a budget": lambda: co.Problem(unlike(), budget=9, recruit=True),
+    "weights and recruiting": lambda: co.Problem(unlike(), mse=0.1, recruit=True, weights="optimal"),
+    "S-shaped": lambda: co.Problem(unlike("s / (1 + a**4)"), mse=0.06),
+}
+
+
+@pytest.mark.parametrize("name", FIRST_BEST)
+def test_first_best_pay(name):
+    assert evidence_of(assert_proofs_are_checked(FIRST_BEST[name]())).proofs
