@@ -55,3 +55,12 @@ recipes = st.fixed_dictionaries(
         "limited": st.booleans(),
     }
 )
+
+
+def stations(n, **options):
+    """Unlike sensors, whose long names differ only in the middle."""
+    random = np.random.default_rng(0)
+    parameters = {name: random.lognormal(0, 0.4, n) for name in ("fee", "wage", "s")}
+    names = [f"Riverside air quality monitoring station {i} (rooftop, PM2.5)" for i in range(n)]
+    sensors = co.Sensors("fee + wage * a", "0.5 + 7 * s / (1 + a)", parameters, names=names)
+    return co.Problem(sensors, **({"mse": 2.5 / n} | options))

@@ -124,9 +124,9 @@ def write_plot(
     """`draw` gets an empty figure, which needs no screen."""
     if path is None:
         return
-    from matplotlib.figure import Figure
+    from contract_opt.plots.canvas import offscreen_figure
 
-    figure = Figure(figsize=size, layout="constrained")
+    figure = offscreen_figure(size)
     draw(figure)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=130)

@@ -4,9 +4,10 @@ import os
 import re
 from collections.abc import Sequence
 from itertools import pairwise
+from string import digits
 
 _CUT = "..."
-_LAST_WORD = re.compile(r"[^\W_]{0,8}$")
+_WORD = re.compile(r"[^\W_]+")
 
 
 def printable(text: str, limit: int = 40) -> str:
@@ -17,8 +18,15 @@ def printable(text: str, limit: int = 40) -> str:
     text = _escaped(text)
     if len(text) <= limit:
         return text
-    head = (limit - len(_CUT)) // 2
-    return text[:head] + _CUT + text[head + len(_CUT) - limit :]
+    end = (limit - len(_CUT)) // 2
+    start = len(text) - (limit - len(_CUT) - end)
+    head, tail = text[:end], text[start:]
+    # Part of a number would pass for another number.
+    if text[end].isdigit():
+        head = head.rstrip(digits) or head
+    if text[start - 1].isdigit():
+        tail = tail.lstrip(digits) or tail
+    return head + _CUT + tail
 
 
 def shortened(names: Sequence[str], limit: int = 40) -> list[str]:
@@ -32,25 +40,29 @@ def shortened(names: Sequence[str], limit: int = 40) -> list[str]:
     while True:
         at_the_ends = [printable(text, limit) for text in texts]
         at_the_difference = [_around(text, alike_up_to[text], limit) for text in texts]
-        for labels in (at_the_ends, at_the_difference):
+        for labels in (at_the_difference, at_the_ends):
             if len(set(labels)) == len(distinct):
                 return labels
         limit += 1 + limit // 4
 
 
 def _around(text: str, place: int, limit: int) -> str:
-    """The text's beginning, and as much as fits from the word that holds this place."""
-    if len(text) <= limit:
-        return text
-    head, start = limit // 5, place
-    room = limit - head - 2 * len(_CUT)
-    if word := _LAST_WORD.search(text, max(place - room // 2, 0), place):
-        start = word.start()
-    if start <= head + len(_CUT):
-        return text[: limit - len(_CUT)] + _CUT
-    if len(text) - start <= room + len(_CUT):
-        return text[:head] + _CUT + text[-room - len(_CUT) :]
-    return text[:head] + _CUT + text[start : start + room] + _CUT
+    """The word that holds this place, and as many of the words before it as fit."""
+    if len(text) <= limit or place < limit // 4:
+        return printable(text, limit)
+    words = [word.span() for word in _WORD.finditer(text)]
+    end = next((stop for _, stop in words if stop >= place + 1), len(text))
+    if place < len(text) and not text[place].isalnum():  # it differs by ending its word sooner
+        end = max(place, 1)
+    end = min(end, place + limit // 2)
+    if len(text) - end <= len(_CUT):
+        end = len(text)
+    after = _CUT if end < len(text) else ""
+    if end + len(after) <= limit:
+        return text[:end] + after
+    earliest = end - (limit - len(_CUT) - len(after))
+    start = next((start for start, _ in words if earliest <= start <= place), earliest)
+    return _CUT + text[start:end] + after
 
 
 def _escaped(text: str) -> str:

@@ -10,6 +10,7 @@ from contract_opt.arrays import Floats
 from contract_opt.plots.canvas import axes, colour, legend, log_scale
 
 _WIDE = 5  # the ratio of the largest effort to the least, above which the axis is logarithmic
+_STEEP = 15  # the same for variances: above it, a linear axis would hide a misfit among the small ones
 
 
 def plot_fit(
@@ -40,6 +41,9 @@ def plot_fit(
     points = ax.errorbar(effort, variance, 2 * error, fmt="o", color="black", capsize=3, markersize=4)
     if logarithmic:
         log_scale(ax, "x")
-    ax.set_ylim(bottom=min(variance.min(), 0))  # an estimate of a small variance can be negative
+    if (variance > 2 * error).all() and variance.max() > _STEEP * variance.min():
+        log_scale(ax, "y")
+    else:
+        ax.set_ylim(bottom=min(variance.min(), 0))  # an estimate of a small variance can be negative
     legend(ax, [points, line], ["observed, ± 2 standard errors", f"fitted: {formula}"])
     return ax

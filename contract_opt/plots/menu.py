@@ -8,16 +8,18 @@ from matplotlib.ticker import MaxNLocator
 
 from contract_opt.arrays import Floats, Indices, quiet
 from contract_opt.contracts.terms import columns_of
-from contract_opt.design.labels import printable
+from contract_opt.design.labels import shortened
 from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError
-from contract_opt.plots.canvas import ALERT, axes, legend, style
+from contract_opt.plots.canvas import ALERT, axes, legend_beside, style
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.self_selection import MAX_TYPES, preferences
+from contract_opt.sensors.columns import type_and_number
 
 _LINES_UP_TO = 7  # types
 _TICKS_UP_TO = 8  # contracts
-_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+_MARKED_UP_TO = 15  # contracts, beyond which markers would hide the dashes
+_LEVEL_UP_TO = 24  # characters in all the ticks, beyond which they are slanted
 
 
 @quiet
@@ -25,7 +27,7 @@ def plot_menu(design: Design, ax: Axes | None = None) -> Axes:
     """What each type would get from each contract, at its best effort there.
 
     A type's dot is on its own contract, and its height is the type's rent. Contracts that several types
-    share are shaded. Of more than seven types all have a dot, and seven have a line.
+    share are shaded. Of more than seven types all have a dot, and the legend says which have a line.
 
     Parameters
     ----------
@@ -45,11 +47,13 @@ def plot_menu(design: Design, ax: Axes | None = None) -> Axes:
     negligible = 1e-6 * np.abs(design.payment).mean()
     shown_rent = np.where(np.abs(rent) > negligible, rent, 0.0)
     ax.axhline(0, color="grey", linewidth=0.8)
+    lined = _spread_over(np.lexsort((rent, own)))
     handles: list[Any] = []
-    labels = []
-    for number, row in enumerate(_spread_over(np.lexsort((rent, own)))):
-        handles += ax.plot(place, utility[row], **style(number, marked=True))
-        labels.append(f"{printable(replay.pool.names[types[row]], 20)}: rent {shown_rent[row]:.3g}")
+    marked = len(place) <= _MARKED_UP_TO
+    for number, row in enumerate(lined):
+        handles += ax.plot(place, utility[row], **style(number, marked))
+    names = shortened(_type_names(replay, types[lined]), 22)
+    labels = [f"{name}: rent {shown_rent[row]:.3g}" for name, row in zip(names, lined, strict=True)]
     size = 9 if len(types) <= 2 * _LINES_UP_TO else 3
     handles += ax.plot(place[own], rent, "o", color="black", fillstyle="none", markersize=size)
     labels.append("own contract")
@@ -62,7 +66,8 @@ def plot_menu(design: Design, ax: Axes | None = None) -> Axes:
         handles.append(bands[0])
         labels.append(f"{takers[takers > 1].sum():,} types bunched")
     _frame(ax, design, types[first], min(rent.min(), 0), utility.max())
-    legend(ax, handles, labels, **_BESIDE)
+    title = f"lines for {len(lined)} of {len(types):,} types" if len(lined) < len(types) else None
+    legend_beside(ax, handles, labels, title=title, handlelength=3.5)
     return ax
 
 
@@ -80,6 +85,19 @@ def _terms(replay: Replay) -> Floats:
     return terms
 
 
+def _type_names(replay: Replay, holders: Indices) -> list[str]:
+    """For each of these sensors, the name of its type if the type has one, and otherwise its own."""
+    pool, kind = replay.pool, replay.pool.curves.kind
+    if not pool.named:
+        return [f"sensor {row}" for row in holders]
+    shared = np.array([type_and_number(name)[0] for name in pool.names])
+    names = []
+    for row in holders:
+        is_one_type = (kind[shared == shared[row]] == kind[row]).all()
+        names.append(str(shared[row]) if is_one_type else pool.names[row])
+    return names
+
+
 def _spread_over(ordered: Indices) -> Indices:
     return ordered[np.linspace(0, len(ordered) - 1, min(len(ordered), _LINES_UP_TO)).round().astype(int)]
 
@@ -89,14 +107,12 @@ def _frame(ax: Axes, design: Design, holders: Indices, low: float, high: float) 
     span = max(high - low, 0.05 * np.abs(design.payment).mean()) or 1.0
     ax.set(xlim=(0.5, len(holders) + 0.5), ylim=(low - 0.4 * span, high + 0.1 * span))
     name, column = next(iter(columns_of(design.contract).items()))
-    if len(holders) <= _TICKS_UP_TO:
-        ticks, meaning = [f"{value:.3g}" for value in column[holders]], f"contract, by its {name}"
-        if len(set(ticks)) < len(ticks):
-            names = design.problem.sensors.names
-            ticks, meaning = [printable(names[row], 10) for row in holders], "contract of sensor"
-        ax.set_xticks(np.arange(1, len(holders) + 1), ticks, parse_math=False)
-        ax.set_xlabel(meaning)
+    ticks = [f"{value:.3g}" for value in column[holders]]
+    if len(set(ticks)) == len(ticks) <= _TICKS_UP_TO:
+        slant = 45 if sum(map(len, ticks)) > _LEVEL_UP_TO else 0
+        ax.set_xticks(np.arange(1, len(holders) + 1), ticks, rotation=slant)
+        ax.set_xlabel(f"contract, by its {name}")
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
         ax.set_xlabel(f"contract, in order of {name}")
     ax.set_ylabel("utility, in money")

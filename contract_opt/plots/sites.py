@@ -8,15 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from contract_opt.arrays import Floats, Indices
-from contract_opt.design.labels import printable
+from contract_opt.design.labels import printable, shortened
 from contract_opt.design.result import Design, replay_of
-from contract_opt.errors import InputError, quoted, unknown
+from contract_opt.errors import InputError, listed, quoted, unknown
 from contract_opt.estimators.regression.features import Features
-from contract_opt.plots.canvas import ABOVE, ALERT, INK, axes, legend, thinned
+from contract_opt.plots.canvas import ABOVE, ALERT, FAINT, INK, axes, counted, legend, thinned
 from contract_opt.sensors.columns import as_list
 
 _NAMES_UP_TO = 20  # sensors
 _EDGES_UP_TO = 200
+_LABEL_WIDTH, _LABEL_HEIGHT = 0.2, 0.15  # the room that a site's name takes, as shares of the map
 _OPEN: dict[str, Any] = {"fillstyle": "none", "linestyle": ""}
 
 
@@ -42,13 +43,13 @@ def plot_sites(
     given = design.problem.regression
     if not isinstance(given, Features):
         raise InputError("plot_sites needs a design for a problem with regression. Use plot_design.")
-    chosen = _usual_columns(given.matrix) if features is None else _columns(features, given.columns)
+    chosen = _usual_columns(given) if features is None else _columns(features, given.columns)
     ax, draw = axes(ax), _map if len(chosen) == 2 else _profile
     marks = draw(ax, design, given, chosen)
     ax.margins(0.12)
     ax.set_xlabel(_heading(given, chosen[0]), parse_math=False)
-    if marks:
-        legend(ax, list(marks.values()), list(marks), **ABOVE, labelspacing=1.0)
+    hired = counted(design.recruited, "hired")
+    legend(ax, list(marks.values()), list(marks), **ABOVE | {"ncols": 2}, labelspacing=1.0, title=hired)
     return ax
 
 
@@ -74,9 +75,8 @@ def _map(ax: Axes, design: Design, features: Features, chosen: list[int]) -> dic
     }
     if features.at is not None:
         places = features.at[thinned(np.full(len(features.at), True))][:, chosen].T
-        [marks["error judged here"]] = ax.plot(*places, "+", color="#b0b0b0", markersize=4, zorder=0)
-    if len(x) <= _NAMES_UP_TO and replay_of(design).pool.named:
-        _name_sites(ax, design, x, y)
+        [marks["error judged here"]] = ax.plot(*places, "+", color="#7fb2d9", markersize=4, zorder=0)
+    _name_sites(ax, design, x, y)
     ax.set_ylabel(_heading(features, chosen[1]), parse_math=False)
     return marks | _absent(ax, design, x, y)
 
@@ -95,25 +95,37 @@ def _scatter(ax: Axes, x: Floats, y: Floats, area: Floats | float, shade: Floats
 
 
 def _absent(ax: Axes, design: Design, x: Floats, y: Floats) -> dict[str, Any]:
+    """Sites that are not hired are faint and lie behind, since there may be hundreds to each that is."""
+    size = float(np.clip(40 / np.sqrt(len(x)), 1, 5))
+    faint = {"marker": "x" if size > 3 else ".", "markersize": size, "color": FAINT, "zorder": 0.5}
+    alarming = {"marker": "s", "markersize": 5, "color": ALERT}
+    kinds = [("not recruited", ~design.recruited, faint), ("opting out", design.opts_out, alarming)]
     marks = {}
-    for label, members, marker in (
-        ("not recruited", ~design.recruited, "x"),
-        ("opts out", design.opts_out, "s"),
-    ):
+    for what, members, look in kinds:
         if members.any():
             rows = thinned(members)
-            [marks[label]] = ax.plot(x[rows], y[rows], marker=marker, markersize=5, color=ALERT, **_OPEN)
+            [marks[counted(members, what)]] = ax.plot(x[rows], y[rows], **_OPEN | look)
     return marks
 
 
 def _name_sites(ax: Axes, design: Design, x: Floats, y: Floats) -> None:
-    """Sensors at one point share a label."""
-    names: dict[tuple[float, float], list[str]] = {}
-    for name, point in zip(design.problem.sensors.names, zip(x, y, strict=True), strict=True):
-        names.setdefault(point, []).append(name)
-    for point, here in names.items():
-        above: dict[str, Any] = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}
-        ax.annotate(printable(", ".join(here), 24), point, **above, fontsize="x-small", parse_math=False)
+    """The hired are named, and the others too if all are few. Sensors at one point share a label."""
+    rows = np.arange(len(x)) if len(x) <= _NAMES_UP_TO else np.flatnonzero(design.recruited)
+    if len(rows) > _NAMES_UP_TO or not replay_of(design).pool.named:
+        return
+    names = shortened([design.problem.sensors.names[row] for row in rows], 18)
+    at_point: dict[tuple[float, float], list[str]] = {}
+    for name, row in zip(names, rows, strict=True):
+        at_point.setdefault((x[row], y[row]), []).append(name)
+    points, spans = np.array(list(at_point)), np.array([np.ptp(x), np.ptp(y)])
+    for point, here in at_point.items():
+        across, up = ((points - point) / spans.clip(min=np.finfo(float).tiny)).T
+        is_crowded_above = ((np.abs(across) < _LABEL_WIDTH) & (up > 0) & (up < _LABEL_HEIGHT)).any()
+        place: dict[str, Any] = {"xytext": (0, 9), "va": "bottom"}
+        if is_crowded_above:
+            place = {"xytext": (0, -9), "va": "top"}
+        place |= {"textcoords": "offset points", "ha": "center"}
+        ax.annotate(listed(here, 2, str, "\n"), point, **place, fontsize="x-small", parse_math=False)
 
 
 def _heading(features: Features, column: int) -> str:
@@ -134,9 +146,12 @@ def _columns(features: Any, names: tuple[str, ...]) -> list[int]:
     return chosen
 
 
-def _usual_columns(matrix: Floats) -> list[int]:
-    """A curve fitted in x and x² is drawn over x alone."""
+def _usual_columns(features: Features) -> list[int]:
+    """A curve fitted in x and x² is drawn over x alone. A category's levels are a last resort."""
+    matrix = features.matrix
     varying = np.flatnonzero(np.ptp(matrix, axis=0))
+    if measured := [column for column in varying if "=" not in features.columns[column]]:
+        varying = np.array(measured)
     if not len(varying):
         return [0]
     centred = matrix[:, varying] - matrix[:, varying].mean(axis=0)

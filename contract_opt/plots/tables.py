@@ -34,6 +34,7 @@ def plot_frontier(frontier: pd.DataFrame, ax: Axes | None = None, *, label: str 
     log_scale(ax, "x")
     if all(np.min(line.get_ydata()) > 0 for line in ax.lines):
         log_scale(ax, "y")
+    _note_missing(ax, frontier, rows)
     if named := [line for line in ax.lines if line.get_gid()]:
         shown = named[:_NAMED_UP_TO]
         title = f"{len(shown)} of {len(named):,} lines" if len(named) > len(shown) else None
@@ -75,8 +76,17 @@ def plot_timing(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="number of sensors", ylabel="seconds")
     log_scale(ax, "x")
     log_scale(ax, "y")
+    _note_missing(ax, sweep, rows)
     legend(ax, lines, list(map(str, times)))
     return ax
+
+
+def _note_missing(ax: Axes, table: pd.DataFrame, drawn: pd.DataFrame) -> None:
+    """A line that ends early, or skips a point, should not pass for the whole story."""
+    if missing := len(table) - len(drawn):
+        note = f"no certified design in {missing:,} of {len(table):,} rows"
+        earlier = ax.get_title("right")  # of another table on these axes
+        ax.set_title(f"{earlier}\n{note}".strip(), loc="right", fontsize="small", color="grey")
 
 
 def _certified(frame: pd.DataFrame, source: str, *columns: str) -> pd.DataFrame:

@@ -14,6 +14,8 @@ from contract_opt.problem.requirements.requirement import TOLERANCE
 from contract_opt.sensors.columns import number
 from contract_opt.sensors.ranges import parameter_names
 
+HIRED = "hired"  # in the table's attrs: how many sensors there are to opt out
+
 
 @quiet
 def sensitivity(design: Design, share: float = 0.1) -> pd.DataFrame:
@@ -44,7 +46,9 @@ def sensitivity(design: Design, share: float = 0.1) -> pd.DataFrame:
         for name in parameter_names(pool)
         for change in (-share, share)
     ]
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    table.attrs[HIRED] = int(np.count_nonzero(design.recruited))
+    return table
 
 
 def _figures(design: Design, replay: Replay) -> dict[str, Any]:

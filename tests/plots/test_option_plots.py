@@ -33,8 +33,10 @@ def test_a_crowd_shows_who_opts_out(ax):
     problem = co.scenario("lognormal", n=200)
     design = co.evaluate(problem, co.QuadraticContract(100, 38))
     leaving = design.payment < problem.sensors.cost_at(design.effort)
-    assert legend_of(co.plot_design(design, ax))[-1] == f"{leaving.sum()} opt out"
-    assert ax.lines[-1].get_xdata() == pytest.approx(design.effort[leaving])
+    assert (
+        co.plot_design(design, ax).get_legend().get_title().get_text().endswith(f"{leaving.sum()} opting out")
+    )
+    assert legend_of(ax)[-1] == "needed to stay"
 
 
 def test_the_risk_premium_is_a_part_of_the_bar(ax):
@@ -113,7 +115,8 @@ def test_a_map_has_effort_as_colour_and_pay_as_area(ax):
     design = air_map(recruit=True, weights="optimal")
     [dots], places = co.plot_sites(design, ax=ax).collections, design.problem.regression["features"][:, 1:]
     rows = [places.tolist().index(point) for point in dots.get_offsets().tolist()]
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("east", "north") and "not recruited" in legend_of(ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("east", "north")
+    assert f"{np.sum(~design.recruited)} not recruited" in legend_of(ax)
     assert sorted(rows) == np.flatnonzero(design.recruited).tolist()
     assert dots.get_array().tolist() == pytest.approx(design.effort[rows])
     assert dots.get_sizes() / dots.get_sizes().max() == pytest.approx(

@@ -19,7 +19,8 @@ def test_the_table_by_algebra():
     assert list(table["mse_change"]) == pytest.approx(growth)
     assert list(table["budget"]) == pytest.approx(60 * (1 - 1.25 * growth))
     assert list(table["opt_outs"]) == list(5 * (growth > 0))
-    assert [bar.get_width() for bar in co.plot_sensitivity(table).containers[1]] == pytest.approx(growth)
+    drawn = [bar.get_width() for bar in co.plot_sensitivity(table).containers[1]]
+    assert drawn == pytest.approx(np.where(growth > 0, np.nan, growth), nan_ok=True)  # none where all quit
     with pytest.raises(co.InputError, match="below 1"):
         co.sensitivity(design, 10)
 

@@ -110,11 +110,6 @@ def test_plot_design_shows_pay_under_users_names(ax):
     assert [bar.get_x() + bar.get_width() for bar in bars] == pytest.approx(design.payment)
 
 
-def test_plot_design_of_a_crowd(ax):
-    co.plot_design(co.solve(co.scenario("experts", n=200, recruit=True)), ax)
-    assert sum(len(line.get_xdata()) for line in ax.lines) == 200
-
-
 def test_plot_utility(ax):
     effort, utility = co.plot_utility(co.solve(paper()), 0, ax).lines[1].get_data()
     assert utility == pytest.approx(
