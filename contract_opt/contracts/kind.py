@@ -11,15 +11,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 
 import numpy as np
 
-from contract_opt.arrays import Column, Flags, Floats, part
+from contract_opt.arrays import Column, Flags, Floats, Indices, part
+from contract_opt.contracts.batches import ONE_ROUND, Batch
 from contract_opt.contracts.stating import stated
 from contract_opt.contracts.terms import Terms, taken
 from contract_opt.curves.curves import Curves, Rows
+from contract_opt.curves.envelope import inducible_levels
+from contract_opt.curves.levels import LevelCurves
 from contract_opt.curves.population import Population
 from contract_opt.curves.search import SEARCH_BLOCK, best_affordable
 from contract_opt.errors import NotApplicableError
 from contract_opt.estimators.estimate import Estimate
 from contract_opt.estimators.estimator import Estimator
+from contract_opt.estimators.scores import PLAIN, Score
 from contract_opt.sensors.pool import Pool
 
 if TYPE_CHECKING:
@@ -45,7 +49,7 @@ class Allocation:
 
 @dataclass(frozen=True)
 class Accounts:
-    """One block of sensors' side of the bargain."""
+    """One block of sensors' side of the bargain. The curves, the share and the noise are the scored ones."""
 
     rows: Rows
     curves: Curves
@@ -95,7 +99,11 @@ class Facing:
 
 
 class ContractKind(ABC, Generic[Terms]):
-    """`variance` is always that of a sensor's residual, and errors are Gaussian where that matters."""
+    """A way to turn the variance of a residual into pay. `variance` is always that of the scored residual.
+
+    Callers give the sensors' own curves and noise, and the estimator's shares. The kind applies its `score`
+    to them, and its `batch` says how the mean square that it pays on is distributed.
+    """
 
     name: ClassVar[str]
     terms: type[Terms]
@@ -104,6 +112,14 @@ class ContractKind(ABC, Generic[Terms]):
     undamped_rounds = 20  # of best replies, after which damping breaks cycles
     least_payment: float = -np.inf
     most_payment: float = np.inf
+    score: Score = PLAIN
+    batch: Batch = ONE_ROUND
+
+    def under(self, score: Score, batch: Batch) -> Self:
+        """The same kind, paid on this score for this batch."""
+        changed = copy(self)
+        changed.score, changed.batch = score, batch
+        return changed
 
     def capped_at(self, cap: float) -> Self:
         changed = copy(self)
@@ -138,6 +154,15 @@ class ContractKind(ABC, Generic[Terms]):
         self, curves: Curves, contract: Terms, own_share: Column, others: Floats
     ) -> tuple[Floats, Floats]:
         """Each sensor's best effort, and its utility, if the rest add `others` to its residual."""
+        score = self.score
+        return self._searched_reply(
+            score.curves(curves), contract, score.own_share(own_share), score.others(others)
+        )
+
+    def _searched_reply(
+        self, curves: Curves, contract: Terms, own_share: Column, others: Floats
+    ) -> tuple[Floats, Floats]:
+        """The same, from scored curves and shares. Each effort is taken with the best report for it."""
 
         def loss(effort: Floats) -> Floats:
             cost, noise = curves.values(effort)
@@ -181,7 +206,7 @@ class ContractKind(ABC, Generic[Terms]):
         """For some sensors of the block: the best effort, and what it gains."""
         own_share, curves = part(accounts.own_share, rows), accounts.curves.take(rows)
         others = np.fmax(accounts.residual_variance[rows] - own_share * accounts.noise[rows], 0)
-        effort, utility = self.best_reply(curves, taken(accounts.contract, rows), own_share, others)
+        effort, utility = self._searched_reply(curves, taken(accounts.contract, rows), own_share, others)
         promised = (accounts.payment - accounts.premium)[rows] - curves.value("cost", accounts.effort[rows])
         return effort, np.maximum(utility - promised, 0)
 
@@ -227,6 +252,15 @@ class ContractKind(ABC, Generic[Terms]):
             return np.where(asked <= self.most_payment, asked, np.inf)
 
         return population.map(pay, effort, peer_variance)
+
+    def inducible_levels(self, curves: LevelCurves) -> Flags:
+        """[level, sensor]: those that a quadratic contract can make strictly best."""
+        return inducible_levels(self.score.levels(curves))
+
+    def level_pay(self, curves: LevelCurves, level: Indices, peers: tuple[Floats, Floats]) -> Floats:
+        """The least pay for each sensor's level, if its peers' variance lies between the two given."""
+        chosen = level, np.arange(curves.n)
+        return np.where(self.inducible_levels(curves)[chosen], curves.cost[chosen], np.inf)
 
     @abstractmethod
     def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[Terms, float]:
@@ -282,7 +316,15 @@ class ContractKind(ABC, Generic[Terms]):
         """What the terms pay, with every digit that they have."""
         raise self._lacks(_POSTED)
 
+    def in_words_of_errors(self, **terms: float) -> str:
+        """The same for a batch, or for any score but the plain one. What an error is, is said elsewhere."""
+        raise self._lacks(_POSTED)
+
     # Optional: the Pyomo program
+
+    def why_no_program(self) -> str | None:
+        """Why this game's pay cannot be written in Pyomo, though that of the kind usually can."""
+        return None
 
     def pose(self, program: Program) -> None:
         """Adds the terms and `payment`, and gives the program `most_pay` and the first-order condition."""

@@ -15,6 +15,12 @@ _AVERSE: tuple[ContractKind[Any], ...] = (AverseQuadratic(), AverseBonus())
 
 
 def kind_of(contract: Contract, pool: Pool, designed: ContractKind[Any] | None = None) -> ContractKind[Any]:
-    """The kind that a problem designs, with its limits, if the contract is of that kind."""
+    """The kind that a problem designs, with its limits, if the contract is of that kind.
+
+    A contract of another kind is still scored and batched as the problem says.
+    """
     candidates = [designed, *(_AVERSE if pool.dislikes_risk else KINDS.values())]
-    return next(kind for kind in candidates if kind is not None and isinstance(contract, kind.terms))
+    kind = next(kind for kind in candidates if kind is not None and isinstance(contract, kind.terms))
+    if designed is None or kind is designed:
+        return kind
+    return kind.under(designed.score, designed.batch)

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contract_opt.arrays import Column, Flags, Floats, part, quiet
-from contract_opt.contracts.gaussian import chance_within
 from contract_opt.contracts.kind import Accounts, Allocation, ContractKind, Facing
 from contract_opt.contracts.slopes import inducing_slopes
 from contract_opt.contracts.stating import in_figures
@@ -87,11 +86,11 @@ class Quadratic(ContractKind[QuadraticContract]):
         return contract.delta - expected_fine(contract.gamma, variance)
 
     def std(self, contract: QuadraticContract, variance: Floats) -> Floats:
-        return np.sqrt(2) * expected_fine(contract.gamma, variance)
+        return expected_fine(contract.gamma, variance) / np.sqrt(self.batch.shape)
 
     def negative_chance(self, contract: QuadraticContract, variance: Floats) -> Floats:
         fine = expected_fine(contract.gamma, variance)
-        beyond = 1 - chance_within(np.sqrt(np.maximum(contract.delta, 0) / fine))
+        beyond = self.batch.chance_beyond(np.sqrt(np.maximum(contract.delta, 0) / fine))
         return np.where(fine > 0, beyond, contract.delta < 0)
 
     def pay_range(self, contract: QuadraticContract) -> tuple[Floats, Floats]:
@@ -104,7 +103,12 @@ class Quadratic(ContractKind[QuadraticContract]):
     def equilibrium(
         self, pool: Pool, contract: QuadraticContract, estimate: Estimate, believed: Floats
     ) -> Floats:
-        return best_efforts(pool.curves, pool.envelope, contract.gamma * estimate.own_share)
+        scored = self.score.pool(pool)
+        return best_efforts(scored.curves, scored.envelope, self._slope(contract, estimate.own_share))
+
+    def _slope(self, contract: QuadraticContract, own_share: Column) -> Floats:
+        """The fine for each unit of a sensor's own scored noise."""
+        return contract.gamma * self.score.own_share(own_share)
 
     def regret(self, accounts: Accounts) -> Floats:
         curves, effort = accounts.curves, accounts.effort
@@ -128,28 +132,27 @@ class Quadratic(ContractKind[QuadraticContract]):
         self, curves: Population, contract: QuadraticContract, own_share: Column, others: Floats
     ) -> Floats:
         def least(curves: Curves, slope: Floats) -> Floats:
-            return _loss(curves, _best_effort(curves, slope, np.ones(curves.n)), slope)
+            scored = self.score.curves(curves)
+            return _loss(scored, _best_effort(scored, slope, np.ones(curves.n)), slope)
 
-        return (
-            contract.delta
-            - expected_fine(contract.gamma, others)
-            - curves.map(least, contract.gamma * own_share)
-        )
+        unavoidable = expected_fine(contract.gamma, self.score.others(others))
+        return contract.delta - unavoidable - curves.map(least, self._slope(contract, own_share))
 
     def ties(
         self, pool: Pool, contract: QuadraticContract, estimate: Estimate, effort: Floats
     ) -> Flags | None:
-        slope = contract.gamma * estimate.own_share
-        return None if pool.envelope is None else pool.envelope.tied(effort, slope)
+        if (envelope := self.score.pool(pool).envelope) is None:
+            return None
+        return envelope.tied(effort, self._slope(contract, estimate.own_share))
 
     def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[QuadraticContract, float]:
         curves, effort, hired = estimator.pool.curves, allocation.effort, allocation.hired
         noise = curves.noise(effort)
         estimate = estimator.chosen(noise, hired)
-        slope, multiplier = inducing_slopes(estimator, allocation, noise)
-        gamma = slope / estimate.own_share
+        slope, multiplier = inducing_slopes(estimator, self.score, allocation, noise)
+        gamma = slope / self.score.own_share(estimate.own_share)
         gamma = np.broadcast_to(gamma if hired is None else np.where(hired, gamma, 0.0), effort.shape)
-        delta = estimate.residual_variance(noise)
+        delta = self.score.residual_variance(estimate, noise)
         for rows, block in curves.blocks:  # participation binds: δ = C + γ·s²
             delta[rows] = block.value("cost", effort[rows]) + expected_fine(gamma[rows], delta[rows])
         if hired is not None:
@@ -164,16 +167,18 @@ class Quadratic(ContractKind[QuadraticContract]):
         return {"gamma": gamma, "delta": delta}, np.zeros(len(gamma), dtype=bool)
 
     def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
-        effort = _best_effort(curves, facing.strength, start)
+        effort = _best_effort(self.score.curves(curves), facing.strength, start)
         cost, noise = curves.values(effort)
-        fine = expected_fine(facing.strength, noise + facing.peer_variance(noise))
+        fine = expected_fine(
+            facing.strength, self.score.distance_variance(noise, facing.peer_variance(noise))
+        )
         return effort, noise, -fine - cost, -fine
 
     def posted_terms(self, base: float, strength: float, shape: float, own_share: float) -> dict[str, float]:
-        return {"gamma": strength / own_share, "delta": base}
+        return {"gamma": strength / self.score.own_share(own_share), "delta": base}
 
     def in_another_panel(self, strength: Floats, shape: Floats, share_ratio: float) -> tuple[Floats, Floats]:
-        return strength * share_ratio, shape
+        return strength * self.score.share_ratio(share_ratio), shape
 
     def in_words(self, **terms: float) -> str:
         flat_pay = f"each report earns {in_figures(terms['delta'])}"
@@ -181,7 +186,14 @@ class Quadratic(ContractKind[QuadraticContract]):
             return flat_pay
         return f"{flat_pay}, less {in_figures(terms['gamma'])} times its squared distance from the estimate"
 
+    def in_words_of_errors(self, **terms: float) -> str:
+        pay = f"each report earns {in_figures(terms['delta'])}, less {in_figures(terms['gamma'])} times"
+        if self.batch.rounds == 1:
+            return f"{pay} the square of its error"
+        return f"{self.batch.in_words}, and {pay} the batch's mean squared error"
+
     def pose(self, program: Program) -> None:
+        self.score.pose(program)
         factor, least = program.factor, 0 if program.extendable else None
         gamma = program.variable("relative_gamma" if factor else "gamma", least)
         delta = program.variable("delta")
@@ -194,29 +206,30 @@ class Quadratic(ContractKind[QuadraticContract]):
         )
         # C′ + γ(1 − w)²η′ = 0, over −η′.
         program.offered = program.each(lambda i: program.own_share[i] * gamma[i])
-        program.per_price = dict.fromkeys(program.keys, 1)
+        program.per_price = program.steepening
 
     def place(self, program: Program, start: Start, estimator: Estimator) -> None:
-        model, curves = program.model, estimator.pool.curves
+        model, curves, score = program.model, estimator.pool.curves, self.score
         cost, noise = curves.values(start.effort)
         estimate = estimator.chosen(noise)
-        gamma = np.where(curves.top > 0, curves.price(program.effort_unit) / estimate.own_share, 0.0)
-        relative = np.nan_to_num(gamma / estimator.measure.per_noise(noise))
+        price = score.pool(estimator.pool).curves.price(program.effort_unit)
+        gamma = np.where(curves.top > 0, price / score.own_share(estimate.own_share), 0.0)
+        relative = np.nan_to_num(gamma / estimator.measure.per_noise(score.own_noise(noise)))
         unit = np.where(relative > 0, relative, relative.max())
         program.place(program.terms["gamma"], unit, relative)
         program.incentive_unit = np.where(unit > 0, unit, 1.0)
-        delta = cost + expected_fine(gamma, estimate.residual_variance(noise))
+        delta = cost + expected_fine(gamma, score.residual_variance(estimate, noise))
         program.place(model.delta, start.money, delta + 0.1 * start.money)
 
     def read(self, program: Program) -> dict[str, Floats]:
         return {"gamma": program.values(program.model.gamma), "delta": program.values(program.model.delta)}
 
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
-        model, (cost, noise) = program.model, program.pool.curves.values(deviation)
+        model, (cost, noise) = program.model, self.score.pool(program.pool).curves.values(deviation)
         cuts = program.cuts("no_deviation")
         for row in rows:
             i = program.keys[row]
-            added_noise = float(noise[row]) - model.noise[i]
+            added_noise = float(noise[row]) - program.own_noise[i]
             margin = 1 - 2 * TIE_MARGIN * np.sign(added_noise())
             fine = float(margin) * model.gamma[i] * program.own_share[i] * added_noise
             cuts.add(program.hired[i] * (fine + float(cost[row]) - model.cost[i]) >= 0)
@@ -246,7 +259,8 @@ class Quadratic(ContractKind[QuadraticContract]):
     def note(self, negative_chance: Floats) -> str | None:
         if (worst := negative_chance.max()) < MATERIAL_CHANCE:
             return None
-        return f"Pay is negative with chance up to {worst:.1%}; set max_payment to rule out fines."
+        what = "Pay" if self.batch.rounds == 1 else "A batch's total pay"
+        return f"{what} is negative with chance up to {worst:.1%}; set max_payment to rule out fines."
 
 
 def _best_effort(curves: Curves, slope: Floats, start: Floats) -> Floats:

@@ -5,25 +5,32 @@ import numpy as np
 from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.contracts.kind import Allocation
 from contract_opt.estimators.estimator import Estimator
+from contract_opt.estimators.scores import Score
 from contract_opt.sensors.pool import Pool
 
 _SAME = 1e-10  # a sensor's price this near the common one is the common one
 _TOKEN = 1e-3  # of a sensor's cost: the mean fine that keeps it at work when effort costs it nothing
 
 
-def inducing_slopes(estimator: Estimator, allocation: Allocation, noise: Floats) -> tuple[Column, float]:
-    """The slopes, as alike as they can be, and the multiplier at the margin."""
+def inducing_slopes(
+    estimator: Estimator, score: Score, allocation: Allocation, noise: Floats
+) -> tuple[Column, float]:
+    """The slopes on the scored noise, as alike as they can be, and the multiplier at the margin."""
     pool, effort = estimator.pool, allocation.effort
     per_noise = estimator.measure.per_noise(noise) * estimator.error_per_imprecision(noise, allocation.hired)
+    slope: Column
     if allocation.at_multiplier:
-        return allocation.multiplier * per_noise, allocation.multiplier
-    if pool.levels is None:
-        return _smooth_slopes(estimator, allocation, noise, per_noise)
-    slope, multiplier = np.zeros(pool.n), allocation.multiplier
-    if not pool.all_in_levels:
+        slope, multiplier = allocation.multiplier * per_noise, allocation.multiplier
+    elif pool.all_in_levels:
+        slope, multiplier = np.zeros(pool.n), allocation.multiplier
+    else:
         slope, multiplier = _smooth_slopes(estimator, allocation, noise, per_noise)
-    rows, curves = pool.levels
-    slope[rows] = curves.inducing_slope(effort[rows])
+    if score.prior is not None:
+        slope = np.where(noise < np.inf, slope * score.steepening(noise), 0.0)
+    if pool.levels is not None and not allocation.at_multiplier:
+        rows, curves = pool.levels
+        slope = np.array(slope)
+        slope[rows] = score.levels(curves).inducing_slope(effort[rows])
     return slope, multiplier
 
 

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from contract_opt.estimators.prior import Forecast
+
 DIGITS = 6  # rounding moves a term by a few millionths, which is about the certificate's tolerance
 _CENTS = 2  # decimal places that even a large amount keeps
 
@@ -18,6 +20,12 @@ def stated(number: float, beside: float = 0.0) -> float:
         return number
     places = DIGITS - 1 - math.floor(math.log10(size))
     return round(number, max(places, _CENTS)) + 0.0  # adding zero takes the sign off −0.0
+
+
+def stated_forecast(forecast: Forecast) -> Forecast:
+    """A posted offer's one rule for shrinking reports, as the offer states it."""
+    shrinkage = float(np.ravel(forecast.shrinkage)[0])
+    return Forecast(stated(forecast.report_mean), stated(forecast.mean), stated(shrinkage))
 
 
 def in_figures(number: float) -> str:

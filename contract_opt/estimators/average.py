@@ -50,6 +50,7 @@ class Average(Estimator):
         own, others = self.shares(n)
         program.own_error = self.own_error(total, n)
         program.own_share = dict.fromkeys(program.keys, own)
+        program.others = program.each(lambda i: others * (total - noise[i]))
         program.variance = program.residual_variance = program.each(
             lambda i: (own - others) * noise[i] + others * total
         )

@@ -52,6 +52,7 @@ class WeightedAverage(Estimator):
         program.row("pooling", program.total(counted.values()) == total)
         weight = program.expression("weight", lambda i: counted[i] / total)
         program.own_error = 1 / total
+        program.others = program.each(lambda i: (1 - weight[i]) / total)
         pose_by_leverage(program, weight, precision)
 
     def latex(self, over: str, size: str) -> str:

@@ -49,7 +49,7 @@ def plot_utility(
 
     def utility(effort: Floats) -> Floats:
         cost, noise = curves.values(effort)
-        variance = own_share * noise + others
+        variance = replay.kind.score.variance(own_share, noise, others)
         premium = replay.kind.premium(curves.risk_aversion, contract, variance)
         return replay.kind.mean(contract, variance) - premium - cost
 

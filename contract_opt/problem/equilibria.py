@@ -61,7 +61,7 @@ def _played(replay: Replay, panel: Flags) -> tuple[Floats, float]:
     pool, kind, estimate = replay.pool, replay.kind, Estimate(panel / panel.sum())
     terms = _posted(replay, pool.n)
     cost, noise = pool.curves.values(kind.equilibrium(pool, terms, estimate, pool.curves.least_noise))
-    variance = estimate.residual_variance(noise)
+    variance = kind.score.residual_variance(estimate, noise)
     utility = kind.mean(terms, variance) - kind.premium(pool.risk_aversion, terms, variance) - cost
     return np.where(panel, utility, gains_from_joining(replay, panel, noise)), estimate.own_error(noise)
 

@@ -40,6 +40,8 @@ class Game:
     with_size: Callable[[int], "Game"] | None = None  # if the panel's size is to be chosen, the game of each
     ranges: Ranges | None = None  # if parameters are uncertain
     peers: Peers | None = None  # if an average stands in for a regression
+    with_checks: Callable[[int], "Game"] | None = None  # if the number of checks is to be chosen, the same
+    possible_checks: range = range(0)
     _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -14,9 +13,10 @@ from contract_opt.estimators.regression.features import Features, read_regressio
 from contract_opt.problem.game import Game
 from contract_opt.problem.keywords import ESTIMATORS, OFFERS, game_from
 from contract_opt.problem.requirements.goals import GOALS
+from contract_opt.problem.safeguards import read_safeguards
 from contract_opt.problem.typeset import program_latex
 from contract_opt.problem.uncertainty import read_uncertainty
-from contract_opt.sensors.columns import number, whole_number
+from contract_opt.sensors.columns import number, signed_number, whole_number
 from contract_opt.sensors.sensors import Sensors, pool_of
 
 _TWO_EPSILONS = (
@@ -49,7 +49,7 @@ class Problem:
     max_payment : float, optional
         A cap on every payment. The contract is then a bonus, and nobody is fined.
     min_payment : float, optional
-        With `max_payment`, a floor on every payment other than zero.
+        With `max_payment`, the least that a report may be paid. By default that is zero.
     offer : {"tailored", "posted", "menu"}, default "tailored"
         A contract for each sensor, one for all, or several among which each picks its own.
     panel_size : int or "optimal", optional
@@ -59,6 +59,20 @@ class Problem:
         with a row of X for each sensor. The error is that of its predictions at Z, by default X.
     uncertainty : dict, optional
         `{parameter: relative half-width}`. The design then holds for every value in those ranges.
+    batch : int, default 1
+        The rounds that one payment covers. Pay rests on the mean square of a sensor's residuals in them.
+        Terms and figures stay per round.
+    kurtosis : float, default 3
+        That of the residuals, which says how much their mean square varies. Gaussian errors have 3.
+    prior : dict, optional
+        The `"mean"` and `"variance"`, over rounds, of what a sensor without noise would report. Each report
+        is then shrunk toward the mean before it is scored, so that neither shading it nor guessing pays. For
+        checks it may also give `"truth_mean"`, `"truth_variance"` and their `"covariance"` with a report.
+    checked : int or "optimal", optional
+        The rounds in each batch whose truth the planner knows. Only those are scored, against the truth, so
+        that sensors gain nothing by agreeing with each other.
+    check_cost : float, default 0
+        The price of one truth. The budget includes it.
 
     Examples
     --------
@@ -81,6 +95,11 @@ class Problem:
     panel_size: int | Literal["optimal"] | None
     regression: Mapping[str, Any] | None
     uncertainty: Mapping[str, float] | None
+    batch: int
+    kurtosis: float
+    prior: Mapping[str, float] | None
+    checked: int | Literal["optimal"] | None
+    check_cost: float
 
     def __init__(
         self,
@@ -98,6 +117,11 @@ class Problem:
         panel_size: int | Literal["optimal"] | None = None,
         regression: Mapping[str, Any] | None = None,
         uncertainty: Mapping[str, float] | None = None,
+        batch: int = 1,
+        kurtosis: float = 3.0,
+        prior: Mapping[str, float] | None = None,
+        checked: int | Literal["optimal"] | None = None,
+        check_cost: float = 0.0,
         **mistaken: Any,
     ) -> None:
         for keyword in mistaken:
@@ -140,7 +164,8 @@ class Problem:
             regression=read_regression(regression, pool_of(sensors)),
             uncertainty=read_uncertainty(uncertainty, pool_of(sensors)),
             panel_size=_panel_size(panel_size, sensors.n),
-            min_payment=None if min_payment is None else _signed(min_payment, "min_payment"),
+            min_payment=_floor(min_payment),
+            **read_safeguards(batch, kurtosis, prior, checked, check_cost),
         )
         with np.errstate(all="ignore"):
             self.__dict__["_game"] = game_from(pool_of(sensors), keywords_of(self))
@@ -212,11 +237,11 @@ def _panel_size(value: Any, n: int) -> int | str | None:
     return value if value is None or isinstance(value, str) else whole_number(value, "panel_size", 2, n)
 
 
-def _signed(value: Any, field: str) -> float | None:
+def _floor(value: Any) -> float | None:
     """A floor of zero is the default, and so None."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < np.inf:
-        raise InputError(f"{field} must be a finite number, not {quoted(value)}.")
-    return float(value) or None
+    if value is None:
+        return None
+    return signed_number(value, "min_payment") or None
 
 
 def mistaken_keyword(keyword: str) -> InputError:

@@ -31,7 +31,7 @@ class Replay:
         self.noise = self.pool.curves.noise(effort)
         self.estimate = estimator.given(contract.weight)
         self.own_error = self.estimate.own_error(self.noise)
-        self.residual_variance = self.estimate.residual_variance(self.noise)
+        self.residual_variance = kind.score.residual_variance(self.estimate, self.noise)
 
     @cached_property
     def hired(self) -> Flags:
@@ -56,7 +56,8 @@ class Replay:
 
     def accounts(self) -> Iterator[Accounts]:
         """A block at a time, so that a large crowd is checked within the cache."""
-        for rows, curves in self.pool.curves.blocks:
+        score = self.kind.score
+        for rows, curves in score.pool(self.pool).curves.blocks:
             contract, effort = taken(self.paying, rows), self.effort[rows]
             variance, cost = self.residual_variance[rows], curves.value("cost", effort)
             if self._hired is not None:
@@ -66,9 +67,9 @@ class Replay:
                 curves=curves,
                 kind=self.kind,
                 contract=contract,
-                own_share=part(self.estimate.own_share, rows),
+                own_share=score.own_share(part(self.estimate.own_share, rows)),
                 effort=effort,
-                noise=self.noise[rows],
+                noise=score.own_noise(self.noise[rows]),
                 residual_variance=variance,
                 cost=cost,
                 payment=self.kind.mean(contract, variance),

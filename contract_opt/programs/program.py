@@ -52,9 +52,13 @@ class Program:
     # 1/η², so that both parts stay finite when a sensor's noise grows without limit.
     own_error: Any
     own_share: BySensor  # of a sensor's noise in the variance of its residual
+    others: BySensor  # what the rest add to that variance
     residual_variance: BySensor
     factor: BySensor | None = None
     variance: BySensor  # the residual's, times the factor
+    # Set by the score, which may also change the above. A prior shrinks noise, and raises its price.
+    own_noise: BySensor
+    steepening: BySensor
     # Set by the contract, whose first-order condition is offered = price·per_price.
     terms: dict[str, Any]
     offered: BySensor

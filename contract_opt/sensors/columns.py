@@ -29,6 +29,14 @@ def number(value: object, field: str, *, zero: bool = False) -> float:
     return result
 
 
+def signed_number(value: object, field: str) -> float:
+    """A finite number of either sign."""
+    result = _as_float(value)
+    if result is None or not abs(result) < np.inf:
+        raise InputError(f"{field} must be a finite number, not {quoted(value)}.")
+    return result
+
+
 def whole_number(value: object, field: str, least: int, most: int) -> int:
     result = _as_float(value)
     if result is None or not result.is_integer() or not least <= result <= most:

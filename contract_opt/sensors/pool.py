@@ -18,6 +18,7 @@ from contract_opt.curves.formula import CONSTANTS, Formula
 from contract_opt.curves.levels import LevelCurves
 from contract_opt.curves.measure import NOISE, Measure
 from contract_opt.curves.population import Population
+from contract_opt.curves.shrunk import shrunk
 from contract_opt.errors import InputError, NotApplicableError, listed, quoted, unknown
 from contract_opt.sensors.columns import Names
 from contract_opt.sensors.level_group import LevelGroup
@@ -91,6 +92,7 @@ class Pool:
     def __init__(self, groups: tuple[Group | LevelGroup, ...]) -> None:
         self.groups = groups
         self._pieces: dict[Measure, Floats] = {}
+        self._shrunk: dict[float, Pool] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Pool, (self.groups,)
@@ -187,6 +189,13 @@ class Pool:
     @cached_property
     def envelope(self) -> Envelope | None:
         return lower_envelope(self.curves)
+
+    def shrunk(self, prior_variance: float) -> Pool:
+        """The same sensors, with the noise that is left once a prior has shrunk their reports."""
+        if prior_variance not in self._shrunk:
+            groups = [(rows, shrunk(curves, prior_variance)) for rows, curves in self.curves.groups]
+            self._shrunk = {prior_variance: DerivedPool(self, Population(groups))}
+        return self._shrunk[prior_variance]
 
     def convex_pieces(self, measure: Measure) -> Floats:
         """An array [end, piece, sensor] of the efforts between which cost is convex in the measure."""

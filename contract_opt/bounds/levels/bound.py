@@ -7,7 +7,6 @@ from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.levels.choice import Choice, PricedLevels, curves_of
 from contract_opt.bounds.levels.coupled import CoupledSearch
 from contract_opt.bounds.relaxation import Evidence, Outcome
-from contract_opt.curves.envelope import inducible_levels
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
 
@@ -21,7 +20,7 @@ def _searched(game: Game) -> Choice:
     goal, curves = game.goal, curves_of(game)
     if not game.contract.pays_cost:
         return CoupledSearch(game, goal.spends, goal.limit).choice
-    pay = np.where(inducible_levels(curves), curves.cost, np.inf)
+    pay = np.where(game.contract.inducible_levels(curves), curves.cost, np.inf)
     return PricedLevels(game, pay, goal.spends, goal.limit, game.sizes).best()
 
 

@@ -14,7 +14,6 @@ from contract_opt.arrays import Floats, Indices
 from contract_opt.bounds.first_best.limits import least_errors
 from contract_opt.bounds.levels.choice import Choice, PricedLevels, curves_of
 from contract_opt.bounds.regions import OUT
-from contract_opt.contracts.bonus.levels import LevelBonus
 from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.goals import ROUNDING
 
@@ -27,11 +26,10 @@ _MOST_CELLS, _FEWEST_RANGES, _MOST_RANGES = 600_000, 6, 400
 def level_pay(game: Game, level: Indices, sensor: Indices, peers: tuple[Floats, Floats]) -> Floats:
     """The least pay for a list of levels and their sensors, with peer variances between two lists."""
     curves, pay = curves_of(game), np.empty(len(level))
-    limits = game.contract.least_payment, game.contract.most_payment
     for start in range(0, len(level), _CELLS):
         rows = slice(start, start + _CELLS)
-        bonus = LevelBonus(curves.take(sensor[rows]), level[rows], (peers[0][rows], peers[1][rows]), *limits)
-        pay[rows] = bonus.least_pay()
+        between = peers[0][rows], peers[1][rows]
+        pay[rows] = game.contract.level_pay(curves.take(sensor[rows]), level[rows], between)
     return pay
 
 

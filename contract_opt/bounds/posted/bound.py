@@ -26,7 +26,8 @@ class Posted(FirstBest):
     @classmethod
     def holds_for(cls, game: Game) -> bool:
         kind = game.contract
-        return kind.terms is QuadraticContract and kind.pays_cost and can_list_panels(game)
+        is_the_papers = kind.terms is QuadraticContract and kind.pays_cost and kind.score.is_plain
+        return is_the_papers and can_list_panels(game)
 
     def bound(self, replay: Replay, outcome: Outcome, evidence: Evidence) -> float:
         return slope_search(self.game, next(iter(evidence.multipliers), 1.0)).bound

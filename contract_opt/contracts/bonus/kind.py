@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contract_opt.arrays import Column, Flags, Floats
+from contract_opt.arrays import Column, Flags, Floats, Indices, part
 from contract_opt.contracts import replies
+from contract_opt.contracts.batches import GAUSSIAN_KURTOSIS, ONE_ROUND
 from contract_opt.contracts.bonus import program as posing
-from contract_opt.contracts.bonus.levels import level_terms
-from contract_opt.contracts.bonus.response import hit_chance, stationary_near
-from contract_opt.contracts.bonus.threshold import Threshold, first_order_suffices, most_effort
-from contract_opt.contracts.gaussian import steepness
+from contract_opt.contracts.bonus.levels import LevelBonus
+from contract_opt.contracts.bonus.response import regret, stationary_near
+from contract_opt.contracts.bonus.threshold import Limits, Threshold, first_order_suffices, most_effort
 from contract_opt.contracts.kind import Accounts, Allocation, ContractKind, Facing
 from contract_opt.contracts.stating import in_figures, stated
 from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
@@ -23,12 +23,15 @@ from contract_opt.curves.curves import BLOCK, Curves
 from contract_opt.curves.levels import LevelCurves
 from contract_opt.curves.population import Population
 from contract_opt.curves.search import SEARCH_BLOCK
+from contract_opt.curves.shrunk import elasticity_rises
 from contract_opt.estimators.estimator import Estimator
 from contract_opt.sensors.pool import Pool
 
 if TYPE_CHECKING:
     from contract_opt.programs.program import Program
     from contract_opt.programs.start import Start
+
+_LONG_BATCH = 10  # scored rounds, from which two moments describe a mean square well
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -85,16 +88,23 @@ class Bonus(ContractKind[BonusContract]):
     def __init__(self, least_payment: float = 0.0, most_payment: float = np.inf) -> None:
         self.least_payment, self.most_payment = least_payment, most_payment
 
+    @property
+    def limits(self) -> Limits:
+        """The floor, the cap and the batch, together."""
+        return Limits(self.least_payment, self.most_payment, self.batch)
+
     def mean(self, contract: BonusContract, variance: Floats) -> Floats:
-        return contract.base + contract.bonus * hit_chance(contract.tolerance, variance)
+        return contract.base + contract.bonus * self.batch.hit_chance(contract.tolerance, variance)
 
     def std(self, contract: BonusContract, variance: Floats) -> Floats:
-        chance = hit_chance(contract.tolerance, variance)
+        chance = self.batch.hit_chance(contract.tolerance, variance)
         return contract.bonus * np.sqrt(chance * (1 - chance))
 
     def negative_chance(self, contract: BonusContract, variance: Floats) -> Floats:
         least, most = self.pay_range(contract)
-        return np.where(most < 0, 1.0, (least < 0) * (1 - hit_chance(contract.tolerance, variance)))
+        return np.where(
+            most < 0, 1.0, (least < 0) * (1 - self.batch.hit_chance(contract.tolerance, variance))
+        )
 
     def pay_range(self, contract: BonusContract) -> tuple[Floats, Floats]:
         return contract.base, contract.base + contract.bonus
@@ -106,37 +116,48 @@ class Bonus(ContractKind[BonusContract]):
         self, curves: Population, contract: BonusContract, own_share: Column, others: Floats, near: Floats
     ) -> Floats:
         rough = super().replies(curves, contract, own_share, others, near)
-        return curves.map(stationary_near, rough, contract.bonus, contract.tolerance, own_share, others)
+        score = self.score
+
+        def exact(block: Curves, effort: Floats, rows: Indices) -> Floats:
+            terms = contract.bonus[rows], contract.tolerance[rows]
+            shares = score.own_share(part(own_share, rows)), score.others(others[rows])
+            return stationary_near(self.batch, score.curves(block), effort, terms, *shares)
+
+        return curves.map(exact, rough, np.arange(curves.n))
 
     def regret(self, accounts: Accounts) -> Floats:
-        """The effort is the best response to some bonus, so only the difference from that can be gained."""
-        curves, effort, contract = accounts.curves, accounts.effort, accounts.contract
-        if not first_order_suffices(curves):
-            return super().regret(accounts)
-        variance = accounts.residual_variance
-        fine = curves.price(effort) * variance / accounts.own_share
-        excess = contract.bonus - fine / steepness(contract.tolerance / np.sqrt(variance))
-        others = np.maximum(variance - accounts.own_share * accounts.noise, 0)
-        upward = excess * np.fmin(contract.tolerance / np.sqrt(others), 1) * (effort < curves.max_effort)
-        downward = -excess * hit_chance(contract.tolerance, variance) * (effort > 0)
-        return np.where((contract.bonus == 0) & (effort == 0), 0.0, np.maximum(upward, downward))
+        is_flat = (accounts.contract.bonus == 0) & (accounts.effort == 0)
+        return np.where(is_flat, 0.0, regret(self.batch, accounts))
 
     def most_effort(self, curves: Curves) -> Floats:
-        return most_effort(curves, self.least_payment, self.most_payment)
+        return most_effort(self.score.curves(curves), self.limits)
 
     def fewest_points(self, pool: Pool) -> int:
-        return 6 if _all_first_order(pool) else 16
+        return 6 if self._needs_no_grid(pool) else 16
+
+    def _needs_no_grid(self, pool: Pool) -> bool:
+        """Whether the efforts that could tempt a sensor are known without a search."""
+        groups = [curves for _, curves in pool.curves.groups]
+        if self.batch.is_concave:
+            return all(map(self.first_order_suffices, groups))
+        return all(elasticity_rises(self.score.curves(curves)) for curves in groups)
 
     def least_pay(self, curves: Curves, effort: Floats, peer_variance: Any) -> tuple[Floats, Floats]:
-        threshold = Threshold(curves, effort, peer_variance, self.least_payment, self.most_payment)
-        return threshold.least_pay(), threshold.noise
+        [noise], score = curves.function("noise")(effort), self.score
+        peers = score.peer_variance(peer_variance(noise) if score.uses_peers else 0.0)
+        threshold = Threshold(self.limits, score.curves(curves), effort, score.own_noise(noise), peers)
+        return threshold.least_pay(), noise
+
+    def level_pay(self, curves: LevelCurves, level: Indices, peers: tuple[Floats, Floats]) -> Floats:
+        least, most = map(self.score.peer_variance, peers)
+        return LevelBonus(self.limits, self.score.levels(curves), level, (least, most)).least_pay()
 
     def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[BonusContract, float]:
         population, effort = estimator.pool.curves, allocation.effort
         noise = population.noise(effort)
         estimate = estimator.chosen(noise, allocation.hired)
         base, bonus, t = self.thresholds(estimator.pool, effort, estimate.peer_variance(noise))
-        tolerance = np.where(t > 0, t * np.sqrt(estimate.residual_variance(noise)), 0.0)
+        tolerance = np.where(t > 0, t * np.sqrt(self.score.residual_variance(estimate, noise)), 0.0)
         if allocation.hired is not None:
             base, bonus = np.where(allocation.hired, [base, bonus], 0.0)
         terms = {"base": base, "bonus": bonus, "tolerance": tolerance, "weight": estimate.stated_weight}
@@ -147,23 +168,25 @@ class Bonus(ContractKind[BonusContract]):
 
         def terms(curves: Curves, effort: Floats, peers: Floats) -> tuple[Floats, ...]:
             if isinstance(curves, LevelCurves):
-                return level_terms(curves, effort, peers, self.least_payment, self.most_payment)
+                return LevelBonus(self.limits, curves, curves.level_of(effort), (peers, peers)).terms()
             columns = self.idle_pay(curves), np.zeros(curves.n), np.zeros(curves.n)
             if len(rows := np.flatnonzero(effort > 0)):
-                limits = self.least_payment, self.most_payment
-                found = Threshold(curves.take(rows), effort[rows], lambda _: peers[rows], *limits).terms()
+                working = curves if len(rows) == curves.n else curves.take(rows)
+                noise = working.value("noise", effort[rows])
+                found = Threshold(self.limits, working, effort[rows], noise, peers[rows]).terms()
                 for column, values in zip(columns, found, strict=True):
                     column[rows] = values
             return columns
 
-        size = BLOCK if _all_first_order(pool) else SEARCH_BLOCK
-        return pool.curves.map(terms, effort, peer_variance, size=size)
+        size = BLOCK if self._needs_no_grid(pool) else SEARCH_BLOCK
+        scored = self.score.pool(pool).curves
+        return scored.map(terms, effort, self.score.peer_variance(peer_variance), size=size)
 
     def repriced(
         self, contract: BonusContract, variance: Floats, new_variance: Floats, steeper: Floats
     ) -> tuple[dict[str, Floats], Flags]:
         """The chance of the bonus is kept. Its size follows the incentive, as far as the limits allow."""
-        pay, chance = self.mean(contract, variance), hit_chance(contract.tolerance, variance)
+        pay, chance = self.mean(contract, variance), self.batch.hit_chance(contract.tolerance, variance)
         floor, cap = np.minimum(self.least_payment, contract.base), self.most_payment
         widening = np.nan_to_num(new_variance / variance, nan=1.0)
         needed = contract.bonus * steeper * widening
@@ -176,7 +199,11 @@ class Bonus(ContractKind[BonusContract]):
         return terms, bonus < 0.999 * needed
 
     def posted_shapes(self, variance: float, at_once: int) -> Floats:
-        return np.sqrt(variance) * np.geomspace(1e-5 if at_once > 2 else 0.02, 8, 3 * at_once)
+        spread = np.sqrt(self.score.distance_variance(variance, 0.0))
+        narrowest, widest = 1e-5 if at_once > 2 else 0.02, 8.0
+        if not self.batch.is_concave:  # a batch is all but certain to miss, or to hit, much nearer to s
+            narrowest, widest = narrowest ** (0.5 / self.batch.shape) / 2, 2.0
+        return spread * np.geomspace(narrowest, widest, 3 * at_once)
 
     def like_strength(self, offer: Any, shapes: Floats) -> Floats:
         """A narrow bonus works by its size times its tolerance, and a wider one by a little less."""
@@ -188,22 +215,23 @@ class Bonus(ContractKind[BonusContract]):
         return replies.best_reply(self, curves, facing, start)
 
     def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
-        paid = facing.strength * hit_chance(facing.shape, variance)
+        paid = facing.strength * self.batch.hit_chance(facing.shape, variance)
         return paid, paid
 
     def log_incentive(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
-        exponent = facing.shape**2 / 2 / variance
-        return np.log(exponent / (np.pi * variance**2)) / 2 - exponent, (exponent - 1.5) / variance
+        squared = facing.shape**2 / variance
+        slope = (self.batch.shape * (squared - 1) - 1) / variance
+        return self.batch.log_steepness(squared) - np.log(variance), slope
 
     def first_order_suffices(self, curves: Curves) -> bool:
-        return first_order_suffices(curves)
+        return first_order_suffices(self.score.curves(curves), self.batch)
 
     def posted_terms(self, base: float, strength: float, shape: float, own_share: float) -> dict[str, float]:
-        tolerance = shape * np.sqrt(own_share) if strength else 0.0
+        tolerance = shape * np.sqrt(self.score.own_share(own_share)) if strength else 0.0
         return {"base": base, "bonus": min(strength, self.most_payment - base), "tolerance": tolerance}
 
     def in_another_panel(self, strength: Floats, shape: Floats, share_ratio: float) -> tuple[Floats, Floats]:
-        return strength, shape / np.sqrt(share_ratio)
+        return strength, shape / np.sqrt(self.score.share_ratio(share_ratio))
 
     def as_posted(self, **terms: float) -> dict[str, float]:
         """The least and the most pay are what is rounded, so that the bonus still ends at the cap."""
@@ -220,7 +248,24 @@ class Bonus(ContractKind[BonusContract]):
             return f"each report earns {bonus} if it is within {tolerance} of the estimate, or else nothing"
         return f"each report earns {base}, plus {bonus} if it is within {tolerance} of the estimate"
 
+    def in_words_of_errors(self, **terms: float) -> str:
+        base, bonus, tolerance = (in_figures(terms[name]) for name in ("base", "bonus", "tolerance"))
+        pay = f"each report earns {base}, plus {bonus}"
+        otherwise = ""
+        if not terms["base"]:
+            pay, otherwise = f"each report earns {bonus}", ", or else nothing"
+        if self.batch.rounds == 1:
+            return f"{pay} if its error is at most {tolerance}{otherwise}"
+        return (
+            f"{self.batch.in_words}, and {pay} if the batch's typical error is at most {tolerance}"
+            f"{otherwise}. The typical error is the square root of the average of the squared errors"
+        )
+
+    def why_no_program(self) -> str | None:
+        return posing.why_unwritable(self.batch)
+
     def pose(self, program: Program) -> None:
+        self.score.pose(program)
         posing.pose(program, self.least_payment)
 
     def place(self, program: Program, start: Start, estimator: Estimator) -> None:
@@ -240,6 +285,7 @@ class Bonus(ContractKind[BonusContract]):
     def rest(self, program: Program, i: Any) -> None:
         program.hold(program.model.bonus[i], 0.0)
         program.model.threshold[i].fix()
+        posing.rest(program, i)
 
     def worth_in_program(self, program: Program, i: Any, variance: Any) -> Any:
         return program.model.base[i] + program.model.bonus[i] * posing.chance_at(program, i, variance)
@@ -252,11 +298,21 @@ class Bonus(ContractKind[BonusContract]):
         return posing.fenced(program, room, run)
 
     def latex(self) -> str:
+        if (shape := self.batch.shape) != ONE_ROUND.shape:
+            chance = r"\mathrm{GammaCDF}\left(\nu,\ \nu\, \tau_i^2 / s_i^2(a)\right)"
+            return rf"p_i(a) = b_i + B_i\, {chance}, \quad \nu = {shape:.6g}"
         return r"p_i(a) = b_i + B_i \left(2 \Phi(\tau_i / s_i(a)) - 1\right)"
 
     def note(self, negative_chance: Floats) -> str:
-        return "The efforts are a Nash equilibrium, not dominant, and rest on Gaussian errors."
-
-
-def _all_first_order(pool: Pool) -> bool:
-    return all(first_order_suffices(curves) for _, curves in pool.curves.groups)
+        efforts = "The efforts are a Nash equilibrium, not dominant,"
+        if not self.score.uses_peers:
+            efforts = "Each effort is best whatever the others do,"
+        scored, kurtosis = self.batch.scored, self.batch.kurtosis
+        if kurtosis == GAUSSIAN_KURTOSIS and scored < _LONG_BATCH:
+            if not self.score.uses_peers:
+                return f"{efforts} but the chance of the bonus rests on Gaussian errors."
+            return f"{efforts} and rest on Gaussian errors."
+        note = f"{efforts} and the chance of the bonus rests on residuals of kurtosis {kurtosis:.3g}."
+        if scored < _LONG_BATCH:
+            note += f" That chance is rough with fewer than {_LONG_BATCH} scored reports to a batch."
+        return note

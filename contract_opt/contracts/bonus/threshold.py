@@ -1,128 +1,213 @@
-"""The cheapest bonus that induces a given effort.
+"""The cheapest bonus that induces a given effort. See docs/theory/bonus.md.
 
-A bonus B is paid within t standard deviations of the estimate. It meets the first-order condition when
-B·t·φ(t) equals the mean *fine* that a quadratic contract would need, so t settles the whole contract. A
-larger t costs more, and makes every other effort less tempting: each demand on the contract is a least t.
+A bonus B is paid within a threshold of t standard deviations. It meets the first-order condition when B·g(t)
+equals the *incentive* that the effort needs, which is the mean fine of a quadratic contract. So t settles the
+whole contract. A larger t costs more, and makes every other effort less tempting: each demand on the contract
+is a least t. The curves here are the scored ones, whose noise is shrunk if there is a prior.
 """
 
-import math
-from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from contract_opt.arrays import TINY, Flags, Floats, first_where
-from contract_opt.contracts.bonus.deviations import Deviations, squared_threshold_for
-from contract_opt.contracts.gaussian import STEEPEST, chance_within, steepness, threshold_at
+from contract_opt.arrays import TINY, Flags, Floats, Indices, first_where
+from contract_opt.contracts.batches import ONE_ROUND, Batch, GaussianRound
+from contract_opt.contracts.bonus.deviations import Deviations, covering
 from contract_opt.curves.curves import Curves, Rows
+from contract_opt.curves.envelope import TIE_MARGIN
 from contract_opt.curves.measure import ROOT_PRECISION
 from contract_opt.curves.search import affordable
+from contract_opt.curves.shrunk import elasticity_rises
+
+VARIANCE_MARGIN = 1.05  # where it is free, terms still deter every deviation if s² is so many times as large
 
 _ROUNDING = 1e-12
-_AT_STEEPEST = math.erf(0.5**0.5)  # the chance of the bonus at t = 1
-_TOKEN = 1e-12  # of the room: the fine that keeps a sensor at work when effort costs it nothing
+_OVER_THE_ROOM = 1e-9  # by this much a bonus may pass the room, and still count as within it
+_TOKEN = 1e-12  # of the room: the incentive that keeps a sensor at work when effort costs it nothing
+_AFFORDABLE_BITS = 16  # to which the dearest effort is found: its power of two, and 3% within that
+_MOST_HALVINGS = 400  # of an effort, which take any down to TINY
 
 
-def first_order_suffices(curves: Curves) -> bool:
-    """Every bonus is concave in 1/√η. So if cost is convex in it, a stationary effort is the best."""
-    return curves.price_rises(ROOT_PRECISION)
+@dataclass(frozen=True)
+class Limits:
+    """What every bonus of a problem shares: the floor and the cap on pay, and the batch that it covers."""
+
+    floor: float
+    cap: float
+    batch: Batch = ONE_ROUND
+
+    @property
+    def room(self) -> float:
+        """The largest bonus."""
+        return self.cap - self.floor
 
 
-def most_effort(curves: Curves, floor: float, cap: float) -> Floats:
+def first_order_suffices(curves: Curves, batch: Batch = ONE_ROUND) -> bool:
+    """Whether a stationary effort is the best.
+
+    A bonus for one round is concave in 1/√η, so it is enough that cost is convex in that. A bonus for a
+    batch is S-shaped, and the first-order condition is never enough.
+    """
+    return batch.is_concave and curves.price_rises(ROOT_PRECISION)
+
+
+def concave_from(batch: Batch, curves: Curves, effort: Floats, variance: Floats) -> Floats:
+    """The second-order condition: the t² above which a stationary effort is a local maximum."""
+    growth, fall = curves.function("growth", "noise_fall")(effort)
+    return 1 + (1 - variance * growth / fall) / batch.shape
+
+
+def most_effort(curves: Curves, limits: Limits) -> Floats:
     """An effort beyond which none is a best response: it costs too much, or needs too steep an incentive."""
-    return curves.once("most effort", lambda: _most_effort(curves, floor, cap), (floor, cap))
+    return curves.once("most effort", lambda: _most_effort(curves, limits), limits)
 
 
-def _most_effort(curves: Curves, floor: float, cap: float) -> Floats:
-    most, function = affordable(curves, cap, 16), curves.function("price", "noise", "growth")
-    for _ in range(400):
-        price, noise, growth = function(most / 2)
-        if not (
-            beyond := ~(price * noise <= STEEPEST * (cap - floor)) & ~(growth <= 0) & (most > TINY)
-        ).any():
+def _most_effort(curves: Curves, limits: Limits) -> Floats:
+    """Halves the dearest effort for as long as even perfect peers would need more than the cap allows."""
+    most, rows = affordable(curves, limits.cap, _AFFORDABLE_BITS), np.arange(curves.n)
+    for _ in range(_MOST_HALVINGS):
+        price, noise, growth = curves.function("price", "noise", "growth")(most[rows] / 2)
+        too_steep = ~(price * noise <= limits.batch.steepest * limits.room)
+        beyond = np.flatnonzero(too_steep & ~(growth <= 0) & (most[rows] > TINY))
+        if not len(beyond):
             break
-        most = np.where(beyond, most / 2, most)
+        if len(beyond) < len(rows):
+            rows, curves = rows[beyond], curves.take(beyond)
+        most[rows] /= 2
     return most
 
 
 class Threshold:
-    """Sensors at positive efforts, to be paid within [floor, cap]."""
+    """Sensors at positive efforts, each judged against something of variance `peer_variance`."""
 
     def __init__(
-        self, curves: Curves, effort: Floats, peers: Callable[[Floats], Floats], floor: float, cap: float
+        self, limits: Limits, curves: Curves, effort: Floats, noise: Floats, peer_variance: Floats
     ) -> None:
-        """`peers` gives, from their noise, the variance of the estimate that they are judged against."""
-        self.curves, self.effort, self.floor, self.cap, self.room = curves, effort, floor, cap, cap - floor
-        self.cost, self.noise, price = curves.function("cost", "noise", "price")(effort)
-        self.peer_variance = peers(self.noise)
-        self.variance = self.noise + self.peer_variance
-        self.fine = price * self.variance
+        self.limits, self.batch, self.curves, self.effort = limits, limits.batch, curves, effort
+        self.cost, price = curves.function("cost", "price")(effort)
+        self.peer_variance, self.variance = peer_variance, noise + peer_variance
+        self.incentive = price * self.variance
 
     def least_pay(self) -> Floats:
-        """Where no bonus will do: the cap that would be needed, or infinity."""
-        if first_order_suffices(self.curves):
-            pay = _pay_per_fine(self.fine * (1 / (STEEPEST * self.room)))
-            pay *= self.fine
-            pay += self.floor
+        """The expected pay. Where no bonus will do: the cap that would be needed, or infinity."""
+        floor, room = self.limits.floor, self.limits.room
+        if isinstance(self.batch, GaussianRound) and first_order_suffices(self.curves):
+            pay = _pay_per_incentive(self.incentive * (1 / (self.batch.steepest * room)))
+            pay *= self.incentive
+            pay += floor
         else:
-            t, _ = self.deterring()
-            bonus = self.fine / steepness(np.where(self.fine > STEEPEST * self.room, np.maximum(t, 1.0), t))
-            bonus = np.where(self.fine > 0, bonus, 0.0 * self.fine)
-            pay = self.floor + np.where(bonus <= self.room * (1 + 1e-9), bonus * chance_within(t), bonus)
-        dear = (self.cost > self.floor + _AT_STEEPEST * self.room) & (pay <= self.cap)
-        if dear.any():  # even the widest threshold may then not cover the cost
-            most = self.floor + self.room * chance_within(
-                threshold_at(self.fine[dear] / self.room, wide=True)
-            )
-            pay[dear] = np.where(self.cost[dear] <= most, pay[dear], self.cost[dear] + self.cap - most)
-        return np.fmin(np.maximum(pay, self.cost), np.inf)
-
-    def deterring(self, thorough: bool = False) -> tuple[Floats, Floats]:
-        """The least t at which no other effort pays, and the effort that is hardest to deter."""
-        narrowest = threshold_at(self.fine / self.room)
-        if first_order_suffices(self.curves):
-            return narrowest, np.full_like(narrowest, np.nan)
-        most = most_effort(self.curves, self.floor, self.cap)
-        deviations = Deviations(self.curves, self.effort, self.peer_variance, self.fine, most, thorough)
-        t, hardest = deviations.least_threshold(narrowest)
-        if (at_limit := self.effort >= self.curves.max_effort).any():
-            # At its limit a sensor can be held by more than the first-order condition: the whole room.
-            held = deviations.least_threshold_for_bonus(narrowest, self.room)
-            better = at_limit & (held < t) & (self.room * steepness(held) >= self.fine)
-            t, self.fine = np.where(better, held, t), np.where(better, self.room * steepness(held), self.fine)
-        return t, hardest
+            pay = floor + self._bonus_pay(self._deterring(up_to=1.0, thorough=False))
+        return np.fmin(np.maximum(self._with_participation(pay), self.cost), np.inf)
 
     def terms(self) -> tuple[Floats, Floats, Floats]:
-        """Base, bonus and t of the cheapest contract; among equals, that with the least bonus."""
-        self.fine = np.where(self.fine > 0, self.fine, _TOKEN * self.room)
-        t, _ = self.deterring(thorough=True)
-        if len(rows := np.flatnonzero(self.floor + self.fine * chance_within(t) / steepness(t) < self.cost)):
-            t[rows] = np.maximum(t[rows], _covering((self.cost[rows] - self.floor) / self.fine[rows]))
-        if len(rows := np.flatnonzero((t > 1) | ~self._fits(t, slice(None)))):
-            widest = threshold_at(self.fine[rows] / self.room, wide=True)
+        """Base, bonus and t of the cheapest contract; among equals, that which an error in s² moves least."""
+        batch, floor, room = self.batch, self.limits.floor, self.limits.room
+        self.incentive = np.where(self.incentive > 0, self.incentive, _TOKEN * room)
+        t = np.sqrt(self._steadiest(self._deterring(up_to=1 / VARIANCE_MARGIN, thorough=True)))
+        if len(rows := np.flatnonzero(~self._fits(t, slice(None)))):
+            widest = batch.threshold_at(self.incentive[rows] / room, wide=True)
             t[rows] = first_where(lambda trial: self._fits(trial, rows), np.minimum(t[rows], widest), widest)
-        bonus = self.fine / steepness(t)
-        bonus = np.where(bonus < self.room * (1 - _ROUNDING), bonus, self.room)
-        spare = self.cost - self.floor - bonus * chance_within(t)
-        base = self.floor + np.where(spare > _ROUNDING * self.cost, np.minimum(spare, self.room - bonus), 0.0)
+        bonus = self.incentive / batch.steepness(t)
+        bonus = np.where(bonus < room * (1 - _ROUNDING), bonus, room)
+        spare = self.cost - floor - bonus * batch.chance_within(t)
+        base = floor + np.where(spare > _ROUNDING * self.cost, np.minimum(spare, room - bonus), 0.0)
         return base, bonus, t
+
+    def _bonus_pay(self, squared: Floats) -> Floats:
+        """The expected bonus at these t² or, if it does not fit in the room, the bonus itself."""
+        batch, room, incentive = self.batch, self.limits.room, self.incentive
+        # An incentive that no threshold can give is nearest at t = 1.
+        squared = np.where(incentive > batch.steepest * room, np.maximum(squared, 1.0), squared)
+        bonus = np.where(incentive > 0, incentive * np.exp(-batch.log_steepness(squared)), 0.0 * incentive)
+        paid = incentive * batch.pay_per_incentive(np.minimum(squared, batch.widest**2))
+        paid[squared > batch.widest**2] = np.inf
+        return np.where(bonus <= room * (1 + _OVER_THE_ROOM), paid, bonus)
+
+    def _with_participation(self, pay: Floats) -> Floats:
+        """A sensor whose cost is near the cap may not be covered even by the widest threshold that fits."""
+        batch, floor, cap, room = self.batch, self.limits.floor, self.limits.cap, self.limits.room
+        dear = (self.cost > floor + batch.chance_within(1.0) * room) & (pay <= cap)
+        if dear.any():
+            widest = batch.threshold_at(self.incentive[dear] / room, wide=True)
+            most = floor + room * batch.chance_within(widest)
+            pay[dear] = np.where(self.cost[dear] <= most, pay[dear], self.cost[dear] + cap - most)
+        return pay
+
+    def _deterring(self, up_to: float, thorough: bool) -> Floats:
+        """A t² at which no other effort pays: the least, unless participation asks for more anyway.
+
+        That shortcut is taken only `up_to` a t². A sensor at its effort limit may get a larger incentive.
+        """
+        batch = self.batch
+        narrowest = batch.threshold_at(self.incentive / self.limits.room) ** 2
+        if first_order_suffices(self.curves, batch):
+            return narrowest
+        free = np.fmax(narrowest, np.minimum(self._below_covering(), up_to))
+        concave = concave_from(batch, self.curves, self.effort, self.variance) + TIE_MARGIN
+        squared = np.fmax(free, np.where(self.incentive > 0, concave, 0.0))
+        within_reach = self.incentive <= batch.steepest * self.limits.room * (1 + _OVER_THE_ROOM)
+        if len(cells := np.flatnonzero(within_reach)):
+            deviations, most = self._deviations(cells)
+            squared.put(cells, deviations.least_square(squared.take(cells), most, thorough))
+        at_limit = self.effort >= self.curves.max_effort
+        if len(cells := np.flatnonzero(at_limit & within_reach & (squared > free))):
+            self._hold_at_limit(cells, narrowest, squared, thorough)
+        return squared
+
+    def _hold_at_limit(self, cells: Indices, narrowest: Floats, squared: Floats, thorough: bool) -> None:
+        """A sensor that cannot do more can be given the whole room, which may need a narrower threshold."""
+        room, (deviations, most) = self.limits.room, self._deviations(cells)
+        held = deviations.least_square_for_bonus(room, narrowest.take(cells), most, thorough)
+        incentive = room * np.exp(self.batch.log_steepness(held))
+        better = (held < squared.take(cells)) & (incentive >= self.incentive.take(cells) * (1 - _ROUNDING))
+        squared.put(cells[better], held[better])
+        self.incentive.put(cells[better], incentive[better])
+
+    def _deviations(self, cells: Indices) -> tuple[Deviations, Floats | None]:
+        """For some cells of the flattened arrays. Also how far to look: None, if only idling can tempt."""
+        shape, sensors = self.incentive.shape, cells % self.curves.n
+        columns = (np.broadcast_to(x, shape).take(cells) for x in (self.effort, self.peer_variance))
+        curves = (
+            self.curves if len(cells) == self.incentive.size == self.curves.n else self.curves.take(sensors)
+        )
+        deviations = Deviations(self.batch, curves, *columns, self.incentive.take(cells))
+        if elasticity_rises(self.curves):
+            return deviations, None
+        return deviations, most_effort(self.curves, self.limits)[sensors]
+
+    def _below_covering(self) -> Floats:
+        """A t² at which the bonus alone pays no more than cost, since H/g is below a geometric series."""
+        shape, to_cover = self.batch.shape, np.maximum(self.cost - self.limits.floor, 0.0)
+        return (1 + 1 / shape) * (1 - self.incentive / (shape * to_cover))
+
+    def _steadiest(self, least: Floats) -> Floats:
+        """The t² nearest to 1, and clear of `least`, among those that cost no more than `least` does.
+
+        At t = 1 the bonus is least, and an error in s² does not change the incentive, to first order.
+        """
+        batch, widest = self.batch, self.batch.widest**2
+        to_cover = (self.cost - self.limits.floor) / self.incentive
+        least = np.minimum(least, widest)
+        wanted = np.clip(VARIANCE_MARGIN * least, 1.0, widest)
+        has_slack = batch.pay_per_incentive(least) < to_cover
+        squared = np.where(has_slack, wanted, least)
+        if len(rows := np.flatnonzero(has_slack & (batch.pay_per_incentive(wanted) > to_cover))):
+            squared[rows] = np.maximum(covering(batch, to_cover[rows], wanted[rows]), least[rows])
+        return squared
 
     def _fits(self, t: Floats, rows: Rows) -> Flags:
         """Whether the base that participation needs, with the bonus on top, is within the cap."""
-        top_pay = self.cost[rows] + self.fine[rows] / steepness(t) * (1 - chance_within(t))
-        return top_pay <= self.cap + _ROUNDING * self.room
+        bonus = self.incentive[rows] / self.batch.steepness(t)
+        cap = self.limits.cap + _ROUNDING * self.limits.room
+        top_pay = self.cost[rows] + bonus
+        if (doubtful := ~(top_pay <= cap)).any():
+            top_pay[doubtful] -= bonus[doubtful] * self.batch.chance_within(t[doubtful])
+        return top_pay <= cap
 
 
-def _covering(cost_per_fine: Floats) -> Floats:
-    """The t at which the bonus alone covers the cost, or 1, where the bonus is least."""
-    squared = np.ones_like(cost_per_fine)
-    for _ in range(5):
-        squared = np.clip(squared_threshold_for(0.0, cost_per_fine, squared), 0, 1)
-    return np.sqrt(squared)
-
-
-def _pay_per_fine(share: Floats) -> Floats:
+def _pay_per_incentive(share: Floats) -> Floats:
     """(2Φ(t) − 1)/(t·φ(t)) at the smaller root of t·φ(t) = share·φ(1); NaN where there is none."""
     x = np.sqrt(1 - share * share)
     highest, *rest = _coefficients()
@@ -138,5 +223,5 @@ def _coefficients() -> list[float]:
     """In x that function is smooth, so a polynomial matches it to 1e-13, twenty times as fast."""
     t = np.linspace(0, 1, 401)[1:]
     x = np.sqrt(-np.expm1(2 * np.log(t) + (1 - t) * (1 + t)))
-    fitted = Chebyshev.fit(x, chance_within(t) / steepness(t), 14, domain=[0, 1])
+    fitted = Chebyshev.fit(x, ONE_ROUND.pay_per_incentive(t * t), 14, domain=[0, 1])
     return list(fitted.convert(kind=Polynomial, domain=[-1, 1]).coef[::-1])

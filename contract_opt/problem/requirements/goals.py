@@ -25,8 +25,17 @@ class Goal(Requirement, ABC):
     spends: bool  # whether it is the pay that is limited
     limit: float  # on the pay, or on the sensors' own part of the error
 
-    def __init__(self, estimator: Estimator, target: float, shared_variance: float) -> None:
-        self.estimator, self.target, self.shared_variance = estimator, target, shared_variance
+    def __init__(
+        self, estimator: Estimator, target: float, shared_variance: float, overhead: float = 0.0
+    ) -> None:
+        """`overhead` is what a round costs beside the sensors' pay: its share of the checks."""
+        self.estimator, self.target = estimator, target
+        self.shared_variance, self.overhead = shared_variance, overhead
+        self.limit = np.float64(self._limit())
+
+    @abstractmethod
+    def _limit(self) -> float:
+        """The target, as a limit on the sum of everyone's pay or on the own error."""
 
     @abstractmethod
     def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
@@ -42,6 +51,10 @@ class Goal(Requirement, ABC):
 
     def stated_pay(self, pay: Any) -> Any:
         """The sum of everyone's expected pay for a report, as the budget of a round."""
+        return self.stated_rate(pay) + self.overhead
+
+    def stated_rate(self, pay: Any) -> Any:
+        """What a change in that sum does to the budget."""
         return self.estimator.attendance * pay
 
     def objective(self, pay: Any, total: Any, size: Any) -> Any:
@@ -82,7 +95,8 @@ class Goal(Requirement, ABC):
         program.figure("mse", self.shared_variance + program.own_error)
 
     def latex(self, over: str) -> list[tuple[str, str]]:
-        objective, limited = self.ordered(rf"{over} p_i(a_i)", self._error_latex(over))
+        checks = f" + {latex_number(self.overhead)}" if self.overhead else ""
+        objective, limited = self.ordered(rf"{over} p_i(a_i){checks}", self._error_latex(over))
         label = "spending" if self.spends else "accuracy"
         return [("minimise", objective), (label, rf"{limited} \le {latex_number(self.target)}")]
 
@@ -94,9 +108,8 @@ class Goal(Requirement, ABC):
 class MseGoal(Goal):
     name, spends = "mse", False
 
-    def __init__(self, estimator: Estimator, target: float, shared_variance: float) -> None:
-        super().__init__(estimator, target, shared_variance)
-        self.limit = np.float64(target - shared_variance)
+    def _limit(self) -> float:
+        return self.target - self.shared_variance
 
     def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
         return pay, error
@@ -118,10 +131,13 @@ class SensorVarianceGoal(MseGoal):
 
     name = "sensor_variance"
 
-    def __init__(self, estimator: Estimator, target: float, shared_variance: float) -> None:
-        super().__init__(estimator, target, shared_variance)
-        self._size = estimator.panel_size or estimator.pool.n
-        self.limit = np.float64(target / self._size)
+    @property
+    def _size(self) -> int:
+        """How many report in a round."""
+        return self.estimator.panel_size or self.estimator.pool.n
+
+    def _limit(self) -> float:
+        return self.target / self._size
 
     def stated(self, own_error: Any) -> Any:
         return self._size * own_error
@@ -133,9 +149,8 @@ class SensorVarianceGoal(MseGoal):
 class BudgetGoal(Goal):
     name, spends = "budget", True
 
-    def __init__(self, estimator: Estimator, target: float, shared_variance: float) -> None:
-        super().__init__(estimator, target, shared_variance)
-        self.limit = np.float64(target / estimator.attendance)
+    def _limit(self) -> float:
+        return (self.target - self.overhead) / self.estimator.attendance
 
     def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
         return error, pay

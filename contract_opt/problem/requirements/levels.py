@@ -4,7 +4,6 @@ import numpy as np
 
 from contract_opt.arrays import part
 from contract_opt.contracts.terms import taken
-from contract_opt.curves.envelope import inducible_levels
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import Requirement
 from contract_opt.sensors.level_report import levels_in_words
@@ -20,7 +19,8 @@ class Levels(Requirement):
         rows, curves = replay.pool.levels
         effort, terms = replay.effort[rows], taken(replay.contract, rows)
         others = replay.estimate.others(replay.noise)[rows]
-        pay = replay.kind.mean(terms, part(replay.estimate.own_share, rows) * curves.noise + others)
+        variance = replay.kind.score.variance(part(replay.estimate.own_share, rows), curves.noise, others)
+        pay = replay.kind.mean(terms, variance)
         utility, chosen = pay - curves.cost, curves.levels == effort
         advantage = np.where(chosen, utility, -np.inf).max(axis=0) - np.where(chosen, -np.inf, utility).max(
             axis=0
@@ -45,7 +45,7 @@ class Levels(Requirement):
                 f"No contract can induce {levels_in_words(replay.pool, useless)}: another level is no dearer "
                 "and no noisier."
             )
-        skipped = curves.distinct & ~useless & ~inducible_levels(curves)
+        skipped = curves.distinct & ~useless & ~replay.kind.inducible_levels(curves)
         if replay.kind.pays_cost and skipped.any():
             notes.append(
                 f"No quadratic contract can induce {levels_in_words(replay.pool, skipped)}: at every gamma "

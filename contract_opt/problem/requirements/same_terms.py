@@ -14,6 +14,7 @@ from contract_opt.curves.curves import Curves
 from contract_opt.curves.search import SEARCH_BLOCK, best_affordable
 from contract_opt.estimators.estimate import own_share
 from contract_opt.problem.equilibria import another_panel, gains_from_joining
+from contract_opt.problem.offer_words import offer_in_words
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import TOLERANCE, Requirement, first_fault
 
@@ -43,8 +44,7 @@ class SameTerms(Requirement):
     def notes(self, replay: Replay) -> list[str]:
         first = int(replay.hired.argmax())
         terms = {name: float(column[first]) for name, column in _terms(replay).items()}
-        offer = replay.kind.in_words(**replay.kind.as_posted(**terms))
-        notes = [f"The offer to all: {offer}.{_estimate_in_words(replay)}"]
+        notes = [offer_in_words(replay, terms)]
         if self.recruit and (other := another_panel(replay)):
             size, error = other
             notes.append(
@@ -72,7 +72,8 @@ class SameTerms(Requirement):
         )
         for row, cost, noise in zip(tempted, costs.tolist(), noises.tolist(), strict=True):
             i = program.keys[row]
-            variance = own_share(1 / size) * min(noise, 1e30) + program.model.total / size**2
+            others = program.model.total / size**2
+            variance = program.kind.score.variance(own_share(1 / size), min(noise, 1e30), others)
             gain_there = program.kind.worth_in_program(program, i, variance) - cost
             program.cuts("staying_out").add((1 - program.hired[i]) * gain_there <= 0)
         return True
@@ -86,20 +87,6 @@ class SameTerms(Requirement):
         return lines + [("staying out", r"\text{no } i \notin H \text{ gains by joining}")] * self.recruit
 
 
-def _estimate_in_words(replay: Replay) -> str:
-    """What a worker must also be told, to work out its pay. Flat pay needs nothing more."""
-    least, most = replay.kind.pay_range(taken(replay.contract, replay.hired))
-    if (least == most).all():
-        return ""
-    estimate = f"the average of the round's {replay.size:,} reports"
-    if replay.estimate.needs_names:
-        estimate = f"the value at the report's site of the fit to the round's {replay.size:,} reports"
-    return (
-        f" The estimate is {estimate}, that one included. In a round with more or fewer, the terms are "
-        "adjusted to keep the expected pay."
-    )
-
-
 def _effort_on_joining(replay: Replay, curves: Curves, rows: Indices) -> Floats:
     """Each outsider's best effort in a panel one larger, while the members keep theirs."""
     kind, terms, size = replay.kind, taken(replay.contract, rows), replay.size + 1
@@ -107,7 +94,7 @@ def _effort_on_joining(replay: Replay, curves: Curves, rows: Indices) -> Floats:
 
     def loss(effort: Floats) -> Floats:
         cost, noise = curves.values(effort)
-        variance = own_share(1 / size) * noise + others
+        variance = kind.score.variance(own_share(1 / size), noise, others)
         return cost + kind.premium(curves.risk_aversion, terms, variance) - kind.mean(terms, variance)
 
     return best_affordable(curves, loss, kind.pay_range(terms)[1])[0]

@@ -21,10 +21,7 @@ class Weights(Requirement):
 
     def latex(self, over: str) -> list[tuple[str, str]]:
         n = self.estimator.pool.n
-        lines = [
-            ("residual", self.estimator.error_latex()[1]),
-            (self.name, self.estimator.latex(over, "|H|" if self.recruit else str(n))),
-        ]
+        lines = [(self.name, self.estimator.latex(over, "|H|" if self.recruit else str(n)))]
         if self.recruit:
             lines.append(("hired", rf"H \subseteq \{{1, \dots, {n}\}}, \quad |H| \ge 2"))
         return lines

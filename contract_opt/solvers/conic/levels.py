@@ -9,7 +9,6 @@ import numpy as np
 
 from contract_opt.arrays import Flags
 from contract_opt.contracts.kind import Allocation
-from contract_opt.curves.envelope import inducible_levels
 from contract_opt.problem.game import Game
 from contract_opt.solvers.method import Proposal, priced
 
@@ -34,7 +33,11 @@ class IntegerProgram:
         if game.recruit and game.estimator.counts_heads:
             self.sizes = np.arange(2.0, curves.n + 1)
         self._has_size = cp.Variable(len(self.sizes), boolean=True, name="size")
-        self._rows = [self.taken <= inducible_levels(curves), cp.sum(self._has_size) == 1, *self._staffing()]
+        self._rows = [
+            self.taken <= game.contract.inducible_levels(curves),
+            cp.sum(self._has_size) == 1,
+            *self._staffing(),
+        ]
 
     def _staffing(self) -> list[cp.Constraint]:
         """Each sensor who is hired takes one level."""

@@ -12,7 +12,7 @@ class Ipopt(Method):
     packages, shares_state = ("pyomo.environ",), True
 
     def refusal(self, game: Game) -> str | None:
-        return why_not_smooth(game, self.name)
+        return why_not_smooth(game, self.name) or game.contract.why_no_program()
 
     def load(self) -> None:
         super().load()
