@@ -31,6 +31,11 @@ def problems():
         "`panel_size`": {"panel_size": 2},
         "`regression`": {"regression": {"features": [1, 2, 3]}},
         "`uncertainty`": {"uncertainty": {"k": 0.1}},
+        "`batch`": {"batch": 10},
+        "`batch` with `max_payment`, `kurtosis=3`": {"batch": 10, "max_payment": 100},
+        "`batch` with `max_payment`, `kurtosis=4`": {"batch": 10, "max_payment": 100, "kurtosis": 4},
+        "`prior`": {"prior": {"mean": 0, "variance": 2}},
+        "`checked`": {"batch": 10, "checked": 2},
         "`risk_aversion`": {"sensors": sensors(risk_aversion=1)},
         "curves that are not convex": {"sensors": sensors("1 / (1 + a**4)")},
         "effort in levels": {"sensors": co.Sensors.from_levels(pd.DataFrame(levels))},
@@ -47,7 +52,14 @@ def methods():
 
 
 def conflicts():
-    rows = [[" with ".join(f"`{x}`" for x in names), why.split(". ")[0]] for names, why in CONFLICTS.items()]
+    """Options that are refused beside the same others, and for the same reason, share a row."""
+    refused = {}
+    for (first, *others), why in CONFLICTS.items():
+        refused.setdefault((tuple(others), why.split(". ")[0]), []).append(f"`{first}`")
+    rows = [
+        [" with ".join([" or ".join(firsts), *(f"`{x}`" for x in others)]), why]
+        for (others, why), firsts in refused.items()
+    ]
     return table(["refused", "because"], rows)
 
 

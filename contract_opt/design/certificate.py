@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.arrays import Floats
+from contract_opt.bounds.checks import bound_over_checks
 from contract_opt.bounds.relaxation import Evidence, Outcome, Replayed
 from contract_opt.bounds.relaxations import best_bound, relaxation_of
 from contract_opt.bounds.sizes import bound_over_sizes
@@ -86,7 +87,7 @@ def certify(
 ) -> tuple[Certificate, float]:
     """The certificate, and the budget that it replayed. `added` are a user's own requirements.
 
-    If the panel's size was free, the bound is for the game of `any_size`.
+    If the panel's size or the number of checks was free, the bound is for the game of `any_size`.
     """
     goal, requirements = game.goal, (*game.requirements, *added)
     worst = {requirement.name: _Worst() for requirement in requirements}
@@ -115,7 +116,8 @@ def certify(
     elif any_size is None:  # LEGACY
         bound = relaxation_of(game).bound(replay, outcome, evidence)
     else:
-        checked = bound_over_sizes(any_size, game, evidence, outcome.objective)
+        bound_over_choices = bound_over_sizes if any_size.with_size else bound_over_checks
+        checked = bound_over_choices(any_size, game, evidence, outcome.objective)
         bound, used_a_grid = checked.objective, checked.used_a_grid
     objective, bound = (float(goal.ordered(goal.stated_pay(x), goal.stated(x))[0]) for x in (reached, bound))
     gap = float(np.divide(objective - bound, abs(objective))) if objective != bound else 0.0

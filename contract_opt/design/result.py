@@ -129,6 +129,18 @@ class Design:
         """How many sensors report in a round."""
         return self._replay.size
 
+    @property
+    def checked(self) -> int | None:
+        """How many rounds of each batch are scored against the truth; None if peers are used instead."""
+        kind = self._replay.kind
+        return None if kind.score.uses_peers else kind.batch.scored
+
+    @cached_property
+    @quiet
+    def shrinkage(self) -> Floats:
+        """Under a prior, the factor on each report's distance from the mean before it is scored; else 1."""
+        return frozen(np.full(len(self.effort), self._replay.kind.score.forecast(self.variance).shrinkage))
+
     @cached_property
     @quiet
     def notes(self) -> tuple[str, ...]:
@@ -161,13 +173,13 @@ class Design:
     @cached_property
     @quiet
     def payment_std(self) -> Floats:
-        """The standard deviation of each sensor's pay in one round, under Gaussian errors."""
+        """The standard deviation of each sensor's pay for a round, or of its mean over a batch."""
         return frozen(self._replay.kind.std(self._replay.paying, self._replay.residual_variance))
 
     @cached_property
     @quiet
     def negative_chance(self) -> Floats:
-        """Each sensor's chance of a negative payment in one round, under Gaussian errors."""
+        """Each sensor's chance of a negative payment for a round, or of a negative total for a batch."""
         return frozen(self._replay.kind.negative_chance(self._replay.paying, self._replay.residual_variance))
 
     def to_frame(self) -> pd.DataFrame:
@@ -193,9 +205,12 @@ def judged(
     added: Sequence[Requirement] = (),
     size: int | None = None,
 ) -> Design:
-    """The only way in which a Design is made: by replay, with a certificate that may fail."""
+    """The only way in which a Design is made: by replay, with a certificate that may fail.
+
+    `size` is the value of the problem's open choice: the panel's size, or the number of checks.
+    """
     any_size = game_of(problem) if size else None
-    game = any_size.with_size(size) if any_size and any_size.with_size and size else sized_game(problem)
+    game = any_size.with_choice(size) if any_size and size else sized_game(problem)
     game.pool.require_true_traces(effort)
     replay = game.replay(contract, frozen(effort))
     certificate, budget = certify(game, replay, evidence, added, any_size)
@@ -213,22 +228,22 @@ def judged(
 
 def judged_again(design: Design, evidence: Evidence, added: Sequence[Requirement] = ()) -> Design:
     """The same design and replay, with other evidence for its bound."""
-    any_size = game_of(design.problem) if design.problem.panel_size == "optimal" else None
+    any_size = game_of(design.problem) if game_of(design.problem).open_choice else None
     certificate, _ = certify(game_behind(design), design._replay, evidence, added, any_size)
     return replace(design, certificate=certificate, _evidence=evidence)
 
 
 def game_behind(design: Design) -> Game:
-    """That of its problem, with the panel's size that it chose."""
+    """That of its problem, with the panel's size or the number of checks that it chose."""
     return design._game
 
 
 def sized_game(problem: Problem) -> Game:
-    """For all that needs a panel of one size."""
-    if (game := game_of(problem)).with_size:
+    """For all that needs a panel of one size, and one number of checks."""
+    if choice := (game := game_of(problem)).open_choice:
         raise NotApplicableError(
-            'panel_size="optimal" stands for one problem of each size, and only solve chooses among them. '
-            "Give a number, as in problem.replace(panel_size=design.panel_size)."
+            f'{choice}="optimal" stands for one problem for each number, and only solve chooses among them. '
+            f"Give a number, as in problem.replace({choice}=design.{choice})."
         )
     return game
 
@@ -258,6 +273,8 @@ def summary_of(design: Design) -> Summary:
     who = f"{n:,} sensors" if hired == n else f"{hired:,} of {n:,} sensors"
     if design.problem.panel_size:
         who = f"{design.panel_size:,} a round from {n:,} sensors"
+    if design.checked:
+        who += f", {design.checked:,} in {design.problem.batch:,} rounds checked"
     headline = f"{who}, by {design.solver}: budget {design.budget:.10g}, mse {design.mse:.6g}"
     if design.problem.goal == "sensor_variance":
         headline += f", sensor_variance {design.sensor_variance:.6g}"
@@ -290,4 +307,6 @@ def _columns(design: Design) -> dict[str, Any]:
     premium = ["risk_premium"] * design._replay.pool.dislikes_risk
     outcomes = ("payment", *premium, *rent, "payment_std", "negative_chance", "recruited", "opts_out")
     choices = {"effort": design.effort, "variance": design.variance, "weight": design.weight}
+    if design.problem.prior is not None:
+        terms["shrinkage"] = design.shrinkage
     return choices | terms | {name: getattr(design, name) for name in outcomes}

@@ -11,6 +11,7 @@ import numpy as np
 
 from contract_opt.arrays import quiet
 from contract_opt.bounds.first_best.limits import overflows
+from contract_opt.design.checks import best_checks
 from contract_opt.design.proving import with_a_proof
 from contract_opt.design.result import Design, judged, replay_of
 from contract_opt.design.settings import Limits, watched
@@ -94,6 +95,8 @@ def _solved(problem: Problem | pyomo.environ.ConcreteModel, solver: str, verbose
     method.require(game)
     if game.with_size:
         return best_size(problem, lambda sized: solve(sized, solver, verbose=verbose))
+    if game.with_checks:
+        return best_checks(problem, lambda checked: solve(checked, solver, verbose=verbose))
     reach_of(game).require_plausible()
     with ONE_AT_A_TIME if method.shares_state else nullcontext():
         return _accepted(problem, method, verbose)
@@ -135,7 +138,7 @@ def closed_form(problem: Problem) -> Design:
 
 @quiet
 def require_feasible(problem: Problem) -> None:
-    if not (game := game_of(problem)).with_size:
+    if not (game := game_of(problem)).open_choice:
         reach_of(game).require_feasible()
 
 
@@ -186,7 +189,7 @@ def _judged(problem: Problem, method: Method, proposal: Proposal) -> Design:
     design = judged(problem, proposal.contract, proposal.effort, method.name, proposal.evidence)
     game, replay = game_of(problem), replay_of(design)
     size = int(np.count_nonzero(replay.hired)) if game.recruit else game.pool.n
-    marginal_cost = game.goal.stated_pay(proposal.multiplier) * game.estimator.total_per_error(
+    marginal_cost = game.goal.stated_rate(proposal.multiplier) * game.estimator.total_per_error(
         replay.own_error, size
     )
     return replace(design, marginal_cost=float(marginal_cost))

@@ -30,6 +30,7 @@ class _Saved(Strict):
     flows: list[list[float]] | None = None
     evidence: SavedEvidence | None = None
     panel_size: int | None = None
+    checked: int | None = None
     marginal_cost: float | None = None
     effort: list[float]
     contract: dict[str, Any]
@@ -46,8 +47,8 @@ def design_document(design: Design) -> dict[str, Any]:
     }
     if np.isfinite(design.marginal_cost):
         document["marginal_cost"] = design.marginal_cost
-    if design.problem.panel_size == "optimal":
-        document["panel_size"] = design.panel_size
+    if choice := game_of(design.problem).open_choice:
+        document[choice] = getattr(design, choice)
     return document | {
         "effort": design.effort.tolist(),
         "contract": {"kind": kind, **{name: c.tolist() for name, c in columns_of(design.contract).items()}},
@@ -67,6 +68,8 @@ def design_from(document: dict[str, Any], folder: Path) -> Design:
     size = None
     if problem.panel_size == "optimal":
         size = whole_number(saved.panel_size, "panel_size", 2, problem.sensors.n)
+    elif checks := game_of(problem).possible_checks:
+        size = whole_number(saved.checked, "checked", checks[0], checks[-1])
     design = judged(problem, contract, effort, saved.solver, evidence, marginal_cost, size=size)
     if saved.certified and not design.certificate.ok:
         faults = "; ".join(design.certificate.faults)

@@ -40,7 +40,8 @@ class Game:
     with_size: Callable[[int], "Game"] | None = None  # if the panel's size is to be chosen, the game of each
     ranges: Ranges | None = None  # if parameters are uncertain
     peers: Peers | None = None  # if an average stands in for a regression
-    with_checks: Callable[[int], "Game"] | None = None  # if the number of checks is to be chosen, the same
+    # If the number of checks is to be chosen: the game that scores so many, and pays for so many.
+    with_checks: Callable[[int, int], "Game"] | None = None
     possible_checks: range = range(0)
     _remembered: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
@@ -50,6 +51,20 @@ class Game:
     @property
     def pool(self) -> Pool:
         return self.estimator.pool
+
+    @property
+    def open_choice(self) -> str | None:
+        """The keyword that is "optimal", if the game stands for one game of each of its values."""
+        if self.with_size:
+            return "panel_size"
+        return "checked" if self.with_checks else None
+
+    def with_choice(self, value: int) -> "Game":
+        """The game in which the open choice has this value."""
+        if self.with_checks:
+            return self.with_checks(value, value)
+        assert self.with_size is not None
+        return self.with_size(value)
 
     @property
     def sizes(self) -> tuple[int, int]:

@@ -52,7 +52,7 @@ def game_from(pool: Pool, given: Mapping[str, Any]) -> Game:
         return replace(with_size(pool.n), with_size=with_size)
     if given.get("checked") == "optimal":
         with_checks, checks = partial(_with_checks, pool, dict(given)), possible_checks(given)
-        return replace(with_checks(checks[-1]), with_checks=with_checks, possible_checks=checks)
+        return replace(with_checks(checks[-1], checks[-1]), with_checks=with_checks, possible_checks=checks)
     estimator, safeguards = _estimator(pool, given), Safeguards.of(given)
     goal = GOALS[goal_name](
         estimator, given[goal_name], given.get("shared_variance", 0.0), safeguards.overhead
@@ -118,9 +118,10 @@ def _rules(estimator: Estimator, contract: ContractKind[Any], offer: str, recrui
     return rules
 
 
-def _with_checks(pool: Pool, given: Mapping[str, Any], checked: int) -> Game:
-    """The game with so many checks to a batch."""
-    return game_from(pool, {**given, "checked": checked})
+def _with_checks(pool: Pool, given: Mapping[str, Any], checked: int, paid_for: int) -> Game:
+    """The game with so many checks to a batch. A bound may pay for fewer than it scores."""
+    check_cost = given.get("check_cost", 0.0) * (paid_for / checked)
+    return game_from(pool, {**given, "checked": checked, "check_cost": check_cost})
 
 
 def _with_size(pool: Pool, given: Mapping[str, Any], size: int) -> Game:

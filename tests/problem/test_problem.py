@@ -21,7 +21,7 @@ import contract_opt as co
         ({"sensor_variance": 1, "weights": "optimal"}, "Use mse"),
         ({"mse": 1, "min_payment": 5}, "min_payment needs max_payment"),
         ({"mse": 1, "min_payment": 5, "max_payment": 5}, "must be below max_payment"),
-        ({"mse": 1, "offer": "posted", "weights": "optimal"}, "cannot weigh them apart"),
+        ({"mse": 1, "offer": "posted", "weights": "optimal"}, "which sensor is which"),
         ({"mse": 1, "panel_size": 11}, "panel_size"),
         ({"mse": 1, "n": 1}, "at least two sensors"),
     ],

@@ -168,11 +168,11 @@ class Threshold:
     def _deviations(self, cells: Indices) -> tuple[Deviations, Floats | None]:
         """For some cells of the flattened arrays. Also how far to look: None, if only idling can tempt."""
         shape, sensors = self.incentive.shape, cells % self.curves.n
-        columns = (np.broadcast_to(x, shape).take(cells) for x in (self.effort, self.peer_variance))
+        effort, peers = (np.broadcast_to(x, shape).take(cells) for x in (self.effort, self.peer_variance))
         curves = (
             self.curves if len(cells) == self.incentive.size == self.curves.n else self.curves.take(sensors)
         )
-        deviations = Deviations(self.batch, curves, *columns, self.incentive.take(cells))
+        deviations = Deviations(self.batch, curves, effort, peers, self.incentive.take(cells))
         if elasticity_rises(self.curves):
             return deviations, None
         return deviations, most_effort(self.curves, self.limits)[sensors]
