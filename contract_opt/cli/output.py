@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 60
 _LONGEST_LINE = 2000
-_NARROWEST_SENTENCE = 20
+_NARROWEST_SENTENCE = 24  # which is wider than any number
 _FORMATS = {"gap": ".1e", "difference": ".1e", "seconds": ".3f"}
 
 
@@ -55,12 +56,9 @@ def show_rows(heading: Sequence[str], *rows: Sequence[str], left: Sequence[int] 
         # A sentence that is too long even beside the labels alone is broken between its words.
         room = max(width - max(map(cell_len, block[0])) - GAP, _NARROWEST_SENTENCE)
         for position, (name, *_) in block.items():
-            if position in left:
-                table.add_column(Text(name), max_width=room if position else None, overflow="fold")
-            else:
-                table.add_column(Text(name), justify="right", no_wrap=True)
-        for row in list(zip(*block.values(), strict=True))[1:]:
-            table.add_row(*map(Text, row))
+            table.add_column(Text(name), justify="left" if position in left else "right", no_wrap=True)
+        for label, *cells in list(zip(*block.values(), strict=True))[1:]:
+            table.add_row(Text(label), *(Text(textwrap.fill(cell, room)) for cell in cells))
         if number:
             print()
         Console(width=UNLIMITED).print(table)

@@ -58,5 +58,8 @@ def simulate(
         "payment_min": "least",
         "payment_max": "most",
     }
-    shown = table.drop(columns="payment_se").rename(columns=headings | {"negative_share": "negative"})
+    hired = table[offered.recruited]
+    shown = hired.drop(columns="payment_se").rename(columns=headings | {"negative_share": "negative"})
     output.show_frame(shown, dict.fromkeys(shown.columns, ".4g") | {"negative": ".1%"})
+    if len(hired) < len(table):
+        output.say(f"Not hired, and not shown: {len(table) - len(hired):,} of {len(table):,} sensors.")

@@ -135,8 +135,11 @@ def sensitivity(
         output.show_json(output.records(table))
     else:
         output.show_frame(table, dict.fromkeys(("change", "budget_change", "mse_change"), "+.1%"))
-    height = max(3.8, 1.2 + 0.3 * len(table))
-    output.write_plot(lambda figure: co.plot_sensitivity(table, figure.subplots()), plot, (6, height))
+        if table["opt_outs"].any():
+            output.say(
+                "Budget and mse count everyone as staying, so a row with opt_outs would not come about."
+            )
+    output.write_plot(lambda figure: co.plot_sensitivity(table, figure.subplots()), plot)
 
 
 def _source(case: str) -> co.Problem | str:

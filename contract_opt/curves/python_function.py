@@ -87,8 +87,8 @@ class PythonFunction:
             Whether it is a difference if the function has no finite value at an effort above zero.
         """
         # An argument that leaves no mark on the trace needs no value from the user.
-        columns = {name: self.defaults.get(name, 1.0) for name in self.parameters} | dict(values)
-        columns = {name: np.full(len(effort), column) for name, column in columns.items()}
+        known = {name: self.defaults.get(name, 1.0) for name in self.parameters} | dict(values)
+        columns = {name: np.full(len(effort), column) for name, column in known.items()}
         formula = Kernel(written).bind(columns)
         [traced], [usual] = formula(effort), formula(np.ones(len(effort)))
         traced, usual = (np.broadcast_to(part, effort.shape) for part in (traced, usual))

@@ -19,6 +19,7 @@ _HEADINGS = {
     "negative_chance": "P(pay<0)",
 }
 _NOT_HIRED = "not hired"
+_OTHERS_NAMED = 4  # rows of sensors that are not hired; more would crowd out those that are
 _FORMATS = {"negative_chance": ".1%"}
 
 
@@ -41,7 +42,7 @@ class Summary:
             half = most // 2 - 1
             top, bottom = ([self._row(*run) for run in part] for part in (hired[:half], hired[-half:]))
             rows = [*top, self._remark(_more(hired[half:-half])), *bottom]
-        if len(others) <= 1 or len(runs) <= most:
+        if len(others) <= _OTHERS_NAMED:
             rows += [self._remark(self._label(*run), _NOT_HIRED) for run in others]
         else:
             rows.append(self._remark(_more(others), _NOT_HIRED))

@@ -48,7 +48,14 @@ def _in_blocks(columns: Columns, width: int) -> list[Columns]:
         if len(blocks[-1]) > len(labels) and _width([*blocks[-1].values(), cells]) > width:
             blocks.append(dict(labels))
         blocks[-1][position] = cells
-    return blocks
+    return [blocks[0], *(_without_empty_end(block, len(labels)) for block in blocks[1:])]
+
+
+def _without_empty_end(block: Columns, labels: int) -> Columns:
+    """A last row such as "not hired" has said all that it has to in the first block."""
+    rows = list(zip(*block.values(), strict=True))
+    last = max(number for number, row in enumerate(rows) if number == 0 or any(row[labels:]))
+    return {position: cells[: last + 1] for position, cells in block.items()}
 
 
 def _labels(columns: Columns, width: int) -> Columns:

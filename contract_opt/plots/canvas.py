@@ -93,7 +93,7 @@ def counted(members: Flags, what: str) -> str:
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
     """Labels may hold users' text, in which $ and a leading _ mean nothing."""
-    looks = {"frameon": False, "fontsize": "small", "title_fontsize": "small"}
+    looks: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small"}
     box = ax.legend(handles, ["x"] * len(labels), **looks | options)
     for text, label in zip(box.get_texts(), shortened(labels, 50), strict=True):
         text.set(text=label, parse_math=False)

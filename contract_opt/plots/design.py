@@ -38,7 +38,7 @@ def plot_design(design: Design, ax: Axes | None = None) -> Axes:
         Where to draw. By default a new figure, as tall as its bars need.
     """
     replay_of(design)
-    ax, hired = axes(ax), np.count_nonzero(design.recruited)
+    ax, hired = axes(ax), int(design.recruited.sum())
     if hired <= _ALWAYS_NAMED or (hired <= _NAMED_UP_TO and make_room(ax, hired + 1)):
         _bars(design, ax)
     else:
@@ -87,7 +87,7 @@ def _bars(design: Design, ax: Axes) -> None:
         [marks["needed to stay"]] = ax.plot(needed[leaves], rows[leaves], **_NEEDED, markersize=5)
     right = np.where(leaves, np.maximum(needed, pay), pay).clip(min=0)
     beside: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
-    for row, sensor in enumerate(sensors):
+    for row, sensor in enumerate(sensors.tolist()):
         shade = colour(1) if leaves[row] else "black"
         ax.annotate(_in_words(design, sensor), (right[row], row), **beside, fontsize="small", color=shade)
     ax.set_yticks(rows, names, parse_math=False, fontsize="small")

@@ -55,7 +55,7 @@ def plot_sensitivity(table: pd.DataFrame | Design, ax: Axes | None = None) -> Ax
     ax.set_yticks(rows, labels, parse_math=False, fontsize="small")
     ax.set(xlabel="change from the design", ylim=(len(rows) - 0.4, -0.6))
     ax.xaxis.set_major_formatter(PercentFormatter(1.0))
-    beside = {"transform": ax.get_yaxis_transform(), "va": "center", "fontsize": "small"}
+    beside: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "va": "center", "fontsize": "small"}
     for row, count in enumerate(leaving):
         look: dict[str, Any] = {"fontweight": "bold", "color": ALERT} if count else {}
         ax.text(1.02, row, _who_leaves(count, hired), **beside | look)

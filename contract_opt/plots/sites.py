@@ -97,8 +97,13 @@ def _scatter(ax: Axes, x: Floats, y: Floats, area: Floats | float, shade: Floats
 def _absent(ax: Axes, design: Design, x: Floats, y: Floats) -> dict[str, Any]:
     """Sites that are not hired are faint and lie behind, since there may be hundreds to each that is."""
     size = float(np.clip(40 / np.sqrt(len(x)), 1, 5))
-    faint = {"marker": "x" if size > 3 else ".", "markersize": size, "color": FAINT, "zorder": 0.5}
-    alarming = {"marker": "s", "markersize": 5, "color": ALERT}
+    faint: dict[str, Any] = {
+        "marker": "x" if size > 3 else ".",
+        "markersize": size,
+        "color": FAINT,
+        "zorder": 0.5,
+    }
+    alarming: dict[str, Any] = {"marker": "s", "markersize": 5, "color": ALERT}
     kinds = [("not recruited", ~design.recruited, faint), ("opting out", design.opts_out, alarming)]
     marks = {}
     for what, members, look in kinds:

@@ -27,6 +27,8 @@ from contract_opt.sensors.traces import check_at
 if TYPE_CHECKING:
     import pandas as pd
 
+_LONGEST_LABEL = 200  # in a message, where a name that was cut might be any of several
+
 
 @dataclass(frozen=True, eq=False)
 class Group:
@@ -210,7 +212,7 @@ class Pool:
         return any(group.names for group in self.groups)
 
     def label(self, row: int) -> str:
-        return quoted(self.names[row]) if self.named else str(row)
+        return quoted(self.names[row], _LONGEST_LABEL) if self.named else str(row)
 
     def row(self, sensor: object) -> int:
         """A sensor by its name or, failing that, by its position."""

@@ -42,6 +42,14 @@ def test_the_command_line_fits_too(run, monkeypatch):
     assert all(f" {number}..." in shown for number in range(30))
 
 
+def test_a_simulation_shows_only_the_hired(run):
+    design = co.solve(stations(30, recruit=True, mse=0.3))
+    co.save(design, "design.json")
+    shown = run("simulate", "design.json", "--rounds", 50)[1]
+    assert list(map(int, re.findall(r"station (\d+)", shown))) == np.flatnonzero(design.recruited).tolist()
+    assert "would not come about" in run("sensitivity", "design.json")[1]
+
+
 def test_sentences_break_between_words(monkeypatch):
     monkeypatch.setenv("COLUMNS", "20")
     terminal, sentence = io.StringIO(), "The budget is 1.2345678e-05 at most."
