@@ -5,16 +5,19 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import contract_opt as co
 from contract_opt.cli import options as opt
-from contract_opt.cli import output
+from contract_opt.cli import output, reading
 from contract_opt.cli.fitted_instance import write_instance
 from contract_opt.design.display import printable
 from contract_opt.errors import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BACKTEST_KEYS = ("predicted_mse", "actual_mse", "independent_mse", "notes")
 _INTERVAL = {"low": "95% from", "high": "to"}
@@ -22,13 +25,16 @@ _MOST_PANELS = 12
 
 
 def fit(
-    data: Annotated[Path, typer.Argument(help="Pilot data, a row for each report: CSV, TSV or xlsx.")],
+    data: Annotated[Path, typer.Argument(help="Pilot data, long or wide: CSV, xlsx, JSON or Parquet.")],
     noise: Annotated[
         str, typer.Option(help="The formula whose parameters are fitted, or levels for none.")
     ] = "floor + s / a",
-    round: opt.RoundColumn = "round",
-    sensor: opt.SensorColumn = "sensor",
-    value: opt.ValueColumn = "value",
+    round: reading.Round = None,
+    sensor: reading.Sensor = None,
+    value: reading.Value = None,
+    where: reading.Where = None,
+    missing: reading.Missing = None,
+    every: reading.Every = None,
     effort: Annotated[
         str, typer.Option(help="The column of efforts. Without one, only variances are fitted.")
     ] = "effort",
@@ -81,6 +87,9 @@ def fit(
     mse: opt.Mse = None,
     sensor_variance: opt.SensorVariance = None,
     budget: opt.Budget = None,
+    offsets: Annotated[
+        Path | None, typer.Option(help="Write each sensor's offset, as a table for `settle --offsets`.")
+    ] = None,
     plot: opt.Plot = None,
     decimal: opt.Decimal = None,
     encoding: opt.Encoding = None,
@@ -88,9 +97,11 @@ def fit(
 ) -> None:
     """Fit a noise curve to pilot data.
 
-    The columns task, worker, and label or answer are recognised without flags.
+    The columns round, sensor and value, or task, worker and label, and those of the usual platforms need no
+    flags.
     """
     opt.check_output(out, opt.DOCUMENTS, data)
+    opt.check_output(offsets, opt.TABLES, data)
     opt.check_output(plot, opt.PICTURES)
     goal = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
     options = opt.given(n=n, panel_size=panel_size, offer=offer, robust=robust)
@@ -103,21 +114,14 @@ def fit(
         raise co.InputError(f"--{next(iter(split))} is for a backtest. Give --holdout too, such as random.")
     if holdout is not None and truth is None:
         raise co.InputError("--holdout measures errors from the truth. Name its column with --truth.")
-    reading: dict[str, Any] = {
-        "round": round,
-        "sensor": sensor,
-        "value": value,
-        "effort": effort or None,
-        "truth": truth,
-        "by": by,
-        "decimal": decimal,
-        "encoding": encoding,
-    }
+    keywords = reading.reading_keywords(round, sensor, value, where, missing, every, decimal, encoding)
+    keywords |= {"effort": effort or None, "truth": truth, "by": by}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the notes say the same
-        found = co.fit_noise(data, noise, **reading)
-    tested = None if holdout is None else co.backtest(found, data, **reading, holdout=holdout, **split)
+        found = co.fit_noise(data, noise, **keywords)
+    tested = None if holdout is None else co.backtest(found, data, **keywords, holdout=holdout, **split)
     fits = found if isinstance(found, dict) else {None: found}
+    output.tell(next(iter(fits.values())).layout)
     if as_json:
         documents = {str(group): _document(one, tested) for group, one in fits.items()}
         output.show_json(documents if by else documents["None"])
@@ -127,10 +131,24 @@ def fit(
         if tested:
             _show_backtest(tested)
     _tell_notes(fits, tested, staffing=out is None)
+    if offsets:
+        output.write_files({offsets: _offset_table(fits)})
     if plot:
         _plot_fits(fits, tested, plot)
     if out and cost:
         write_instance(list(fits.values()), cost, goal, out, **options)
+
+
+def _offset_table(fits: Mapping[Any, co.NoiseFit]) -> pd.DataFrame:
+    """A sensor that reports in several groups has the same offset in each."""
+    import pandas as pd
+
+    table = pd.concat([one.offsets for one in fits.values()])
+    if table.empty:
+        raise co.InputError(
+            "The pilot shows no offsets, since it does not name its sensors. Leave out --offsets."
+        )
+    return table[~table.index.duplicated()].rename(index=str).reset_index()
 
 
 def _title(group: Any) -> str:

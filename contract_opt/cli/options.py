@@ -28,9 +28,6 @@ Plot = Annotated[Path | None, typer.Option(help="Draw a picture to a .png, .svg 
 Mse = Annotated[float | None, typer.Option(help="The goal: this mean squared error.")]
 SensorVariance = Annotated[float | None, typer.Option(help="The goal: this mean variance of a sensor.")]
 Budget = Annotated[float | None, typer.Option(help="The goal: the least error for this budget.")]
-RoundColumn = Annotated[str, typer.Option(help="The column that labels rounds.")]
-SensorColumn = Annotated[str, typer.Option(help="The column that names sensors.")]
-ValueColumn = Annotated[str, typer.Option(help="The column of reports.")]
 Decimal = Annotated[
     str | None, typer.Option(help="The decimal mark, . or , if the table leaves it in doubt.")
 ]

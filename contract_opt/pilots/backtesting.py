@@ -14,10 +14,11 @@ from contract_opt.pilots.curve import FlatCurve
 from contract_opt.pilots.fit import NoiseFit, fit_groups
 from contract_opt.pilots.holdout import Holdout, label_of_rounds
 from contract_opt.pilots.pilot import Pilot
-from contract_opt.pilots.pilot_table import pilot_in, read_pilot_table
+from contract_opt.pilots.pilot_table import pilot_entries, pilot_in
 from contract_opt.pilots.prediction import errors_by_round, fitted_noise, predictable
+from contract_opt.reports.entries import Entries
+from contract_opt.reports.reading import Headings, Missing, Period, Reading, Where
 from contract_opt.tables.reader import TableLike
-from contract_opt.tables.table import Table
 
 __all__ = ["Backtest", "backtest"]
 
@@ -29,9 +30,9 @@ def backtest(
     fit: NoiseFit | Mapping[Any, NoiseFit],
     data: TableLike,
     *,
-    round: str = "round",
+    round: Headings = "round",
     sensor: str | None = "sensor",
-    value: str = "value",
+    value: Headings = "value",
     effort: str | None = "effort",
     truth: str = "truth",
     by: str | None = None,
@@ -40,6 +41,9 @@ def backtest(
     share: float = 0.5,
     seed: int = 0,
     order: str | None = None,
+    where: Where | None = None,
+    missing: Missing | None = None,
+    every: Period | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Backtest:
@@ -52,7 +56,7 @@ def backtest(
     fit
         What `fit_noise` returned.
     data
-        A DataFrame or a file with a row for each report. Without `holdout`, rounds that the fit never saw.
+        A DataFrame or a file, as for `fit_noise`. Without `holdout`, rounds that the fit never saw.
     round, sensor, value, effort, truth, by
         The headings of the columns, as for `fit_noise`. The truth is needed.
     cluster
@@ -65,6 +69,9 @@ def backtest(
         The share of the rounds, or of the column's values, to hold out, and the seed of the draw.
     order
         The heading of the numbers or dates that say which rounds are the latest; by default, the round's.
+    where, missing, every
+        The rows to use, the codes that mean no report, and the period that makes timestamps into rounds, as
+        for `settle`.
     decimal, encoding
         The decimal mark and the text encoding, where the file leaves them in doubt.
 
@@ -87,7 +94,8 @@ def backtest(
     """
     fits = _by_group(fit, by)
     curve = next(iter(fits.values())).workings.curve
-    split, others = None, []
+    split = None
+    others: dict[str, str | None] = {}
     if holdout is not None:
         split = Holdout(holdout, share, seed, order)
         others = split.headings
@@ -99,15 +107,17 @@ def backtest(
         raise InputError("The fit predicts noise from effort. Say which column holds it, with effort.")
     if truth is None:
         raise InputError("A backtest measures errors from the truth. Say which column holds it, with truth.")
-    asked = {"round": round, "sensor": sensor, "value": value, "effort": effort, "truth": truth, "by": by}
-    table, columns = read_pilot_table(data, asked, decimal, encoding, *others, str(cluster or round))
-    pilot = pilot_in(table, columns)
+    others |= {"effort": effort, "truth": truth, "by": by, "cluster": cluster}
+    entries = pilot_entries(
+        data, Reading(round, sensor, value, where, missing, every, decimal, encoding, others)
+    )
+    pilot, entries = pilot_in(entries, effort, truth, by)
     if split:
-        held, note = split.rounds(table, pilot, columns["round"])
+        held, note = split.rounds(entries, pilot)
         fits = fit_groups(pilot.without(held[pilot.round], note), curve)
         pilot = pilot.without(~held[pilot.round], note)
     pilot = predictable(pilot, fits)
-    by_round = _tested(table, pilot, fits, columns, cluster)
+    by_round = _tested(entries, pilot, fits, effort, cluster)
     result = Backtest(fits[0] if by is None else fits, by_round, pilot.notes)
     return replace(result, notes=(*pilot.notes, *_findings(result, fits, cluster)))
 
@@ -127,18 +137,19 @@ def _by_group(fit: NoiseFit | Mapping[Any, NoiseFit], by: str | None) -> dict[An
 
 
 def _tested(
-    table: Table, pilot: Pilot, fits: dict[Any, NoiseFit], columns: dict[str, Any], cluster: str | None
+    entries: Entries, pilot: Pilot, fits: dict[Any, NoiseFit], effort: str | None, cluster: str | None
 ) -> pd.DataFrame:
     """`Backtest.by_round`."""
     noise = fitted_noise(pilot, fits)
     unusable = ~(np.isfinite(noise) & (noise >= 0))
     if unusable.any():
         complaint = "is an effort at which the fitted curve gives no variance. Correct it, or drop the row"
-        raise table.fault(pilot.row[unusable], table.require(columns["effort"], "effort"), complaint)
-    code, labels = label_of_rounds(table, pilot, columns["round"], "round")
+        raise entries.fault(pilot.row[unusable], complaint, entries.table.find(effort or "effort"))
+    first = pilot.row[np.unique(pilot.round, return_index=True)[1]]
+    code, labels = entries.rounds.code[first], entries.rounds.labels
     by_round = errors_by_round(pilot, fits, noise).set_axis(labels[code].rename("round"))
     if cluster is not None:
-        code, labels = label_of_rounds(table, pilot, cluster, "cluster")
+        code, labels = label_of_rounds(entries, pilot, cluster, "cluster")
     return by_round.assign(cluster=labels[code].to_numpy())
 
 

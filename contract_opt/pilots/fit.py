@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
@@ -18,8 +19,9 @@ from contract_opt.pilots.noise_fit import NoiseFit, Workings, staffing_notes
 from contract_opt.pilots.observed import observed_points
 from contract_opt.pilots.offsets import Offsets, offset_notes, offsets_in, team_notes
 from contract_opt.pilots.pilot import Pilot
-from contract_opt.pilots.pilot_table import has_efforts, pilot_in, read_pilot_table, without_thin_groups
+from contract_opt.pilots.pilot_table import has_efforts, pilot_entries, pilot_in, without_thin_groups
 from contract_opt.pilots.separation import Separation, separate
+from contract_opt.reports.reading import Headings, Missing, Period, Reading, Where
 from contract_opt.tables.reader import TableLike
 
 __all__ = ["NoiseFit", "fit_noise"]
@@ -40,22 +42,25 @@ _NO_TRUTH = (
 
 @overload
 def fit_noise(
-    data: TableLike, noise: str | Callable[..., Any] = ..., *, by: None = None, **columns: str | None
+    data: TableLike, noise: str | Callable[..., Any] = ..., *, by: None = None, **columns: Any
 ) -> NoiseFit: ...
 @overload
 def fit_noise(
-    data: TableLike, noise: str | Callable[..., Any] = ..., *, by: str, **columns: str | None
+    data: TableLike, noise: str | Callable[..., Any] = ..., *, by: str, **columns: Any
 ) -> dict[Any, NoiseFit]: ...
 def fit_noise(  # type: ignore[misc]
     data: TableLike,
     noise: str | Callable[..., Any] = "floor + s / a",
     *,
-    round: str = "round",
+    round: Headings = "round",
     sensor: str | None = "sensor",
-    value: str = "value",
+    value: Headings = "value",
     effort: str | None = "effort",
     truth: str | None = None,
     by: str | None = None,
+    where: Where | None = None,
+    missing: Missing | None = None,
+    every: Period | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> NoiseFit | dict[Any, NoiseFit]:
@@ -66,19 +71,23 @@ def fit_noise(  # type: ignore[misc]
     Parameters
     ----------
     data
-        A DataFrame or a CSV, TSV or xlsx file, with a row for each report.
+        A DataFrame or a file, in any layout that `settle` reads: a row for each report, or a column for each
+        sensor.
     noise
         A formula in the effort `a`, whose other names are fitted; or a function of the effort, whose other
         arguments are fitted unless they have defaults; or "levels", for the noise at each effort.
     round, sensor, value
-        The headings of the columns. By default task, worker, and label or answer are recognised too.
-        With `sensor=None`, offsets count as noise.
+        The headings of the columns. By default task, worker, label or answer, and the headings of the usual
+        platforms are recognised too. With `sensor=None`, offsets count as noise.
     effort
         The heading of the efforts. With None, or no such column, the variances alone are fitted.
     truth
         The heading of the true values, which reveal the shared variance and an offset that all have.
     by
         The heading of a column whose groups get their own parameters.
+    where, missing, every
+        The rows to use, the codes that mean no report, and the period that makes timestamps into rounds, as
+        for `settle`.
     decimal, encoding
         The decimal mark and the text encoding, where the file leaves them in doubt.
 
@@ -98,16 +107,19 @@ def fit_noise(  # type: ignore[misc]
     >>> round(fit.parameters["s"])
     4
     """
-    columns = {"round": round, "sensor": sensor, "value": value, "effort": effort, "truth": truth, "by": by}
-    table, columns = read_pilot_table(data, columns, decimal, encoding)
+    others = {"effort": effort, "truth": truth, "by": by}
+    entries = pilot_entries(
+        data, Reading(round, sensor, value, where, missing, every, decimal, encoding, others)
+    )
     written = formula(noise, "noise")
     curve: Curve | None = None
-    if not has_efforts(table, columns):
-        curve, columns["effort"] = FlatCurve(), None
+    if not has_efforts(entries, effort):
+        curve, effort = FlatCurve(), None
     elif written.text != LEVELS:
         curve = FallingCurve(written)
-    pilot = pilot_in(table, columns)
+    pilot, _ = pilot_in(entries, effort, truth, by)
     fits = fit_groups(pilot, curve or LevelNoise(pilot.effort))
+    fits = {group: replace(fit, layout=entries.sentence) for group, fit in fits.items()}
     for group, fit in fits.items():
         if _NO_GAIN in fit.notes:
             warnings.warn(_NO_GAIN if by is None else f"Group {quoted(group)}: {_NO_GAIN}", stacklevel=2)

@@ -9,8 +9,10 @@ import pandas as pd
 from contract_opt.arrays import Flags, Indices
 from contract_opt.errors import InputError, listed, quoted, unknown
 from contract_opt.pilots.pilot import Pilot
+from contract_opt.reports.entries import Entries
+from contract_opt.reports.headings import column_for
 from contract_opt.reports.names import Roster
-from contract_opt.tables.table import Table
+from contract_opt.tables.times import times_of
 
 
 @dataclass(frozen=True)
@@ -36,20 +38,20 @@ class Holdout:
             raise InputError('order says which rounds are the latest. Give it only with holdout "latest".')
 
     @property
-    def headings(self) -> list[str]:
-        """Those of the columns that it reads."""
+    def headings(self) -> dict[str, str | None]:
+        """Those of the columns that it reads, by role."""
         if self.rule in ("random", "latest"):
-            return [] if self.order is None else [str(self.order)]
-        return [self.rule.partition("=")[0].strip()]
+            return {"order": self.order}
+        return {"holdout": self.rule.partition("=")[0].strip()}
 
-    def rounds(self, table: Table, pilot: Pilot, round: str) -> tuple[Flags, str]:
+    def rounds(self, entries: Entries, pilot: Pilot) -> tuple[Flags, str]:
         """Whether each of the pilot's rounds is held out, and a note that says which are."""
         if self.rule == "random":
             held, which = self._at_random(pilot.round.max() + 1), f"drawn at random with seed {self.seed}"
         elif self.rule == "latest":
-            held, which = self._latest(table, pilot, round)
+            held, which = self._latest(entries, pilot)
         else:
-            held, which = self._by_column(table, pilot)
+            held, which = self._by_column(entries, pilot)
         if held.all():
             raise InputError(f"The holdout takes every round ({which}), so none is left to fit. Take fewer.")
         return held, f"Held out from the fit: {np.count_nonzero(held):,} of {len(held):,} rounds, {which}."
@@ -60,14 +62,21 @@ class Holdout:
     def _at_random(self, among: int) -> Flags:
         return np.random.default_rng(self.seed).permutation(among) < self._count(among)
 
-    def _latest(self, table: Table, pilot: Pilot, round: str) -> tuple[Flags, str]:
+    def _latest(self, entries: Entries, pilot: Pilot) -> tuple[Flags, str]:
         """A round is as late as its last report. Rounds of the same time stay together."""
-        position = table.require(self.order or round, "order", exclusive=False)
-        code, labels = table.labels(position)
+        table, layout = entries.table, entries.layout
+        if self.order is None and len(layout.round) != 1:
+            raise InputError("No one column labels the rounds. Say which holds their times, with order.")
+        position = layout.round[0]
+        if self.order is not None:
+            position = column_for(table, self.order, "order", exclusive=False)
+        code, labels = entries.labels(position)
+        if self.order is None and entries.rounds.time is not None:
+            code, labels = pd.factorize(pd.Index(entries.rounds.time))
         times, which = _as_times(labels), f"the latest by {quoted(table.headings[position])}"
         if self.order is not None:
             complaint = "is not a time. Write numbers, or dates such as 2025-03-31"
-            table.refuse(times.isna()[code], position, complaint)
+            entries.refuse(times.isna()[code], complaint, position)
         elif times.hasnans:
             times = pd.RangeIndex(len(labels))
             which = "the last in the table, since their labels are not times"
@@ -75,11 +84,12 @@ class Holdout:
         time = pd.Series(rank).groupby(pilot.round).max().to_numpy()
         return time >= np.sort(time)[-self._count(len(time))], which
 
-    def _by_column(self, table: Table, pilot: Pilot) -> tuple[Flags, str]:
-        [heading], (_, named, values) = self.headings, self.rule.partition("=")
+    def _by_column(self, entries: Entries, pilot: Pilot) -> tuple[Flags, str]:
+        table, (heading, named, values) = entries.table, self.rule.partition("=")
+        heading = heading.strip()
         if table.find(heading) is None:
             raise unknown("holdout", heading, ["random", "latest", *filter(None, table.headings)])
-        code, labels = label_of_rounds(table, pilot, heading, "holdout")
+        code, labels = label_of_rounds(entries, pilot, heading, "holdout")
         chosen = self._at_random(len(labels))
         if named:
             wanted, known = [value.strip() for value in values.split(",")], [str(label) for label in labels]
@@ -90,16 +100,16 @@ class Holdout:
         return chosen[code], f"those whose {quoted(heading)} is {listed(labels[chosen].sort_values(), 10)}"
 
 
-def label_of_rounds(table: Table, pilot: Pilot, heading: str, role: str) -> tuple[Indices, pd.Index]:
+def label_of_rounds(entries: Entries, pilot: Pilot, heading: str, role: str) -> tuple[Indices, pd.Index]:
     """A code for each of the pilot's rounds, and the labels, from a column with one value a round."""
-    position = table.require(heading, role, exclusive=False)
-    code, labels = table.labels(position)
+    position = column_for(entries.table, heading, role, exclusive=False)
+    code, labels = entries.labels(position)
     used, of_report = np.unique(code[pilot.row], return_inverse=True)
     of_round = of_report[np.unique(pilot.round, return_index=True)[1]]
     differs = of_report != of_round[pilot.round]
     if differs.any():
         complaint = f"differs from another in its round. For the {role}, name a column with one value a round"
-        raise table.fault(pilot.row[differs], position, complaint)
+        raise entries.fault(pilot.row[differs], complaint, position)
     return of_round, labels[used]
 
 
@@ -109,4 +119,5 @@ def _as_times(labels: pd.Index) -> pd.Index:
         return labels
     numbers = pd.to_numeric(labels, errors="coerce")
     dates = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True)
-    return min(numbers, dates, key=lambda times: times.isna().sum())
+    stamps = pd.DatetimeIndex(times_of(labels).instants)
+    return min(numbers, dates, stamps, key=lambda times: times.isna().sum())

@@ -63,6 +63,8 @@ class NoiseFit:
         What the offsets add to the error of a round's plain average. Zero if the pilot shows none.
     panel_size
         The mean number of reports in a round.
+    layout
+        How the pilot's table was understood, in a sentence.
     workings
         What the methods below draw on. It is internal, and may change.
     """
@@ -79,6 +81,7 @@ class NoiseFit:
     offsets: pd.DataFrame = field(kw_only=True)
     offset_mse: float = field(kw_only=True)
     panel_size: float = field(kw_only=True)
+    layout: str = field(default="", kw_only=True)
     workings: Workings = field(kw_only=True)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:

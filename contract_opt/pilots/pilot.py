@@ -24,7 +24,7 @@ class Pilot:
     sensor: Indices
     sensors: pd.Index
     notes: tuple[str, ...] = ()
-    row: Indices = field(kw_only=True)  # of the table
+    row: Indices = field(kw_only=True)  # among the entries that were read
 
     @cached_property
     def size(self) -> Floats:

@@ -1,83 +1,88 @@
 """From a table to a pilot that can be fitted. Whatever is left out gets a note."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.arrays import Flags, Indices
 from contract_opt.errors import InputError, listed, near_name
 from contract_opt.pilots.pilot import Pilot
-from contract_opt.reports.headings import likely_headings, recognised
-from contract_opt.reports.names import merge_spellings
-from contract_opt.reports.reports import absence_notes, require_once_a_round
+from contract_opt.reports.checks import identified, once_a_round, with_truths
+from contract_opt.reports.entries import Entries, read_entries
+from contract_opt.reports.headings import column_for
+from contract_opt.reports.names import Roster, merge_spellings
+from contract_opt.reports.reading import Reading
+from contract_opt.reports.rounds import oversize_notes, split_remedy, unanimous_notes
 from contract_opt.reports.slips import pilot_slips, stand_apart
-from contract_opt.tables.reader import TableLike, read_table
-from contract_opt.tables.table import Table
+from contract_opt.reports.wide_layout import Expected
+from contract_opt.tables.reader import TableLike
 
 _LARGEST = 1e100
+_TOO_LARGE = "is above the limit of 1e100. Use a larger unit"
 
 
-def read_pilot_table(
-    data: TableLike, columns: dict[str, Any], decimal: str | None, encoding: str | None, *others: str
-) -> tuple[Table, dict[str, Any]]:
-    """The table, and its heading for each role in `columns`. `others` head more columns of labels."""
-    labels = [*likely_headings(columns, "round", "sensor", "by"), *others]
-    table = read_table(data, labels, likely_headings(columns, "value", "effort", "truth"), decimal, encoding)
-    return table, recognised(table, columns)
+def pilot_entries(data: TableLike, reading: Reading) -> Entries:
+    """The cells of a pilot's table. Anyone may have taken part."""
+    return read_entries(data, reading, Expected(Roster([])))
 
 
-def has_efforts(table: Table, columns: dict[str, Any]) -> bool:
+def has_efforts(entries: Entries, heading: str | None) -> bool:
     """False only if the pilot plainly has none: a column that was named or is misspelt must be found."""
-    if columns["effort"] != "effort":
-        return columns["effort"] is not None
+    if heading != "effort":
+        return heading is not None
+    table = entries.table
     position = table.find("effort")
     if position is not None:
         return not table.is_blank(position)
-    spare = [heading for heading in table.headings if heading not in columns.values()]
-    return near_name("effort", spare, cutoff=0.7) is not None
+    return near_name("effort", table.unclaimed_headings(), cutoff=0.7) is not None
 
 
-def pilot_in(table: Table, columns: dict[str, Any]) -> Pilot:
-    """The pilot in a table, without its absent reports and its slips.
+def pilot_in(
+    entries: Entries, effort: str | None, truth: str | None, by: str | None
+) -> tuple[Pilot, Entries]:
+    """The pilot in a table, without absent reports and slips, and the entries that `Pilot.row` counts.
 
     Parameters
     ----------
-    table
-        A row for each report.
-    columns
-        The headings of round, sensor, value, effort, truth and by. All but round and value may be None.
+    entries
+        The table's cells.
+    effort, truth, by
+        The headings of those columns, or None. A wide table can be grouped by "sensor".
     """
-    at = {
-        role: table.require(name, role, exclusive=role != "by")
-        for role, name in columns.items()
-        if name is not None or role in ("round", "value")
-    }
-    table.reserve_for_labels(*(at[role] for role in ("round", "sensor", "by") if role in at))
-    value, effort, truth, notes = _present_reports(table, at)
-    round_of = table.labels(at["round"])[0]
-    sensor_of = group_of = np.zeros(len(table), dtype=np.intp)
-    sensors, groups = pd.Index([]), pd.Index([0])
-    if "sensor" in at:
-        sensor_of, sensors, merged = merge_spellings(*table.labels(at["sensor"]), round_of)
-        require_once_a_round(table, round_of, sensor_of, at["sensor"])
-        notes += merged
-    if "by" in at and at["by"] == at.get("sensor"):
+    table, layout = entries.table, entries.layout
+    effort_at = None if effort is None else column_for(table, effort, "effort")
+    truth_at = None if truth is None else column_for(table, truth, "truth")
+    by_at = layout.sensor
+    if by is not None and not (layout.is_wide and by == "sensor"):
+        by_at = column_for(table, by, "by", exclusive=False)
+        table.reserve_for_labels(by_at)
+    entries, sensor_of, sensors = _sensors(_usable(entries, effort_at, truth_at))
+    count = len(entries.value)
+    group_of, groups = np.zeros(count, dtype=np.intp), pd.Index([0])
+    if by is not None and by_at == layout.sensor:
         group_of, groups = sensor_of, sensors
-    elif "by" in at:
-        group_of, groups, merged = merge_spellings(*table.labels(at["by"]))
-        notes += merged
-    rows = np.arange(len(table))
+    elif by_at is not None and by is not None:
+        group_of, groups, merged = merge_spellings(*entries.labels(by_at))
+        entries = entries.noting(*merged)
     pilot = Pilot(
-        round_of, value, effort, truth, group_of, groups, sensor_of, sensors, tuple(notes), row=rows
+        entries.rounds.code,
+        entries.value,
+        np.zeros(count) if effort_at is None else entries.numbers(effort_at),
+        np.full(count, np.nan) if entries.truth is None else entries.truth,
+        group_of,
+        groups,
+        sensor_of,
+        sensors,
+        entries.notes,
+        row=np.arange(count),
     )
     if not pilot.squares.any():
         raise InputError(
             f"{table.source}: no round has two reports that differ, so there is no spread to fit. "
-            "Check which column holds the round."
+            f"{split_remedy(entries.rounds)}"
         )
-    return _without_slips(pilot, table, at)
+    return _without_slips(pilot, entries, truth_at).noting(*_round_notes(entries)), entries
 
 
 def without_thin_groups(pilot: Pilot, parameters: int) -> Pilot:
@@ -102,48 +107,59 @@ def _is_thin(pilot: Pilot, group: int, parameters: int) -> bool:
     return len(pilot.compared_rounds(group)) <= parameters or len(levels) < parameters
 
 
-def _present_reports(table: Table, at: dict[str, int]) -> tuple[Floats, Floats, Floats, list[str]]:
-    """Value, effort and truth, and notes. Rows without a value or an effort are dropped from the table."""
-    given = {
-        role: table.numbers(at[role], blanks=True) for role in ("value", "effort", "truth") if role in at
-    }
-    value, absent = given["value"], np.isnan(given["value"])
-    effort = given.get("effort", np.zeros(len(table)))
-    truth = given.get("truth", np.full(len(table), np.nan))
-    if "effort" in at:
-        table.refuse((effort < 0) & ~absent, at["effort"], "is a negative effort. Correct it")
-    for role, column in given.items():
-        table.refuse(np.abs(column) > _LARGEST, at[role], "is above the limit of 1e100. Use a larger unit")
-    notes = absence_notes(int(np.count_nonzero(absent)))
-    unknown = np.flatnonzero(np.isnan(effort) & ~absent)
-    if len(unknown):
-        notes.append(f"{table.place(unknown, at['effort'])}: reports with no effort are left out.")
-    left_out = absent | np.isnan(effort)
-    if left_out.all():
-        raise InputError(f"{table.source} has no report with both a value and an effort. Fill them in.")
-    # The row of an absent report may be the one that gives its round's truth.
-    idle = left_out & np.isnan(truth)
-    table.drop(np.flatnonzero(idle))
-    truth = truth[~idle]
-    if "truth" in at:
-        truth = _truth_of_rounds(table, at["truth"], truth, table.labels(at["round"])[0])
-    table.drop(np.flatnonzero(left_out[~idle]))
-    return value[~left_out], effort[~left_out], truth[~left_out[~idle]], notes
+def _usable(entries: Entries, effort_at: int | None, truth_at: int | None) -> Entries:
+    """The entries that have a value and, if there is a column for it, an effort."""
+    if truth_at is not None:
+        entries = with_truths(entries, truth_at)
+    entries = entries.present()
+    entries.refuse(np.abs(entries.value) > _LARGEST, _TOO_LARGE)
+    if entries.truth is not None:
+        entries.refuse(np.abs(entries.truth) > _LARGEST, _TOO_LARGE, truth_at)
+    if effort_at is None:
+        return entries
+    effort = entries.numbers(effort_at)
+    unknown = np.isnan(effort) | ((effort < 0) & entries.codes.find(effort)[0])  # 999 seconds can be real
+    entries.refuse((effort < 0) & ~unknown, "is a negative effort. Correct it", effort_at)
+    entries.refuse(effort > _LARGEST, _TOO_LARGE, effort_at)
+    if unknown.all():
+        raise InputError(
+            f"{entries.table.source} has no report with both a value and an effort. Fill them in."
+        )
+    if not unknown.any():
+        return entries
+    note = f"{entries.place(np.flatnonzero(unknown), effort_at)}: reports with no effort are left out."
+    return entries.without(unknown, "no effort", note)
 
 
-def _truth_of_rounds(table: Table, column: int, given: Floats, round_of: Indices) -> Floats:
-    """Given once, a round's truth holds for all its reports."""
-    truth, known = np.full(round_of.max() + 1, np.nan), ~np.isnan(given)
-    truth[round_of[known]] = given[known]
-    differs = known & (given != truth[round_of])
-    table.refuse(differs, column, "differs from another truth in its round. A round has one truth")
-    return truth[round_of]
+def _sensors(entries: Entries) -> tuple[Entries, Indices, pd.Index]:
+    """The entries whose sensor is known, a code for each, and the sensors. A pilot need not name any."""
+    if entries.layout.sensor is None and not entries.layout.is_wide:
+        return entries, np.zeros(len(entries.value), dtype=np.intp), pd.Index([])
+    entries, code, ids = identified(entries, (), skip=True)
+    used, code = np.unique(code, return_inverse=True)  # a column of a wide table may be empty
+    code, sensors, merged = merge_spellings(code, ids[used], entries.rounds.code)
+    entries, kept = once_a_round(entries, code)
+    return entries.noting(*merged), code[kept], sensors
 
 
-def _without_slips(pilot: Pilot, table: Table, at: dict[str, int]) -> Pilot:
+def _round_notes(entries: Entries) -> list[str]:
+    """A pilot has no designed size of round, so that of most rounds stands for it, if most have one size."""
+    size = np.bincount(entries.rounds.code)
+    usual, notes = int(np.bincount(size).argmax()), unanimous_notes(entries.rounds, entries.value)
+    if 2 * np.count_nonzero(size == usual) <= len(size):
+        return notes
+    if usual == 1 and entries.rounds.are_times:
+        return [f"Most rounds have only one report. {split_remedy(entries.rounds)}", *notes]
+    if usual == 1:
+        return notes
+    return oversize_notes(entries.rounds, size, usual) + notes
+
+
+def _without_slips(pilot: Pilot, entries: Entries, truth_at: int | None) -> Pilot:
+    """Leaves out the values and the truths that are far from the rest of their rounds."""
     slipped = pilot_slips(pilot.round, pilot.sensor, pilot.value, pilot.effort)
     if slipped.any():
-        place = table.place(np.flatnonzero(slipped), at["value"])
+        place = entries.place(np.flatnonzero(slipped))
         values = listed(pilot.value[slipped], show="{:g}".format)
         pilot = pilot.without(
             slipped, f"{place}: left out as slips, far from the rest of their rounds: {values}. Check them."
@@ -151,11 +167,11 @@ def _without_slips(pilot: Pilot, table: Table, at: dict[str, int]) -> Pilot:
     spread = pilot.by_round(pilot.squares)
     if np.count_nonzero(spread) >= 20 and spread.max() > spread.sum() / 2:
         complaint = "puts most of all the spread in one round, and may be a mistake. Check it"
-        pilot = pilot.noting(str(table.fault(pilot.row[[pilot.squares.argmax()]], at["value"], complaint)))
+        pilot = pilot.noting(str(entries.fault(pilot.row[[pilot.squares.argmax()]], complaint)))
     wrong = _far_from_truth(pilot)
     if wrong.any():
         pilot = replace(pilot, truth=np.where(wrong, np.nan, pilot.truth)).noting(
-            f"{table.place(pilot.row[wrong], at['truth'])}: the truth is not used, since it is far from the "
+            f"{entries.place(pilot.row[wrong], truth_at)}: the truth is not used, since it is far from the "
             "reports of its round. Check both."
         )
     return pilot

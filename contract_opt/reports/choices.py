@@ -5,34 +5,35 @@ import pandas as pd
 
 from contract_opt.arrays import Indices
 from contract_opt.errors import InputError, listed, quoted
+from contract_opt.reports.entries import Entries
 from contract_opt.reports.names import Roster, note_on
-from contract_opt.tables.table import Table
 
 
-def chosen_roles(table: Table, heading: str, roster: Roster) -> tuple[Indices, list[str]]:
-    """For each row, the sensor whose terms were chosen, and notes.
+def chosen_roles(entries: Entries, heading: str, roster: Roster) -> tuple[Indices, list[str]]:
+    """For each entry, the sensor whose terms were chosen, and notes.
 
     Parameters
     ----------
-    table, heading
+    entries, heading
         The reports, and the column that holds a sensor's name or position.
     roster
         The design's sensors.
     """
-    if isinstance(heading, str) and table.find(heading) is None:
+    table = entries.table
+    if table.find(heading) is None:
         raise InputError(
             f"{table.source} has no column {quoted(heading)}. A menu pays by the terms that were chosen: "
             f"add a column that names them ({listed(roster.names)}), or say which holds the choice."
         )
     column = table.require(heading, "choice", exclusive=False)
-    code, labels = table.labels(column)
+    code, labels = entries.labels(column)
     written = [str(label) for label in labels.tolist()]
     named = roster.find(written)
     rows = np.where(named < 0, _positions(written, roster), named)
     if rows.min() < 0:
         wrong = np.flatnonzero(rows[code] < 0)
         remedy = roster.remedy(written[code[wrong[0]]])
-        raise table.fault(wrong, column, f"is not on the menu. {remedy}")
+        raise entries.fault(wrong, f"is not on the menu. {remedy}", column)
     return rows[code], roster.renumbered(written, named)
 
 

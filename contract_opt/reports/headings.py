@@ -1,48 +1,109 @@
-"""The headings that crowd platforms give to the round, the sensor and the value."""
+"""What a column's heading says about it."""
 
-from collections.abc import Collection, Mapping
-from typing import Any
+import re
+from collections.abc import Collection
 
-from contract_opt.errors import InputError, listed
-from contract_opt.tables.header import folded
+from contract_opt.errors import InputError, listed, near_name, quoted
+from contract_opt.tables.nested import find_nested
 from contract_opt.tables.table import Table
 
-_SYNONYMS = {"round": ("task",), "sensor": ("worker",), "value": ("label", "answer")}
+# These stand for a role without being named.
+SYNONYMS = {"round": ("task",), "sensor": ("worker",), "value": ("label", "answer")}
 
 
-def likely_headings(columns: Mapping[str, Any], *roles: str) -> list[str]:
-    """What the columns with these roles may be called, for finding the header."""
-    named = [str(columns[role]) for role in roles if columns.get(role)]
-    return named + [synonym for role in roles for synonym in _synonyms(columns, role)]
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
 
 
-def recognised(table: Table, columns: Mapping[str, Any], reserved: Collection[str] = ()) -> dict[str, Any]:
-    """The heading for each role. A default that the table lacks gives way to a synonym that it has.
+# These only suggest one.
+_HINTS = {
+    "round": _words(
+        "round task item question q trial stimulus image clip hit race time timestamp datetime date day week"
+    ),
+    "sensor": _words(
+        "sensor worker annotator rater participant subject respondent judge labeler labeller coder user "
+        "username device station monitor site mac serial pid pollster who name"
+    ),
+    "value": _words("value label answer response rating score estimate guess reading output result pm"),
+    "effort": _words("effort seconds duration samplesize samples"),
+    "truth": _words("truth gold golden actual reference true"),
+}
+_PARTS_OF_AN_ID = _words("id index name address number no code prolific")
+_QUANTITIES = _words(
+    "temp temperature humidity rh pressure dewpoint wind rain pm aqi lat latitude lon lng longitude altitude "
+    "battery voltage rssi uptime age year month hour elapsed rt mean average avg median total sum sd std "
+    "count n batch bonus reward payment index id unnamed"
+)
+_REMARKS = _words("note notes remark remarks comment comments feedback weather status")
+_ASIDES = _REMARKS | _words("age gender consent duration elapsed time seconds id")
+_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z][a-z])")
+_WORD = re.compile(r"([a-z]+)[0-9]*")
 
-    Parameters
-    ----------
-    table
-        The table to be read.
-    columns
-        The heading that was asked for, by role.
-    reserved
-        Headings that mean something else, such as sensors' names.
-    """
-    spoken_for = {folded(str(heading)) for heading in (*columns.values(), *reserved)}
-    found = dict(columns)
-    for role in columns:
-        free = [name for name in _synonyms(columns, role) if name not in spoken_for]
-        if not free or table.find(role) is not None:
-            continue
-        present = [name for name in free if table.find(name) is not None]
-        if len(present) > 1:
-            raise InputError(f"{table.source} has the columns {listed(present)}. Say which holds the {role}.")
-        if present:
-            found[role] = present[0]
-    return found
+
+def words_in(heading: str) -> set[str]:
+    """The words of a heading, without their numbering. A random ID such as A2PM7X has none."""
+    found = (_WORD.fullmatch(part.casefold()) for part in _BREAK.split(heading))
+    return {word[1] for word in found if word}
 
 
-def _synonyms(columns: Mapping[str, Any], role: str) -> tuple[str, ...]:
-    """A heading that the user chose has none."""
-    is_default = isinstance(columns.get(role), str) and columns[role] == role
-    return _SYNONYMS.get(role, ()) if is_default else ()
+def names_sensors(heading: str) -> bool:
+    """Whether it heads a column of IDs, as `rater_id` does. `rater_2` heads one sensor's reports."""
+    words = words_in(heading)
+    only_such_words = words <= _HINTS["sensor"] | _PARTS_OF_AN_ID and not re.search("[0-9]", heading)
+    return only_such_words and bool(words & _HINTS["sensor"])
+
+
+def round_words(heading: str) -> set[str]:
+    """Its words that speak of rounds."""
+    return words_in(heading) & _HINTS["round"]
+
+
+def quantity_words(heading: str) -> set[str]:
+    """Its words that say what is measured, and not by whom."""
+    return words_in(heading) & _QUANTITIES.union(*(_HINTS[role] for role in _HINTS if role != "sensor"))
+
+
+def heads_remarks(heading: str) -> bool:
+    """Whether it heads free text."""
+    return bool(words_in(heading) & _REMARKS)
+
+
+def heads_an_aside(heading: str) -> bool:
+    """Whether a form would ask it beside the task, as it does for comments or the worker's age."""
+    return bool(words_in(heading) & _ASIDES)
+
+
+def column_for(table: Table, heading: str, role: str, *, exclusive: bool = True) -> int:
+    """The column with this heading. If there is none, the error suggests the likely one."""
+    if isinstance(heading, str) and heading.strip() and find_nested(table, heading) is None:
+        raise InputError(f"{table.source} has no column {quoted(heading)}. {advice(table, heading, role)}")
+    return table.require(heading, role, exclusive=exclusive)
+
+
+def advice(table: Table, heading: str, role: str) -> str:
+    """What to do about a column that is missing."""
+    remedy = f"Say which holds the {role}, with {role}= or --{role}."
+    if role == "where":
+        remedy = "Name one of its columns in where."
+    if likely := _likely(table, heading, role, table.unclaimed_headings()):
+        return f"Did you mean {listed(likely, 4, separator=' or ')}? {remedy}"
+    return f"It has {listed([name for name in table.headings if name], 12)}. {remedy}"
+
+
+def _likely(table: Table, wanted: str, role: str, free: Collection[str]) -> list[str]:
+    """The headings that were most likely meant: by spelling, by meaning, or as all that is left."""
+    if misspelt := near_name(wanted, free, cutoff=0.8):
+        return [misspelt]
+    if wanted != role:
+        longer = [name for name in free if words_in(wanted) and words_in(wanted) <= words_in(name)]
+        if longer:
+            return longer
+        if misspelt := near_name(wanted, free):
+            return [misspelt]
+    if role in ("value", "effort", "truth"):
+        free = [name for name in free if table.holds_numbers(table.headings.index(name))]
+    if hinted := [name for name in free if words_in(name) & _HINTS.get(role, frozenset())]:
+        return hinted
+    if role == "value" and len(free) == 1:
+        return list(free)
+    return []

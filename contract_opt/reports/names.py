@@ -13,6 +13,8 @@ from contract_opt.errors import listed, near_name, quoted
 from contract_opt.tables.header import folded
 
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+)(?:\.0+)?")
+SKIP_REMEDY = "To leave it out and pay the rest, give skip_unknown=True or --skip-unknown"
+
 _COMPARED = 10_000  # names searched for a misspelling
 
 
@@ -23,6 +25,9 @@ class Roster:
         self.names = names
         self._exact = {name: row for row, name in enumerate(names)}
         self._loose: dict[Callable[[str], str], dict[str, int]] = {}
+
+    def __contains__(self, label: object) -> bool:
+        return label in self._exact
 
     def find(self, labels: Sequence[str]) -> Indices:
         """Each label's sensor, or −1 for a stranger."""
@@ -94,6 +99,11 @@ def note_on(items: Any, finding: str, limit: int = 5, show: Callable[[Any], str]
     if not len(items):
         return []
     return [f"{finding}: {listed(items, limit, show)}."]
+
+
+def skipped_note(names: Sequence[str], reports: int) -> str:
+    """The note on unknown sensors that were left out on request."""
+    return f"Unknown sensors, whose reports ({reports:,}) are neither used nor paid: {listed(names, 20)}."
 
 
 def _as_number(name: str) -> str:

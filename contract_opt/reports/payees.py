@@ -68,10 +68,14 @@ def _lookalike_notes(ids: pd.Index) -> list[str]:
     """A platform's IDs may depend on their case, so money is never moved from one spelling to another."""
     if ids.dtype.kind in "iuM":
         return []
-    alike = ids[pd.Index([label.casefold() for label in ids.tolist()]).duplicated(keep=False)]
+    alike = ids[pd.Index([_loosely(label) for label in ids.tolist()]).duplicated(keep=False)]
     if alike.empty:
         return []
     return [
-        f"IDs that differ only in letter case are paid apart: {listed(sorted(alike, key=str.casefold), 6)}. "
-        "If they are one person's, spell them alike."
+        "IDs that differ only in letter case or leading zeros are paid apart: "
+        f"{listed(sorted(alike, key=_loosely), 6)}. If they are one person's, spell them alike."
     ]
+
+
+def _loosely(label: str) -> str:
+    return label.casefold().lstrip("0")

@@ -32,9 +32,14 @@ def read_bulk(
     numeric = [
         i for i, (name, *cells) in enumerate(samples) if folded(name) in wanted and any(map(readings, cells))
     ]
+    given = decimal is not None
     decimal = decimal or decimal_mark(cell for i in numeric for cell in samples[i][1:])
     if decimal is None and parsing["sep"] == ";":
         return None
+    if decimal == "," and not given and parsing["sep"] != ";":
+        cells = [cell for i in numeric for cell in samples[i][1:] if cell]
+        if 2 * sum("," in cell for cell in cells) <= len(cells):
+            return None
     widths = [(max(len(cell.encode()) for cell in sample[1:]) + 9) // 8 * 8 for sample in samples]
     try:
         frame = pd.read_csv(

@@ -2,17 +2,21 @@
 
 import datetime
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+MAX_CELLS = 20_000_000  # where each cell is a Python object
+EXACT_BELOW = 2**53  # from here on, a float cannot hold every whole number
+
 _FORMULA_LIKE = re.compile(r"'*[=+\-@\t\r]")
 _GUARDED = re.compile(r"""'('*[=+\-@\t\r].*)|="([^"]*)\"""", re.DOTALL)
 _FENCE = re.compile(r"\s*(```+|~~~+)[\w ]*\s*")
+_WHOLE = re.compile(r"([+-]?[0-9]+)(?:\.0+|,00?)")
 _SPACES = " \u00a0\u202f\u2009'’"
 
 # How people, spreadsheets, R, SQL and pandas say that there is no number. As labels they stay names.
@@ -42,6 +46,7 @@ class Cells:
     columns: list[Any]
     rows: Any  # the number of the first row below the header, or a label for each
     delimiter: str | None = None  # if the source is text
+    shifted: Mapping[int, int] = field(default_factory=dict)  # see `shifted_rows`
 
     @classmethod
     def under_header(cls, frame: Any, rows_above: int, delimiter: str | None = None) -> "Cells":
@@ -75,8 +80,16 @@ def as_label(cell: Any) -> str:
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        if abs(cell) >= EXACT_BELOW:
+            return np.format_float_scientific(cell, trim="0")  # its last digits would be made up
         return str(int(cell))
     return "" if cell is None else str(cell)
+
+
+def whole_number(label: str) -> str:
+    """A label without the .0 that a program adds when it takes 7 for a number."""
+    found = _WHOLE.fullmatch(label)
+    return found[1] if found else label
 
 
 def as_number(cell: Any, decimal: str) -> float | None:
@@ -97,6 +110,11 @@ def readings(cell: Any) -> dict[str, float]:
     """A cell's value under each decimal mark with which it is a number."""
     values = {mark: as_number(cell, mark) for mark in ".,"}
     return {mark: value for mark, value in values.items() if value is not None}
+
+
+def is_number(cell: Any) -> bool:
+    """Whether it is a number under either decimal mark, and not a missing value."""
+    return any(value == value for value in readings(cell).values())
 
 
 def decimal_mark(cells: Iterable[Any]) -> str | None:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import islice
 
 import pandas as pd
@@ -12,6 +13,7 @@ from contract_opt.errors import InputError
 from contract_opt.tables.bulk import read_bulk
 from contract_opt.tables.cells import Cells
 from contract_opt.tables.header import HEADER_WITHIN, find_headers
+from contract_opt.tables.shifts import shifted_rows
 
 BULK_FROM = 1_000_000  # bytes
 
@@ -43,20 +45,23 @@ def read_delimited(
     if len(rows[0]) == 1:  # a comma is then a decimal mark
         delimiter, width = "\x1f", 1
     parsing = _PARSING | {"sep": delimiter, "names": range(width)}
-    file = io.BytesIO(data)
+    file, shifted = io.BytesIO(data), {}
+    if len(rows) > 1 and width > 1:
+        shifted = shifted_rows(data, sum(map(len, raw[: first_lines[1]])), delimiter, rows)
     if len(data) > BULK_FROM and len(rows) > 1 and width > 1:
         file.seek(sum(map(len, raw[: first_lines[1]])))
         # Skipping spaces slows pandas by half, and matters only before a quote.
         quick = parsing | {"skipinitialspace": b'"' in data and b' "' in data}
         if bulk := read_bulk(file, quick, rows, set(numbers) - set(labels), decimal):
-            return Cells([*rows[0], *[""] * (len(bulk) - len(rows[0]))], bulk, position + 2, delimiter)
+            headings = [*rows[0], *[""] * (len(bulk) - len(rows[0]))]
+            return Cells(headings, bulk, position + 2, delimiter, shifted)
     file.seek(sum(map(len, raw[: first_lines[0]])))
     try:
         # In chunks, pandas up to 3.0 drops the surplus cells of each chunk's first row without a word.
         frame = pd.read_csv(file, dtype=object, na_filter=False, low_memory=False, **parsing)
     except pd.errors.ParserError as error:
         raise InputError(f"{source}, {_complaint(str(error), position)}.") from None
-    return Cells.under_header(frame, position, delimiter)
+    return replace(Cells.under_header(frame, position, delimiter), shifted=shifted)
 
 
 def _first_rows(lines: list[str], delimiter: str) -> list[tuple[list[str], int]]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from contract_opt.errors import InputError
-from contract_opt.tables.cells import is_fence
+from contract_opt.tables.cells import is_fence, is_number, readings
 
 HEADER_WITHIN = 100  # rows
 
@@ -38,11 +38,22 @@ def find_headers(first_rows: Mapping[str, Rows], expected: Collection[str], sour
 
 
 def _header(reading: str, rows: Rows, wanted: set[str]) -> Header:
-    known = [len(wanted.intersection(map(folded, row))) for row in rows] or [0]
+    """The best of one reading's rows."""
+    found = [wanted.intersection(map(folded, row)) for row in rows] or [set()]
+    # Sensors that are named 0, 1, 2 and so on could as well be reports.
+    known = [sum(not is_number(name) for name in names) for names in found]
     filled = [sum(bool(cell.strip()) and not is_fence(cell) for cell in row) for row in rows] or [0]
     # A first row as full as any is the header, even if a row of data happens to hold more known names.
     first_full = filled.index(max(filled))
     best = max(range(first_full + 1), key=lambda row: (known[row], filled[row]))
     if not known[best] and max(known) >= 2:
         best = known.index(max(known))
-    return Header(reading, best, known[best], filled[best])
+    # A header with an empty corner, or over a row with a stray cell, is not the fullest row.
+    while best and not known[best] and _is_data(rows[best]) and filled[best - 1] > max(max(filled) / 2, 1):
+        best -= 1
+    return Header(reading, best, len(found[best]), filled[best])
+
+
+def _is_data(row: Sequence[str]) -> bool:
+    """Whether at least half of its cells are numbers or missing values, and its corner is not empty."""
+    return bool(row[0].strip()) and 2 * sum(bool(readings(cell)) for cell in row) >= len(row)

@@ -1,4 +1,4 @@
-"""One reader for DataFrames, CSV, TSV and xlsx."""
+"""One reader for DataFrames, CSV, TSV, xlsx, JSON and Parquet."""
 
 import os
 from collections.abc import Collection
@@ -11,6 +11,9 @@ from contract_opt.errors import InputError, quoted
 from contract_opt.tables.cells import Cells
 from contract_opt.tables.delimited import read_delimited
 from contract_opt.tables.encodings import as_utf8
+from contract_opt.tables.packing import ZIP, unpacked
+from contract_opt.tables.parquet import PARQUET, read_parquet
+from contract_opt.tables.records import is_json, read_records
 from contract_opt.tables.table import Table
 from contract_opt.tables.text import PathLike, read_bytes
 
@@ -31,7 +34,7 @@ def read_table(
     Parameters
     ----------
     source
-        A DataFrame, or the path of a CSV, TSV or xlsx file.
+        A DataFrame, or the path of a file, which may be compressed. Its content shows its format.
     labels, numbers
         The likely headings of such columns. They show where the header is.
     decimal, encoding
@@ -40,28 +43,31 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {quoted(decimal)}.')
     if isinstance(source, pd.DataFrame):
-        return Table("The DataFrame", _from_frame(source, labels), decimal)
+        return Table("The DataFrame", _from_frame(source, "The DataFrame", labels), decimal)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"Expected a DataFrame or the path of a CSV, TSV or xlsx file, not {quoted(source)}."
+            f"Expected a DataFrame or the path of a file, such as CSV or xlsx, not {quoted(source)}."
         )
-    name, data = os.fspath(source), read_bytes(source)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old or encrypted Excel file. Save it as xlsx or CSV.")
-    if data.startswith(b"PK\x03\x04"):
+    name = os.fspath(source)
+    data = unpacked(read_bytes(source), name)
+    if data.startswith(PARQUET) and b"\0" in data:
+        return Table(name, _from_frame(read_parquet(data, name), name, labels), decimal)
+    if data.startswith(ZIP):
         from contract_opt.tables.workbook import read_workbook
 
         return Table(name, read_workbook(data, name, [*labels, *numbers]), decimal)
     data = as_utf8(data, name, encoding, [*labels, *numbers])
+    if is_json(data):
+        return Table(name, read_records(data, name), decimal)
     return Table(name, read_delimited(data, name, labels, numbers, decimal), decimal)
 
 
-def _from_frame(frame: pd.DataFrame, labels: Collection[str]) -> Cells:
+def _from_frame(frame: pd.DataFrame, source: str, labels: Collection[str]) -> Cells:
     """The index is a column too. Errors name a row by its label there."""
     if frame.columns.nlevels > 1:
-        raise InputError("The DataFrame has several levels of columns. Keep one.")
+        raise InputError(f"{source} has several levels of columns. Keep one.")
     if frame.empty:
-        raise InputError("The DataFrame is empty. Give it the columns, and a row of data.")
+        raise InputError(f"{source} is empty. Give it the columns, and a row of data.")
     index = frame.index
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
     levels = [level for level in levels if level.name is None or level.name not in frame.columns]

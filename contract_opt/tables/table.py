@@ -1,19 +1,30 @@
 """A table whose columns are read as labels or numbers. Its errors name the row and the column."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
+from copy import copy
 from itertools import product, starmap
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from contract_opt.arrays import Flags, Floats, Indices, quiet
 from contract_opt.errors import InputError, listed, near_name, quoted
-from contract_opt.tables.cells import Cells, as_label, as_number, decimal_mark, is_fence, readings, unguarded
+from contract_opt.tables.cells import (
+    Cells,
+    as_label,
+    as_number,
+    decimal_mark,
+    is_fence,
+    is_number,
+    readings,
+    unguarded,
+)
+from contract_opt.tables.columns import blank, coded, is_text, plain_numbers, taken, tidied
 from contract_opt.tables.header import folded
 
+_SAMPLE = 10_000  # cells that show what a column holds
 _TOTALS = (
     "average",
     "avg",
@@ -34,13 +45,15 @@ class Table:
 
     def __init__(self, source: str, cells: Cells, decimal: str | None) -> None:
         self.source, self._decimal, self._semicolons = source, decimal, cells.delimiter == ";"
-        self._label = unguarded if cells.delimiter else as_label
+        self.is_from_text = cells.delimiter is not None
         self.headings = [self._label(heading) for heading in cells.headings]
         rows, self._columns = cells.rows, cells.columns
         self._rows = pd.RangeIndex(rows, rows + len(self._columns[0])) if isinstance(rows, int) else rows
         self._labelled: set[int] = set()
         self._roles: dict[int, str] = {}
-        self._rows_dropped = False
+        self._parts: dict[int, list[int]] = {}
+        # The rows that a stray delimiter may have shifted, by number, and the column that each spills into.
+        self.shifted = {self._rows[row]: column for row, column in cells.shifted.items() if row < len(self)}
         self.sensor_names: list[str] | None = None  # for messages, if each row is a sensor
         self.empty_rows = self._find_empty_rows()  # their positions in the source
         self.drop(self.empty_rows)
@@ -49,10 +62,16 @@ class Table:
         self._refuse_unheaded()
         self._refuse_totals()
 
+    def _label(self, cell: Any) -> str:
+        """A cell as a label. In a text file it may have been guarded from spreadsheets."""
+        if self.is_from_text and isinstance(cell, str):
+            return unguarded(cell)
+        return as_label(cell)
+
     def _find_empty_rows(self) -> Indices:
         """Those that hold nothing, or only the end of a Markdown code fence."""
         # A DataFrame's own numbering of its rows does not make a row any less empty.
-        counted = [i for i, column in enumerate(self._columns) if self.headings[i] or _is_text(column)]
+        counted = [i for i, column in enumerate(self._columns) if self.headings[i] or is_text(column)]
         counted = counted or list(range(len(self._columns)))
         empty, fences = self._blank_in(counted), self._fences(*counted)
         if not fences:
@@ -67,24 +86,70 @@ class Table:
         """The rows that are blank in all of these columns."""
         if not positions:
             return np.arange(len(self))
-        first, *others = sorted((self._columns[i] for i in positions), key=_is_text)  # numbers are quickest
-        rows = np.flatnonzero(_blank(first))
+        first, *others = sorted((self._columns[i] for i in positions), key=is_text)  # numbers are quickest
+        rows = np.flatnonzero(blank(first))
         for column in others:
-            rows = rows[_blank(column[rows])]
+            rows = rows[blank(column[rows])]
         return rows
 
     def _fences(self, first: int, *others: int) -> list[int]:
         """The rows with a fence in the first of these columns, and nothing in the others."""
-        if not _is_text(self._columns[first]):
+        if not is_text(self._columns[first]):
             return []
         return [row for row in self._blank_in(others) if is_fence(self._columns[first][row])]
 
     def drop(self, rows: Indices) -> None:
         """Forgets some rows. The others keep their numbers in messages."""
         if len(rows):
-            kept = np.delete(np.arange(len(self)), rows)
-            self._rows, self._columns = self._rows[kept], [column[kept] for column in self._columns]
-            self._rows_dropped = True
+            kept = self.take(np.delete(np.arange(len(self)), rows))
+            self._rows, self._columns = kept._rows, kept._columns
+
+    def take(self, rows: Indices) -> "Table":
+        """A table of these rows, which keep their numbers in messages."""
+        part = copy(self)
+        part.headings, part._parts = list(self.headings), dict(self._parts)
+        part._rows, part._columns = self._rows[rows], [taken(column, rows) for column in self._columns]
+        return part
+
+    def split(self, position: int, rest: Any, parts: dict[str, Any]) -> None:
+        """Moves parts of a column's cells into new columns, by heading, and leaves the `rest` in it."""
+        self._parts[position] = list(range(len(self.headings), len(self.headings) + len(parts)))
+        self._columns = [*self._columns[:position], rest, *self._columns[position + 1 :], *parts.values()]
+        self.headings = [*self.headings, *parts]
+
+    def with_columns_of(self, later: "Table") -> "Table":
+        """This table, with an empty column for each that was added to a table of its rows."""
+        padded, added = copy(self), len(later.headings) - len(self.headings)
+        padded.headings, padded._columns = (
+            later.headings,
+            [*self._columns, *[np.full(len(self), np.nan)] * added],
+        )
+        return padded
+
+    def parts_of(self, position: int) -> list[int]:
+        """The columns that were split from this one."""
+        return self._parts.get(position, [])
+
+    def number_rows(self) -> int:
+        """Adds a column with no heading that counts the rows from 0, and gives its position."""
+        self._columns, self.headings = [*self._columns, np.arange(len(self))], [*self.headings, ""]
+        return len(self.headings) - 1
+
+    @property
+    def row_numbers(self) -> pd.Index:
+        """What messages call each row."""
+        return self._rows
+
+    def cells(self, position: int) -> Any:
+        """A column as the source holds it."""
+        return self._columns[position]
+
+    def distinct_cells(self, position: int) -> Any:
+        """Each of a column's cells at least once, and just once where that is known already."""
+        column = self._columns[position]
+        if isinstance(column, pd.Categorical):
+            return column.categories.to_numpy()
+        return column
 
     def _refuse_unheaded(self) -> None:
         """Only the columns before the first heading may go without one."""
@@ -92,7 +157,7 @@ class Table:
         remedy = "Give the column one, or put quotes around a cell that holds the delimiter"
         for position in range(first_headed, len(self.headings)):
             if not self.headings[position]:
-                self.refuse(~_blank(self._columns[position]), position, f"has no heading. {remedy}")
+                self.refuse(~blank(self._columns[position]), position, f"has no heading. {remedy}")
 
     def _refuse_totals(self) -> None:
         """A last row that sums or averages the others would pass for one more sensor or round."""
@@ -133,6 +198,10 @@ class Table:
             )
         return position
 
+    def unclaimed_headings(self) -> list[str]:
+        """Those of the columns that have no role yet."""
+        return [name for position, name in enumerate(self.headings) if name and position not in self._roles]
+
     def is_blank(self, position: int) -> bool:
         return self.count_filled(position) == 0
 
@@ -140,15 +209,15 @@ class Table:
         return self.count_filled(position) == len(self)
 
     def count_filled(self, position: int) -> int:
-        return int(np.count_nonzero(~_blank(self._columns[position])))
+        return int(np.count_nonzero(~blank(self._columns[position])))
 
     def holds_numbers(self, position: int) -> bool:
-        """Whether at least half of the cells that hold anything are numbers."""
+        """Whether at least half of the first cells that hold anything are numbers."""
         column = self._columns[position]
         if column.dtype.kind in "iuf":
             return not self.is_blank(position)
         numbers = words = 0
-        for cell in np.asarray(column[~_blank(column)]):
+        for cell in np.asarray(column[~blank(column)][:_SAMPLE]):
             values = list(readings(cell).values())
             if not values:
                 words += 1
@@ -166,7 +235,7 @@ class Table:
     def fault(self, rows: Sequence[int] | Indices, position: int, complaint: str) -> InputError:
         """The error for some cells of a column. It quotes the first."""
         cell = self._columns[position][rows[:1]]
-        content = "an empty cell" if _blank(cell)[0] else quoted(cell[0])
+        content = "an empty cell" if blank(cell)[0] else quoted(cell[0])
         message = f"{self.place(rows, position)}: {content} {complaint}."
         if self.sensor_names:
             message += f" That is sensor {quoted(self.sensor_names[rows[0]])}."
@@ -181,19 +250,17 @@ class Table:
         """These columns give no clue to the decimal mark, though a label such as 1.10 may look like one."""
         self._labelled.update(positions)
 
-    def labels(self, position: int) -> tuple[Indices, pd.Index]:
-        """A code for each row, and the labels in order of appearance. Plain whole numbers become numbers."""
-        self.reserve_for_labels(position)
-        column = self._columns[position]
-        if isinstance(column, pd.Categorical):
-            if self._rows_dropped:
-                column = column.remove_unused_categories()
-            codes, found = column.codes.astype(np.intp), column.categories.to_numpy()
-        else:
-            codes, found = pd.factorize(column, size_hint=1024)
+    def labels(self, position: int, *, blanks: bool = False) -> tuple[Indices, pd.Index]:
+        """A code for each row, and the labels in order of appearance. Plain whole numbers become numbers.
+
+        An empty cell, where `blanks` allows one, has the code −1.
+        """
+        codes, found = coded(self._columns[position])
         if found.dtype.kind not in "iuM":
-            codes, found = _tidied(codes, found, self._label)
-        self.refuse(codes < 0, position, "is not a label. Fill it in")
+            codes, found = tidied(codes, found, self._label)
+        if not blanks:
+            self.reserve_for_labels(position)
+            self.refuse(codes < 0, position, "is not a label. Fill it in")
         return codes, pd.Index(found)
 
     def unique_labels(self, position: int, complaint: str) -> pd.Index:
@@ -203,36 +270,63 @@ class Table:
             self.refuse(codes == np.bincount(codes).argmax(), position, complaint)
         return labels
 
-    def numbers(self, position: int, *, blanks: bool = False, infinite: bool = False) -> Floats:
-        """Finite numbers. A missing value, where `blanks` allows one, is NaN."""
+    def numbers(
+        self, position: int, *, blanks: bool = False, infinite: bool = False, absent: Collection[str] = ()
+    ) -> Floats:
+        """Finite numbers. A missing value, where `blanks` allows one, is NaN, as are the words `absent`."""
         cells = self._columns[position]
         if cells.dtype.kind in "iuf":
             values = cells.astype(float, copy=False)
         else:
             remedy = "or leave it empty if there is none" if blanks else "or drop the row"
-            values = self._parsed(position, f"Correct it, {remedy}")
+            values = self._parsed(position, f"Correct it, {remedy}", absent)
         if not np.isfinite(values).all():
             wrong = (np.isnan(values) & (not blanks)) | (np.isinf(values) & (not infinite))
             self.refuse(wrong, position, "is not a finite number. Correct it, or drop the row")
         return values
 
-    def _parsed(self, position: int, remedy: str) -> Floats:
-        cells = np.asarray(self._columns[position])
-        try:
-            text = "".join(cells)
-        except TypeError:
-            text = "?" + "".join(cell for cell in cells if isinstance(cell, str))
+    def refuse_odd_commas(self, positions: Sequence[int]) -> None:
+        """Refuses a decimal comma that most of these columns' numbers lack: "2,5" may be two choices."""
+        if self._decimal or self._semicolons:
+            return
+        commas = {}
+        for position in positions:
+            text = _joined(self.distinct_cells(position)) if is_text(self._columns[position]) else ""
+            if "," in text and self._find_decimal(position, text) == ",":
+                cells = np.asarray(self._columns[position])
+                commas[position] = np.array([_has_decimal_comma(cell) for cell in cells])
+        if not commas:
+            return
+        numbers = sum(sum(map(is_number, np.asarray(self._columns[position]))) for position in positions)
+        if 2 * sum(map(np.count_nonzero, commas.values())) <= numbers:
+            complaint = (
+                "may be two answers, since most numbers here have no comma. Correct it, or if the comma is "
+                'the decimal mark, say so with decimal="," or --decimal ","'
+            )
+            for position, has_comma in commas.items():
+                self.refuse(has_comma, position, complaint)
+
+    def _parsed(self, position: int, remedy: str, absent: Collection[str]) -> Floats:
+        """The numbers in a column of text, or of cells of any kind."""
+        column, cells = self._columns[position], self.distinct_cells(position)
+        codes = column.codes if isinstance(column, pd.Categorical) else slice(None)
+        if cells.dtype.kind in "iu":
+            return cells.astype(float)[codes]
+        if absent:
+            cells = np.where([as_label(cell).casefold() in absent for cell in cells], "", cells)
+        text = _joined(cells)
         mark = self._decimal or self._find_decimal(position, text)
         if text.isascii() and not text.encode().translate(None, b"0123456789+-eE " + mark.encode()):
             with suppress(ValueError):
-                return _plain_numbers(cells, mark)
+                return plain_numbers(cells, mark)[codes]
         values = [as_number(cell, mark) for cell in cells]
-        if wrong := [row for row, value in enumerate(values) if value is None]:
+        wrong = np.flatnonzero(np.array([value is None for value in values], dtype=bool)[codes])
+        if len(wrong):
             complaint = "is not a number"
-            if readings(cells[wrong[0]]):
+            if readings(column[wrong[0]]):
                 complaint += f" with {mark!r} as the decimal mark, as elsewhere in the table"
             raise self.fault(wrong, position, f"{complaint}. {remedy}")
-        return np.array(values, dtype=float)
+        return np.array(values, dtype=float)[codes]
 
     def _find_decimal(self, position: int, text: str) -> str:
         """From this column, whose cells make up `text`; then from other columns; then from the delimiter."""
@@ -243,7 +337,7 @@ class Table:
         if mark := decimal_mark(cells):
             return mark
         for other, column in enumerate(self._columns):
-            if other in self._labelled or not _is_text(column):
+            if other in self._labelled or not is_text(column):
                 continue
             mark = decimal_mark(column)
             if mark and all(as_number(cell, mark) is not None for cell in column[:1000]):
@@ -254,43 +348,21 @@ class Table:
         return usual
 
 
+def _joined(cells: Any) -> str:
+    """All the text in some cells, after a "?" if some hold other things."""
+    try:
+        return "".join(cells)
+    except TypeError:
+        return "?" + "".join(cell for cell in cells if isinstance(cell, str))
+
+
+def _has_decimal_comma(cell: Any) -> bool:
+    return isinstance(cell, str) and "," in cell and "," in readings(cell)
+
+
 @quiet
 def _ends_in_a_total(column: Any, mark: str) -> bool:
     *parts, last = np.array([as_number(cell, mark) for cell in column], dtype=float)
     total = np.nansum(parts)
     mean = total / np.isfinite(parts).sum()
     return bool(np.isclose([total, mean], last, rtol=1e-2, atol=0).any())
-
-
-def _plain_numbers(cells: NDArray[Any], mark: str) -> Floats:
-    """The quick way, for text with no thousands separators or words. An empty cell is NaN."""
-    if mark == ",":
-        cells = np.array([cell.replace(",", ".") for cell in cells], dtype=object)
-    try:
-        return cells.astype(float)
-    except ValueError:
-        return np.where(cells == "", "nan", cells).astype(float)
-
-
-def _tidied(codes: Indices, found: NDArray[Any], label: Callable[[Any], str]) -> tuple[Indices, NDArray[Any]]:
-    with suppress(ValueError, OverflowError, TypeError):
-        whole = found.astype(np.int64)
-        if list(map(str, whole.tolist())) == found.tolist():
-            return codes, whole
-    labels = np.array([label(cell) or None for cell in found], dtype=object)
-    if labels.tolist() == found.tolist():
-        return codes, labels
-    merged, distinct = pd.factorize(labels)
-    return _tidied(np.append(merged, -1)[codes], distinct, as_label)
-
-
-def _is_text(column: Any) -> bool:
-    return column.dtype.kind == "O"
-
-
-def _blank(column: Any) -> Flags:
-    if isinstance(column, pd.Categorical):
-        return _blank(column.categories.to_numpy())[column.codes]
-    if column.dtype == object:
-        return np.array([isinstance(cell, str) and not cell.strip() for cell in column], dtype=bool)
-    return pd.isna(column)

@@ -7,15 +7,16 @@ from collections.abc import Collection
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 import openpyxl
 import pandas as pd
 
 from contract_opt.errors import InputError, quoted
-from contract_opt.tables.cells import Cells, as_label
+from contract_opt.tables.cells import MAX_CELLS, Cells, as_label
 from contract_opt.tables.header import HEADER_WITHIN, find_headers
 from contract_opt.tables.text import MAX_FILE_BYTES
 
-MAX_CELLS = 20_000_000
+_DIGITS_KEPT = 15  # by a spreadsheet, which fills a longer number with zeros
 
 
 def read_workbook(data: bytes, source: str, expected: Collection[str]) -> Cells:
@@ -79,6 +80,11 @@ def _rows(sheet: Any, source: str) -> tuple[list[list[Any]], bool]:
 
 
 def _value(cell: Any) -> Any:
+    """What a cell holds. A label that was a number shows its leading zeros, or that it has lost digits."""
+    if cell.data_type == "f" and not isinstance(cell.value, str):
+        return getattr(cell.value, "text", None) or "="  # a formula over an array
+    if type(cell.value) in (int, float) and 10**_DIGITS_KEPT <= cell.value < 1e300 and cell.value % 10 == 0:
+        return np.format_float_scientific(float(cell.value), trim="0")
     if type(cell.value) in (int, float) and set(cell.number_format) == {"0"} and cell.value % 1 == 0:
         shown = f"{int(cell.value):0{len(cell.number_format)}d}"
         if shown != str(int(cell.value)):

@@ -77,7 +77,7 @@ def test_a_negative_total_stops_the_list_until_it_is_waived(settle):
 @pytest.mark.parametrize(
     ("pair", "flags", "message"),
     [
-        (("=1+1", B, 0), [], "cannot hold the IDs '=1+1'"),
+        (("+1+1", B, 0), [], "cannot hold the IDs '+1+1'"),
         (("Lee, Ann", B, 0), [], "cannot hold the IDs"),
         ((A, B, 0.25), ["--unit", "0.001"], "whole cents"),
         ((A, B, 1), [], "No total is above zero"),

@@ -104,7 +104,7 @@ def test_the_implied_error_and_the_expected_spend_come_true(options):
 def test_a_sensor_without_weight_is_paid_flat_and_moves_nothing():
     design = design_for(noise="s / a", weights="optimal")
     idle = design.weight == 0
-    values = np.where(idle, -999, X.to_numpy() @ [1, 2, 3])
+    values = np.where(idle, -900, X.to_numpy() @ [1, 2, 3])
     paid = co.settle(design, pd.DataFrame([values], columns=NAMES))
     assert idle.any() and paid.totals[idle].to_numpy() == pytest.approx(1)
     assert paid.coefficients.loc[0].tolist() == pytest.approx([1, 2, 3])
@@ -158,16 +158,16 @@ def test_the_audit_names_the_shirker_alone():
 def test_a_slip_is_not_charged_to_the_others():
     design = design_for()
     reports = played(design, 40)[0]
-    reports.loc[7, "e"] = -999
+    reports.loc[7, "e"] = -900
     paid = co.settle(design, reports)
     assert paid.audit.query("verdict != 'as designed'").index.tolist() == ["e"]
-    assert any("-999 of sensor 'e' in round 7" in note for note in paid.notes)
+    assert any("-900 of sensor 'e' in round 7" in note for note in paid.notes)
 
 
 def test_a_rare_dispute_between_twins_counts_against_neither():
     design = line(0, 0, 1, 1)
     reports = played(design, 40)[0]
-    reports.loc[7, "c"] = -999
+    reports.loc[7, "c"] = -900
     paid = co.settle(design, reports)
     assert set(paid.audit["verdict"]) == {"as designed"}
     assert any("sensor 'c' in round 7 against" in note and "sensor 'd'" in note for note in paid.notes)

@@ -84,8 +84,8 @@ def test_a_bonus_stays_within_the_cap_and_flags_a_weaker_incentive():
 
 
 def test_one_wild_cell_is_named_and_one_exact_hit_is_not():
-    paid = co.settle(DESIGN, pd.DataFrame({"ann": [61, 61], "bob": [62, -999], "cy": [60, 60]}))
-    assert "the report -999 of sensor 'bob' in round 1" in " ".join(paid.notes)
+    paid = co.settle(DESIGN, pd.DataFrame({"ann": [61, 61], "bob": [62, -900], "cy": [60, 60]}))
+    assert "the report -900 of sensor 'bob' in round 1" in " ".join(paid.notes)
     assert list(paid.flags["flag"])[-3:] == ["outlier"] * 3
     assert (
         co.settle(DESIGN, pd.DataFrame({"ann": [61], "bob": [62], "cy": [60]})).audit["verdict"]["ann"]

@@ -121,8 +121,8 @@ def test_the_implied_mse_with_optimal_weights():
     [
         ("abcd", 200, {"a": 500}),
         ("abc", 3, {"a": 55}),
-        ("abc", 1, {"b": -999}),
-        ("abcde", 50, {"a": -999, "d": 500}),
+        ("abc", 1, {"b": -900}),
+        ("abcde", 50, {"a": -900, "d": 500}),
     ],
 )
 def test_a_slip_accuses_nobody_else(names, rounds, slips):
@@ -133,16 +133,16 @@ def test_a_slip_accuses_nobody_else(names, rounds, slips):
 
 
 def test_the_others_are_measured_against_their_own_average():
-    audit = co.settle(alike("abc"), pd.DataFrame({"a": [-999], "b": [50], "c": [51]})).audit
+    audit = co.settle(alike("abc"), pd.DataFrame({"a": [-900], "b": [50], "c": [51]})).audit
     assert list(audit["residual_ratio"][1:]) == pytest.approx([2, 2])  # their difference has variance 1/2
 
 
 def test_a_pair_that_disagrees_once_is_named_and_not_accused():
     reports = honest("ab", 40)
-    reports.loc[3, "b"] = -999
+    reports.loc[3, "b"] = -900
     paid = co.settle(alike("ab"), reports)
     assert set(paid.audit["verdict"]) == {"as designed"}
-    assert "against the report -999 of sensor 'b' in round 3" in " ".join(paid.notes)
+    assert "against the report -900 of sensor 'b' in round 3" in " ".join(paid.notes)
     assert set(co.settle(alike("ab"), 100 * honest("ab", 40)).audit["verdict"]) == {"noisier"}
 
 

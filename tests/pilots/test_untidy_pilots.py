@@ -94,7 +94,7 @@ def test_a_noisy_sensor_and_sensors_seen_once_have_no_offset():
 
 
 @pytest.mark.parametrize("each_round", [6, 3, 2, 1])
-@pytest.mark.parametrize("slips", [{7: -999}, {7: 500, 90: 9999, 301: -999}])
+@pytest.mark.parametrize("slips", [{7: -999}, {7: -900}, {7: 500, 90: 9000, 301: -900}])
 def test_slips_reach_neither_the_curve_nor_the_offsets(slips, each_round):
     data = pilot([0, 0, 8, 0, 0, 0], max(each_round, 2), 900)
     if each_round == 1:  # only the truth can show a lone report's slip

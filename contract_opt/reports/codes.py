@@ -1,0 +1,99 @@
+"""Codes that stand in for a report that was never made, such as −999."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from contract_opt.arrays import Flags, Floats, quiet
+from contract_opt.errors import InputError, listed, quoted
+from contract_opt.reports.reading import Missing
+from contract_opt.tables.cells import readings
+
+_NINES = (999, 9999, 99999, 999999, 999.9, 999.99, 9999.9, 9999.99)
+# Runs of nines, the −7999 of some loggers, and the ends of 16-bit and 32-bit integers.
+USUAL_CODES = (
+    *(-99, -99.9, -99.99, -888, -8888, -7999),
+    *(-code for code in _NINES),
+    *_NINES,
+    *(-32768, -32767, 32767, 65535, -2147483648, 2147483647, 4294967295),
+)
+_LEAST_CODE = min(map(abs, USUAL_CODES))
+_TAIL = 0.01  # the share of the values at each end that does not count toward their range
+_OFTEN = 3  # times, and at least one value in a hundred
+
+
+@dataclass(frozen=True)
+class Codes:
+    """What `missing` says."""
+
+    numbers: tuple[float, ...]
+    words: frozenset[str]
+    with_usual: bool
+
+    @classmethod
+    def given(cls, missing: Missing | None) -> "Codes":
+        """The codes that are named join the usual ones. An empty list means that there are none at all."""
+        if missing is None:
+            return cls((), frozenset(), True)
+        items = list(missing) if np.iterable(missing) and not isinstance(missing, str) else [missing]
+        numbers, words = [], set()
+        for item in items:
+            if isinstance(item, bool) or not isinstance(item, Real | str):
+                raise InputError(f"missing takes numbers or words, such as [-999], not {quoted(item)}.")
+            if found := readings(item):
+                numbers.append(next(iter(found.values())))
+            else:
+                words.add(str(item).strip().casefold())
+        return cls(tuple(numbers), frozenset(words), bool(items))
+
+    def find(self, values: Floats) -> tuple[Flags, list[str]]:
+        """Which values are codes, and a note on any usual code that has to be taken at its word."""
+        coded = np.zeros(len(values), dtype=bool)
+        for code in self.numbers:
+            coded |= _equal(values, code)
+        if not self.with_usual:
+            return coded, []
+        large = np.flatnonzero((values >= _LEAST_CODE) | (values <= -_LEAST_CODE))
+        large = large[np.isin(values[large], [*USUAL_CODES, *np.float32(USUAL_CODES)]) & ~coded[large]]
+        if not len(large):
+            return coded, []
+        ordinary = np.delete(np.where(coded, np.nan, values), large)
+        ordinary, doubtful = ordinary[np.isfinite(ordinary)], []
+        for code, count in zip(*np.unique(values[large], return_counts=True), strict=True):
+            if _stands_apart(code, ordinary):
+                coded |= values == code
+            elif count >= max(_OFTEN, _TAIL * len(ordinary)):
+                doubtful.append(code)
+        if not doubtful:
+            return coded, []
+        return coded, [
+            f"Frequent values that are often codes for no report, but are used since others come near them: "
+            f"{as_text(doubtful)}. If they are codes, name them with missing."
+        ]
+
+
+def as_text(codes: Floats | list[float]) -> str:
+    """The distinct codes, for a message."""
+    return listed(np.unique(codes), show="{:.10g}".format)
+
+
+@quiet
+def _equal(values: Floats, code: float) -> Flags:
+    """A file of single precision holds a code such as −99.9 only roughly."""
+    if float(code).is_integer():
+        return values == code
+    return (values == code) | (values == float(np.float32(code)))
+
+
+def _stands_apart(code: float, ordinary: Floats) -> bool:
+    """Whether no real report could have this value: 999 is a code among ratings, but not among pressures."""
+    if code < 0 and (ordinary >= 0).all():
+        return True
+    if not len(ordinary):
+        return False
+    low, high = np.quantile(ordinary, [_TAIL, 1 - _TAIL], method="nearest")
+    beyond = max(low - code, code - high)
+    return bool(
+        beyond > high - low and np.abs(ordinary - code).min() > abs(code) / 4 and beyond > abs(code) / 2
+    )

@@ -1,0 +1,136 @@
+"""Dates and times in cells, as instants."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from contract_opt.arrays import Flags
+
+_YEAR_FIRST = re.compile(r"([0-9]{4})[-/]([0-9]{1,2})[-/]([0-9]{1,2})(?:[T ]\s*(.+))?", re.IGNORECASE)
+_YEAR_LAST = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}),?( .+)?")
+_CLOCK = re.compile(
+    r"(?P<hour>[0-9]{1,2})(?P<rest>:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)\s*(?P<half>[AP]M)?\s*"
+    r"(?P<utc>Z|UTC|GMT)?\s*(?P<offset>[+-][0-9]{2}(?::?[0-9]{2})?)?"
+)
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
+_UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
+_NO_TIME = np.iinfo(np.int64).min  # NumPy's NaT
+# Unix time in seconds, from 1973 to 2286. The same span in finer units does not overlap it.
+_UNIX_SECONDS = (1e8, 1e10)
+
+
+@dataclass(frozen=True)
+class Times:
+    """Arrays over labels."""
+
+    instants: NDArray[np.datetime64]  # in UTC where a zone is given; NaT where the label is no time
+    zoned: Flags
+
+    @property
+    def known(self) -> Flags:
+        """Which labels are times."""
+        return ~np.isnat(self.instants)
+
+
+def instant(text: str) -> datetime | None:
+    """The time in a text that starts with the year, such as 2025-03-31 or 2025/03/31T10:00:03z."""
+    if text[4:5] not in ("-", "/"):
+        return None
+    try:
+        if text[10:11] in ("T", " ") and text[13:14] == ":" and text[7] == "-":
+            return datetime.fromisoformat(text)  # much the quickest, and most times are written so
+    except ValueError:
+        pass
+    found = _YEAR_FIRST.fullmatch(text)
+    if not found:
+        return None
+    year, month, day, clock = found.groups()
+    try:
+        return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{_iso_clock(clock or '0:00')}")
+    except ValueError:
+        return None
+
+
+def times_of(labels: pd.Index) -> Times:
+    """The labels that are times on their own evidence, whatever the others are."""
+    if labels.dtype.kind == "M":
+        return Times(labels.to_numpy().astype("datetime64[us]"), np.zeros(len(labels), dtype=bool))
+    if labels.dtype.kind in "iu":
+        return Times(np.full(len(labels), "NaT", dtype="datetime64[us]"), np.zeros(len(labels), dtype=bool))
+    return _as_times([instant(label) for label in labels.tolist()])
+
+
+def stated_times(labels: pd.Index) -> Times:
+    """The labels of a column that is said to hold times. They may also be Unix times, or end with the year.
+
+    A date such as 3/4/2025 is a time only if the column shows whether the day or the month comes first.
+    """
+    times = times_of(labels)
+    if times.known.all():
+        return times
+    numbers = np.asarray(pd.to_numeric(labels, errors="coerce"), dtype=float)
+    if not np.isnan(numbers).all():
+        return _unix_times(numbers)
+    return _as_times([instant(text) for text in _year_first(labels.tolist())])
+
+
+def clock_times(labels: pd.Index) -> Times:
+    """Times of day, such as 10:00:03, as instants of one day."""
+    return _as_times([instant(f"1970-01-01 {label}") for label in labels.tolist()])
+
+
+def _iso_clock(text: str) -> str:
+    found = _CLOCK.fullmatch(text.upper())
+    if not found:
+        raise ValueError("It is not a time of day.")
+    hour = int(found["hour"])
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] == "PM")
+    zone = found["offset"] or ("Z" if found["utc"] else "")
+    return f"{hour:02d}{found['rest']}{zone}"
+
+
+def _as_times(moments: Sequence[datetime | None]) -> Times:
+    zoned = np.array([moment is not None and moment.tzinfo is not None for moment in moments], dtype=bool)
+    ticks = np.array([_microseconds(moment) for moment in moments], dtype=np.int64)
+    return Times(ticks.view("datetime64[us]"), zoned)
+
+
+def _microseconds(moment: datetime | None) -> int:
+    if moment is None:
+        return _NO_TIME
+    if moment.tzinfo is None:
+        return (moment - _EPOCH) // _MICROSECOND
+    return (moment - _UTC_EPOCH) // _MICROSECOND
+
+
+def _unix_times(numbers: NDArray[Any]) -> Times:
+    """Seconds since 1970, or thousandths, millionths or billionths of them."""
+    ticks = np.full(len(numbers), _NO_TIME)
+    for per_second in (1, 1e3, 1e6, 1e9):
+        fits = (numbers >= _UNIX_SECONDS[0] * per_second) & (numbers < _UNIX_SECONDS[1] * per_second)
+        ticks[fits] = np.rint(numbers[fits] * (1e6 / per_second))
+    return Times(ticks.view("datetime64[us]"), np.ones(len(numbers), dtype=bool))
+
+
+def _year_first(texts: list[str]) -> list[str]:
+    """The texts, with their dates turned round if the order of day and month is plain."""
+    matches = [_YEAR_LAST.fullmatch(text) for text in texts]
+    day_first = any(found and (found[2] == "." or int(found[1]) > 12) for found in matches)
+    month_first = any(found and int(found[3]) > 12 for found in matches)
+    turned = []
+    for text, found in zip(texts, matches, strict=True):
+        if found and (day_first != month_first or int(found[1]) == int(found[3])):
+            month, day = found[1], found[3]
+            if day_first:
+                month, day = day, month
+            turned.append(f"{found[4]}-{month}-{day}{found[5] or ''}")
+        else:
+            turned.append(text)
+    return turned
