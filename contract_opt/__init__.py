@@ -72,7 +72,8 @@ __all__ = [
 _ON_FIRST_USE = {
     **dict.fromkeys(("Backtest", "backtest"), "pilots.backtesting"),
     **dict.fromkeys(("NoiseFit", "fit_noise"), "pilots.fit"),
-    **dict.fromkeys(("Settlement", "settle"), "payroll.settlement"),
+    "Settlement": "payroll.settlement",
+    "settle": "payroll.settling",
     **dict.fromkeys(("plot_frontier", "plot_timing"), "plots.tables"),
     **{f"plot_{x}": f"plots.{x}" for x in ("design", "menu", "sensitivity", "sites", "utility")},
     **{name: f"studies.{name}" for name in ("compare", "conditions", "frontier", "sensitivity", "sweep")},
@@ -80,7 +81,8 @@ _ON_FIRST_USE = {
 }
 
 if TYPE_CHECKING:
-    from contract_opt.payroll.settlement import Settlement, settle
+    from contract_opt.payroll.settlement import Settlement
+    from contract_opt.payroll.settling import settle
     from contract_opt.pilots.backtesting import Backtest, backtest
     from contract_opt.pilots.fit import NoiseFit, fit_noise
     from contract_opt.plots.design import plot_design

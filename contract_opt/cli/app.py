@@ -2,12 +2,13 @@
 
 import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 import contract_opt
-from contract_opt.cli import designing, fitting, lessons, settling, simulating, studying
+from contract_opt.cli import designing, fitting, lessons, paying, settling, simulating, studying
 from contract_opt.cli.output import tell
 from contract_opt.errors import ContractOptError, InputError
 
@@ -28,6 +29,7 @@ for command in (
     studying.sensitivity,
     simulating.simulate,
     settling.settle,
+    paying.reissue,
     fitting.fit,
     lessons.lessons,
 ):
@@ -53,12 +55,19 @@ def _root(
     """
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Without the line of source code, which means nothing to someone at the command line."""
+    tell(f"Warning: {message}")
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
-        app(arguments, prog_name="contract-opt")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="contract-opt")
     except ContractOptError as error:
         tell(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

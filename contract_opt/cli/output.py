@@ -6,7 +6,7 @@ import math
 import sys
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ from contract_opt.design.labels import printable
 from contract_opt.design.terminal import GAP, UNLIMITED, fitted, terminal_width, wrapped
 from contract_opt.files.documents import as_json
 from contract_opt.tables.text import replacing
+from contract_opt.tables.together import Writer, write_together
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,27 +94,34 @@ def attributes(result: object, *names: str) -> dict[str, Any]:
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    return frame.to_dict("records")
+    """The rows, for JSON."""
+    from contract_opt.tables.writing import with_long_ids_as_text
+
+    return with_long_ids_as_text(frame).to_dict("records")
 
 
-def write_files(contents: Mapping[Path | None, pd.DataFrame | str]) -> None:
+def write_files(
+    contents: Mapping[Path | None, pd.DataFrame | str],
+    write: Callable[[Mapping[Path, Writer]], None] = write_together,
+) -> None:
     """Tables and texts, to those paths that were given.
 
-    No file is replaced until all are ready: a new payroll beside an old list could be paid twice.
+    All are replaced or none: a new payroll beside an old list could be paid twice.
     """
-    files = {path: content for path, content in contents.items() if path}
-    with ExitStack() as stack:
-        for path, content in files.items():
-            scratch = stack.enter_context(replacing(path))
-            if isinstance(content, str):
-                scratch.write_bytes(content.encode())
-            elif path.suffix.lower() == ".json":
-                scratch.write_text(as_json(records(content)) + "\n", encoding="utf-8")
-            else:
-                from contract_opt.tables.writing import write_table
+    writers = {path: partial(_write_content, content) for path, content in contents.items() if path}
+    write(writers)
+    tell(*(f"Wrote {path}" for path in writers))
 
-                write_table(content, scratch)
-    tell(*(f"Wrote {path}" for path in files))
+
+def _write_content(content: pd.DataFrame | str, path: Path) -> None:
+    if isinstance(content, str):
+        path.write_bytes(content.encode())
+    elif path.suffix.lower() == ".json":
+        path.write_text(as_json(records(content)) + "\n", encoding="utf-8")
+    else:
+        from contract_opt.tables.writing import write_in_place
+
+        write_in_place(content, path)
 
 
 def write_plot(

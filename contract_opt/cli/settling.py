@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,13 +12,11 @@ import typer
 
 import contract_opt as co
 from contract_opt.cli import options as opt
-from contract_opt.cli import output, reading
+from contract_opt.cli import output, paying, reading
 from contract_opt.cli.coefficients import CoefficientsOut, check_coefficients, coefficient_table
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_LISTS = (".csv", ".txt")
 
 
 def settle(
@@ -38,17 +38,24 @@ def settle(
     totals: Annotated[Path | None, typer.Option(help="Write each sensor's total and audit.")] = None,
     estimates: Annotated[Path | None, typer.Option(help="Write each round's estimate.")] = None,
     coefficients: CoefficientsOut = None,
-    payouts: Annotated[
-        Path | None, typer.Option(help="Write each sensor's total, rounded to --unit.")
-    ] = None,
-    prolific: Annotated[
-        Path | None, typer.Option(help="Write the payouts as Prolific's bulk bonus list (.csv, .txt).")
-    ] = None,
+    payouts: paying.Payouts = None,
+    prolific: paying.Prolific = None,
     unit: Annotated[
-        str | None, typer.Option(metavar="AMOUNT", help="The smallest amount that is paid. [default: 0.01]")
+        str | None, typer.Option(metavar="AMOUNT", help="The smallest amount that is paid. [default: a cent]")
     ] = None,
-    waive_negative: Annotated[
-        bool, typer.Option("--waive-negative", help="For --prolific: leave out negative totals.")
+    waive_negative: paying.WaiveNegative = False,
+    money: paying.Money = None,
+    offsets: Annotated[
+        Path | None, typer.Option(help="Subtract these offsets: a table of sensor and offset.")
+    ] = None,
+    ledger: Annotated[
+        Path | None, typer.Option(help="Pay only what this file (.csv) lacks, and add that to it.")
+    ] = None,
+    new_design: Annotated[
+        bool, typer.Option("--new-design", help="Go on with a ledger that was kept under another design.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would be paid, and write no file.")
     ] = False,
     decimal: opt.Decimal = None,
     encoding: opt.Encoding = None,
@@ -59,39 +66,49 @@ def settle(
     The columns round, sensor and value, or task, worker and label, and those of the usual platforms need no
     flags.
     """
-    from contract_opt.payroll.prolific import bonus_list
+    from contract_opt.payroll.ledger.book import open_ledger
+    from contract_opt.payroll.payouts import exact_totals
+    from contract_opt.payroll.settling import Instructions, draw_up
+    from contract_opt.reports.reading import Reading
 
     targets = {"payments": out, "totals": totals, "estimates": estimates, "payouts": payouts}
     targets["coefficients"] = coefficients
-    for path in targets.values():
-        opt.check_output(path, opt.TABLES, design, reports)
-    opt.check_output(prolific, _LISTS, design, reports)
-    paths = [path.resolve() for path in (*targets.values(), prolific) if path]
-    if len(set(paths)) < len(paths):
-        raise co.InputError(
-            "--out, --totals, --estimates, --coefficients, --payouts and --prolific must be different files."
-        )
-    if waive_negative and not prolific:
-        raise co.InputError("--waive-negative is for --prolific. A table of payouts keeps negative totals.")
+    paying.check_files(targets, prolific, ledger, [design, reports, offsets])
+    upload = paying.Upload(prolific, waive_negative, money)
+    if new_design and not ledger:
+        raise co.InputError("--new-design is for a ledger. Give --ledger too, or leave it out.")
     keywords = reading.reading_keywords(round, sensor, value, where, missing, every, decimal, encoding)
+    how = Instructions(Reading(**keywords, others={"choice": choice}), skip_unknown, offsets, new_design)
     offered = co.load_design(design)
     check_coefficients(coefficients, offered)
-    paid = co.settle(offered, reports, **keywords, choice=choice, skip_unknown=skip_unknown)
-    if paid.layout:
-        output.tell(paid.layout)
-    tables, notes = _tables(paid), list(paid.notes)
-    files: dict[Path | None, pd.DataFrame | str] = {}
-    if payouts or prolific or unit is not None:
-        amounts = paid.payouts("0.01" if unit is None else unit)
-        # As numbers, long IDs would lose digits in a spreadsheet.
-        tables["payouts"] = amounts.rename(index=str).reset_index()
-        notes += amounts.attrs["notes"]
-        if prolific:
-            files[prolific], left_out = bonus_list(amounts, waive_negative)
-            notes += left_out
-    output.write_files(files | {path: tables[name] for name, path in targets.items() if path})
+
+    with open_ledger(ledger) if ledger else nullcontext() as book:
+        paid = draw_up(offered, reports, how, book)
+        if paid.layout:
+            output.tell(paid.layout)
+        tables, notes = _tables(paid), list(paid.notes)
+        files: dict[Path | None, pd.DataFrame | str] = {}
+        if payouts or prolific or ledger or unit is not None:
+            step = upload.unit(unit)
+            amounts = paid.payouts(step)
+            tables["payouts"] = paying.payout_table(amounts)
+            most = max(paid.payments["payment"].to_numpy().max(initial=0), offered.payment.max())
+            files, list_notes = upload.files(amounts, most, step, may_be_empty=bool(ledger))
+            notes += [*amounts.attrs["notes"], *list_notes]
+        files |= {path: tables[name] for name, path in targets.items() if path}
+        if dry_run:
+            notes.append("This was a dry run: no file was written, and nothing counts as paid.")
+        elif book:
+            owed = exact_totals(paid.payments, paid.totals.index)
+            output.write_files(files, partial(book.commit, owed, amounts))
+            notes.append(paying.ledger_note(book))
+        else:
+            output.write_files(files)
+
     if as_json:
-        figures = output.attributes(paid, "spend", "expected_spend", "implied_mse") | {"notes": notes}
+        figures = output.attributes(paid, "spend", "expected_spend", "implied_mse", "layout") | {
+            "notes": notes
+        }
         output.show_json(figures | {name: output.records(table) for name, table in tables.items()})
     else:
         _show(paid.headline, tables)
@@ -105,6 +122,8 @@ def _tables(paid: co.Settlement) -> dict[str, pd.DataFrame]:
         "totals": paid.audit.reset_index(),
         "estimates": paid.estimates.reset_index(),
     }
+    if paid.changed is not None:
+        tables["changed"] = paid.changed
     if paid.coefficients is not None:
         tables["coefficients"] = coefficient_table(paid.coefficients)
     return tables

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import chdtr, chdtrc, chdtri
 
 from contract_opt.arrays import Floats, Indices
+from contract_opt.payroll.repricing import Panels
 from contract_opt.reports.reports import Reports
 from contract_opt.reports.roles import Roles
 
@@ -58,15 +59,17 @@ def _seldom(reports: Reports, rows: Indices) -> Indices:
     return rows[np.bincount(sensor)[sensor] <= allowed]
 
 
-def audit(roles: Roles, reports: Reports, ratios: Floats, payment: Floats) -> pd.DataFrame:
+def audit(panels: Panels, ratios: Floats, payment: Floats) -> pd.DataFrame:
     """A row for each sensor. Under the design, its `ratios` sum to a chi-squared variable.
 
     Where a sensor's type is unknown, it is named only if no type in the pool would scatter so.
     """
+    roles, reports, due = panels.roles, panels.reports, panels.claims.due_rows
+    sensor, ratios = reports.sensor[due], ratios[due]
     n, untested = len(reports.sensors), np.isnan(ratios)
-    count = np.bincount(reports.sensor, minlength=n)
-    tested = count - np.bincount(reports.sensor[untested], minlength=n)
-    squares = np.bincount(reports.sensor, np.where(untested, 0.0, ratios), n)
+    count = np.bincount(sensor, minlength=n)
+    tested = count - np.bincount(sensor[untested], minlength=n)
+    squares = np.bincount(sensor, np.where(untested, 0.0, ratios), n)
     level = FALSE_ALARM / 2 / (int(np.count_nonzero(tested)) or 1)
     findings = [
         tested == 0,
@@ -76,8 +79,8 @@ def audit(roles: Roles, reports: Reports, ratios: Floats, payment: Floats) -> pd
     return pd.DataFrame(
         {
             "reports": count,
-            "paid": np.bincount(reports.sensor, payment, n),
-            "expected": np.bincount(reports.sensor, roles.payment[reports.role], n),
+            "paid": np.bincount(sensor, payment[due], n).astype(float),
+            "expected": np.bincount(sensor, roles.payment[reports.role[due]], n).astype(float),
             "residual_ratio": squares / tested,
             "verdict": np.select(findings, ["not tested", "noisier", "quieter"], "as designed"),
         },

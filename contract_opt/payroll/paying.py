@@ -23,7 +23,7 @@ FLAGS = {
 
 @dataclass(frozen=True)
 class Paid:
-    """Arrays over reports."""
+    """Arrays over reports. One that is not due is measured, but has no payment and no flag."""
 
     payment: Floats
     squares: Floats  # of the residual, over its designed variance
@@ -33,7 +33,8 @@ class Paid:
 
 
 def pay_reports(panels: Panels) -> Paid:
-    reports, added_premium = panels.reports, 0.0
+    """Pays each report on the terms of its own round."""
+    reports, due, added_premium = panels.reports, panels.claims.due, 0.0
     count = len(reports.value)
     payment, squares, flag = np.empty(count), np.empty(count), np.empty(count, dtype=np.int8)
     swinging = np.empty(count, dtype=bool)
@@ -48,7 +49,8 @@ def pay_reports(panels: Panels) -> Paid:
         marks = [outsider, lone, squares[rows] > outlier_limit(panels), payment[rows] < 0, terms.weakened]
         flag[rows] = np.select(marks, list(range(len(FLAGS))), -1)
         swinging[rows] = terms.spread > SWING
-        added_premium += float(np.fmax(terms.added_premium, 0.0).sum())
+        added_premium += float(np.sum(np.fmax(terms.added_premium, 0.0) * due[rows]))
+    payment[~due], flag[~due], swinging[~due] = 0.0, -1, False
     return Paid(payment, squares, flag, swinging, added_premium)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.contracts.terms import Contract, assembled, taken
 from contract_opt.design.result import Design, replay_of
-from contract_opt.reports.reports import Reports
-from contract_opt.reports.roles import roles_of
+from contract_opt.payroll.claims import Claims
+from contract_opt.payroll.posted import paid_roles
 
 
 @dataclass(frozen=True)
@@ -26,21 +26,24 @@ class Terms:
 class Panels:
     """Who is present in each round, and on what terms. A round of the designed size is full."""
 
-    def __init__(self, design: Design, reports: Reports) -> None:
-        self._design, self.reports, self.roles = design, reports, roles_of(design)
-        self.rounds = self.roles.in_rounds(reports)
+    def __init__(self, design: Design, claims: Claims) -> None:
+        self._design, self.claims, self.reports = design, claims, claims.corrected
+        self.roles = paid_roles(design)
+        self.rounds = self.roles.in_rounds(self.reports)
+        self.open = np.zeros(len(self.rounds.size), dtype=bool)  # the rounds with a report that is due
+        self.open[self.reports.round[claims.due_rows]] = True
         hired_without_weight = np.count_nonzero(self.roles.recruited & (self.roles.weight == 0))
         self._full = self.rounds.size == self.roles.panel_size - hired_without_weight
 
     @cached_property
     def implied_mse(self) -> float:
-        """The design's mean squared error, averaged over the rounds with an estimate as they were staffed."""
+        """The design's mean squared error, averaged over the open rounds as they were staffed."""
         # Workers' choices from a menu show their efforts, which need not be the designed mix.
         as_designed = self._full & (self._design.problem.offer != "menu")
         if as_designed.all():
             return self._design.mse
         staffed = self.rounds.own_error + self._design.problem.shared_variance
-        errors = np.where(as_designed, self._design.mse, staffed)[self.rounds.estimated]
+        errors = np.where(as_designed, self._design.mse, staffed)[self.rounds.estimated & self.open]
         return float(errors.mean()) if len(errors) else np.nan
 
     def terms(self, rows: slice) -> Terms:

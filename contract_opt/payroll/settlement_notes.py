@@ -37,7 +37,7 @@ def settlement_notes(
 
 def _wildest(panels: Panels, ratios: Floats, blamed: Blame) -> list[str]:
     """One wrong cell drags the estimate and fines its whole round, so the likely cell is named."""
-    rows = np.flatnonzero(ratios > outlier_limit(panels))
+    rows = np.flatnonzero((ratios > outlier_limit(panels)) & panels.claims.due)
     if not len(rows):
         return []
     reports = panels.reports
@@ -53,8 +53,8 @@ def _wildest(panels: Panels, ratios: Floats, blamed: Blame) -> list[str]:
 def _thin_rounds(panels: Panels) -> list[str]:
     """What a round can lack although it has several reports."""
     reports, rounds = panels.reports, panels.rounds
-    unfitted = reports.rounds[~rounds.estimated & (rounds.size > 0)]
-    lone = np.flatnonzero(rounds.lone())
+    unfitted = reports.rounds[~rounds.estimated & (rounds.size > 0) & panels.open]
+    lone = np.flatnonzero(rounds.lone() & panels.claims.due)
     lone = lone[(rounds.size[reports.round[lone]] > 1) & panels.roles.recruited[reports.role[lone]]]
     return note_on(unfitted, _UNFITTED) + note_on(lone, _UNCHECKED, 3, reports.describe)
 
@@ -80,7 +80,10 @@ def _added_risk(reports: Reports, paid: Paid) -> list[str]:
 def _missed_mse(design: Design, panels: Panels) -> list[str]:
     if not panels.implied_mse > (1 + _MSE_SLACK) * design.mse:
         return []
-    present, remedy = panels.rounds.size.mean(), "Fill the rounds, or design for as many as report."
+    present, remedy = (
+        panels.rounds.size[panels.open].mean(),
+        "Fill the rounds, or design for as many as report.",
+    )
     if design.problem.offer == "menu":
         remedy += " Check also whether workers chose from the menu in the designed shares."
     return [

@@ -58,6 +58,11 @@ def residual_matrix(design, present):
     return features @ fitting_matrix(design, present) - np.eye(len(features))
 
 
+def rounding_in(design):
+    """A posted offer is paid to the six digits of its sentence."""
+    return 1e-3 if design.problem.offer == "posted" else 1e-7
+
+
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_full_rounds_are_fitted_and_paid_by_the_contract(options):
     design = design_for(**options)
@@ -68,7 +73,7 @@ def test_full_rounds_are_fitted_and_paid_by_the_contract(options):
     assert list(paid.coefficients.columns) == list(X.columns) and paid.coefficients.index.name == "round"
     assert paid.coefficients.to_numpy() == pytest.approx(coefficients)
     assert paid.estimates.to_numpy() == pytest.approx((coefficients @ AT.to_numpy().T).mean(axis=1))
-    assert paid.payments["payment"].to_numpy() == pytest.approx(pay.ravel())
+    assert paid.payments["payment"].to_numpy() == pytest.approx(pay.ravel(), abs=rounding_in(design))
 
 
 @pytest.mark.parametrize("options", OPTIONS[:3], ids=str)
@@ -82,7 +87,9 @@ def test_short_rounds_keep_each_slope_and_expected_pay(options):
         fit, residual = fitting_matrix(design, present), residual_matrix(design, present)
         excess = (residual @ values[present]) ** 2 - residual**2 @ design.variance[present]
         pay = design.payment[present] - slope[present] / residual.diagonal() ** 2 * excess
-        assert paid.payments.query("round == @round")["payment"].to_numpy() == pytest.approx(pay)
+        assert paid.payments.query("round == @round")["payment"].to_numpy() == pytest.approx(
+            pay, abs=rounding_in(design)
+        )
         assert paid.coefficients.loc[round].to_numpy() == pytest.approx(fit @ values[present])
         errors.append(np.mean((AT.to_numpy() @ fit) ** 2 @ design.variance[present]))
     assert paid.implied_mse == pytest.approx(np.mean(errors)) and paid.implied_mse > design.mse

@@ -1,0 +1,237 @@
+"""A ledger while one run has it open: what is due, and the record of paying it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from contract_opt.arrays import Flags, Floats
+from contract_opt.design.result import Design
+from contract_opt.errors import InputError, listed, quoted
+from contract_opt.payroll.claims import Claims
+from contract_opt.payroll.ledger import differences
+from contract_opt.payroll.ledger.fingerprint import fingerprint
+from contract_opt.payroll.ledger.format import Run, empty_ledger, read_ledger, with_run
+from contract_opt.payroll.ledger.lock import locked
+from contract_opt.payroll.ledger.matching import Matching, match, written
+from contract_opt.payroll.payouts import History
+from contract_opt.tables.text import PathLike, as_path
+from contract_opt.tables.together import Writer, recover, write_together
+
+
+class Ledger:
+    """Its steps come in order: `compare`, `enter`, and `commit`, which alone writes.
+
+    Attributes
+    ----------
+    notes
+        What the run should say of the ledger.
+    changed
+        After `compare`, the paid reports that the export no longer agrees with.
+    added_run
+        After `commit`, whether there was anything to add.
+    """
+
+    def __init__(self, path: Path, journal: Path) -> None:
+        self.path, self._journal = path, journal
+        self.notes = self._recover()
+        self.changed = pd.DataFrame()
+        self._entries: dict[str, pd.DataFrame] = {}
+        self.added_run = False
+        if path.exists():
+            self._contents = read_ledger(path)
+        else:
+            self._contents = empty_ledger()
+            self.notes.append(f"There is no ledger {path} yet, so every report counts as unpaid.")
+
+    def _recover(self) -> list[str]:
+        """Clears up after a run that was killed, and says which files that leaves."""
+        killed = recover(self._journal)
+        if killed is None:
+            return []
+        files = listed(killed.replaced, len(killed.replaced), str)
+        if killed.finished:
+            # To go on would write a payroll of nothing over the one that nobody has been told of.
+            raise InputError(
+                f"An earlier run was stopped just after it had written all its files: {files}. They are new, "
+                "and the ledger counts them as paid, so upload them, once. Then run this again."
+            )
+        note = "An earlier run was stopped before it changed the ledger, so its reports count as unpaid."
+        if killed.replaced:
+            note += f" It had written {files}, which is undone. If you uploaded that, do not pay it again."
+        return [note]
+
+    def compare(self, design: Design, claims: Claims, new_design: bool) -> Claims:
+        """The export's reports, of which those that were paid are no longer due, and their absent peers."""
+        reports, contents = claims.reports, self._contents
+        self._run = Run(datetime.now(UTC).isoformat(" ", "seconds"), fingerprint(design), reports.round_rule)
+        self._require_same_rules(new_design)
+        matching = match(reports, pd.concat([contents.paid, contents.held]))
+        differences.require_same_sensors(matching, design.panel_size)
+        self.changed = differences.changed_reports(matching)
+        if reports.round_rule == "row" and len(self.changed):
+            raise InputError(
+                f"The rounds have no labels, and the table's rows are not those that the ledger {self.path} "
+                "has settled. Keep the old rows, in their order, above the new ones."
+            )
+        due = (matching.record < 0) | (matching.record >= len(contents.paid))
+        self.notes += [
+            *self._settled_notes(matching, due),
+            *differences.change_notes(self.changed),
+            *differences.relabelled_rounds(matching),
+        ]
+        return self._with_absent_peers(replace(claims, due=due), matching)
+
+    def _require_same_rules(self, new_design: bool) -> None:
+        """Refuses another way of making rounds and, unless it is meant, another design."""
+        if not self._contents.runs:
+            return
+        last = self._contents.runs[-1]
+        if last.rounds != self._run.rounds:
+            raise InputError(
+                f"The ledger {self.path} knows rounds by {quoted(last.rounds)}, and this run by "
+                f"{quoted(self._run.rounds)}, so it cannot tell what has been paid. Give round, value and "
+                "every as before."
+            )
+        if last.design == self._run.design:
+            return
+        if not new_design:
+            raise InputError(
+                f"The ledger {self.path} was kept under a different design. Give that design. If the offer "
+                "has changed, give new_design=True or --new-design, to pay all that is unpaid by this one."
+            )
+        self.notes.append("The ledger goes on under a new design. What the old one paid stands.")
+
+    def _settled_notes(self, matching: Matching, due: Flags) -> list[str]:
+        """How much of the export is old, and which reports are late."""
+        reports, notes = matching.reports, []
+        if not due.all():
+            notes.append(f"Reports that the ledger has paid, and are not paid again: {np.sum(~due):,}.")
+        if not due.any():
+            notes.append(f"Nothing is new since the ledger's run of {self._contents.runs[-1].time}.")
+        paid_rounds = matching.record_round[: len(self._contents.paid)]
+        late = np.flatnonzero((matching.record < 0) & np.isin(reports.round, paid_rounds))
+        if len(late):
+            notes.append(
+                "Late reports, which are judged against their whole round while the others' pay stands: "
+                f"{listed(late, 3, reports.describe)}."
+            )
+        return notes
+
+    def _with_absent_peers(self, claims: Claims, matching: Matching) -> Claims:
+        """Adds the records that the export lacks, in the rounds that have something to pay."""
+        reports, records = claims.reports, matching.records
+        # Under another design, a record's terms are not this one's.
+        runs = [number for number, run in enumerate(self._contents.runs, 1) if run.design == self._run.design]
+        absent = ~matching.repeated & ~matching.withdrawn & records["run"].isin(runs).to_numpy()
+        wanted = absent & np.isin(matching.record_round, reports.round[claims.due])
+        self._round_names = matching.round_names
+        if not wanted.any():
+            return claims
+        added, exported = records[wanted], written(reports.sensors)
+        strangers = pd.Index(added["sensor"].unique(), dtype=object).difference(exported, sort=False)
+        sensor = exported.append(strangers).get_indexer(added["sensor"])
+        joined = replace(
+            reports,
+            sensors=_extended(reports.sensors, strangers),
+            round=np.append(reports.round, matching.record_round[wanted]),
+            sensor=np.append(reports.sensor, sensor),
+            role=np.append(reports.role, added["terms"].astype(np.intp)),
+            value=np.append(reports.value, added["value"]),
+        )
+        return Claims(
+            joined,
+            np.append(claims.offset, added["offset"]),
+            np.append(claims.due, np.full(len(added), False)),
+        )
+
+    def history(self, sensors: pd.Index) -> History:
+        """What earlier runs owed and paid to these sensors."""
+        payouts = self._contents.payouts
+        position = written(sensors).get_indexer(payouts["sensor"])
+        history: History = {}
+        for row, total, payout in zip(position.tolist(), payouts["total"], payouts["payout"], strict=True):
+            if row >= 0:
+                history.setdefault(row, []).append((Decimal(total), Decimal(payout) if payout else None))
+        return history
+
+    def enter(self, claims: Claims, payment: Floats) -> None:
+        """Makes ready the rows for the reports that are due, with a `payment` for each."""
+        reports, due = claims.reports, claims.due
+        columns = {
+            "round": self._round_names.take(reports.round[due]),
+            "sensor": written(reports.sensors).take(reports.sensor[due]),
+            "terms": reports.role[due],
+            "value": reports.value[due],
+            "offset": claims.offset[due],
+        }
+        self._entries = {"report": pd.DataFrame(columns).assign(payment=payment)}
+
+    def commit(self, totals: pd.Series, payouts: pd.Series | None, files: Mapping[Path, Writer]) -> None:
+        """Writes the run's files, and last the ledger, so that it never counts as paid what they lack.
+
+        Parameters
+        ----------
+        totals, payouts
+            By sensor, what the run owes exactly, and what it pays if the unit is known.
+        files
+            What else the run writes.
+        """
+        writers = dict(files)
+        if len(self._entries["report"]):
+            rows = pd.DataFrame({"sensor": written(totals.index), "total": [f"{t:f}" for t in totals]})
+            if payouts is not None:
+                rows["payout"] = [f"{payout:f}" for payout in payouts]
+            rows = rows[rows["sensor"].isin(self._entries["report"]["sensor"])]
+            data = with_run(self._contents, self._run, self._entries | {"payout": rows})
+            writers[self.path] = lambda scratch: scratch.write_bytes(data)
+        write_together(writers, self._journal if self.path in writers else None)
+        self.added_run = self.path in writers
+
+    @property
+    def last_run(self) -> int:
+        """Its number, from 1."""
+        return len(self._contents.runs) + self.added_run
+
+    def payouts_of(self, run: int) -> tuple[pd.Series, float]:
+        """What an earlier run paid each sensor, and the most that it paid for a report."""
+        rows, runs = self._contents.payouts, len(self._contents.runs)
+        if not 1 <= run <= runs:
+            raise InputError(f"The ledger {self.path} has no run {run}. It has {runs:,}, numbered from 1.")
+        rows = rows[rows["run"] == run]
+        if (rows["payout"] == "").any():
+            raise InputError(
+                f"Run {run} was settled in Python, so the ledger does not know how it was rounded. Its exact "
+                "amounts are in the column total."
+            )
+        sensors = pd.Index(rows["sensor"], name="sensor")
+        payouts = pd.Series(list(map(Decimal, rows["payout"])), sensors, dtype=object, name="payout")
+        paid = self._contents.paid
+        return payouts, float(paid["payment"][paid["run"] == run].max())
+
+
+@contextmanager
+def open_ledger(path: PathLike) -> Iterator[Ledger]:
+    """The ledger, which no other run can use until the block ends. A file that is not there is a new one."""
+    given = as_path(path)
+    if given.suffix.lower() != ".csv":
+        raise InputError(f"A ledger is a CSV file, and {given} is not. End its name with .csv.")
+    real = given.resolve()
+    with locked(real):
+        yield Ledger(given, real.with_name(f".{real.name}.journal"))
+
+
+def _extended(labels: pd.Index, texts: pd.Index) -> pd.Index:
+    """An export's labels and some of a ledger's, which are numbers again if those are."""
+    if not len(texts):
+        return labels
+    if labels.dtype.kind == "i":
+        numbers = pd.to_numeric(texts, errors="coerce")
+        if numbers.dtype.kind == "i" and written(numbers).equals(texts):
+            texts = numbers
+    return labels.append(texts).rename(labels.name)

@@ -1,0 +1,30 @@
+"""A short text by which a ledger knows a design again. Ledgers store it, so its recipe must not change."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from contract_opt.arrays import Floats
+from contract_opt.contracts.terms import columns_of
+from contract_opt.design.result import Design, replay_of
+from contract_opt.payroll.posted import paid_roles
+from contract_opt.reports.roles import goes_by_name
+from contract_opt.sensors.sensors import pool_of
+
+_DIGITS = 5  # fewer than a solver gets right, so that solving a problem again gives the same design
+
+
+def fingerprint(design: Design) -> str:
+    """It stands for what the sensors are offered, not for how the design was found or saved."""
+    roles = paid_roles(design)
+    offer: dict[str, Any] = {name: _roughly(column) for name, column in columns_of(roles.contract).items()}
+    offer |= {"kind": replay_of(design).kind.name, "offer": design.problem.offer, "panel": design.panel_size}
+    if goes_by_name(design):
+        offer["names"] = list(pool_of(design.problem.sensors).names)
+    return hashlib.sha256(json.dumps(offer, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _roughly(column: Floats) -> list[str]:
+    return [f"{term:.{_DIGITS}g}" for term in np.ravel(column).tolist()]
