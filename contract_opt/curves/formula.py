@@ -16,6 +16,8 @@ from contract_opt.errors import InputError, quoted
 
 CONSTANTS = {"e": math.e, "pi": math.pi}
 
+_MODEST_EFFORT = 1e3  # Sensors check larger ones themselves, knowing their own max_effort
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -108,7 +110,7 @@ def _from_function(
     with _naming(source, role):
         function = PythonFunction(source, given, open_defaults)
         written = _from_text(_Writer().doprint(function.expression))
-        function.check_on_made_up_values(written.expression)
+        function.check_on_made_up_values(written.expression, _MODEST_EFFORT if open_defaults else math.inf)
     return replace(written, constants=(), function=function)
 
 

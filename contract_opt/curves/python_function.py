@@ -4,6 +4,7 @@ import inspect
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any
 
@@ -42,19 +43,34 @@ class PythonFunction:
         self.name = name_of(function)
         self._function = function
         self._effort, self._arguments, takes_any = _signature(function)
-        self.defaults = {}
-        if open_defaults:
-            self.defaults = {p.name: float(p.default) for p in self._arguments if _is_number(p.default)}
         declared = [p.name for p in self._arguments]
-        self.parameters = [
-            p.name
-            for p in self._arguments
-            if p.default is p.empty or p.name in self.defaults or p.name in given
-        ]
+        self._needed = [p.name for p in self._arguments if p.default is p.empty or p.name in given]
         self._by_kwargs = []
         if takes_any:
             self._by_kwargs = [name for name in given if name not in (*declared, self._effort.name)]
+        self.defaults: dict[str, float] = {}
         self.expression = self._trace()
+        for argument in self._arguments:
+            if open_defaults and _is_number(argument.default):
+                self._open(argument.name, float(argument.default))
+
+    @property
+    def effort_name(self) -> str:
+        """The argument that takes the effort."""
+        return self._effort.name
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names that are passed to the function. Its other arguments keep their defaults."""
+        return list(dict.fromkeys([*self._needed, *self.defaults, *self._by_kwargs]))
+
+    def _open(self, name: str, default: float) -> None:
+        """Makes an argument a parameter, unless the function needs its number, as for a switch or a count."""
+        self.defaults[name] = default
+        try:
+            self.expression = self._trace()
+        except InputError:
+            del self.defaults[name]
 
     def has_changed(self) -> bool:
         """Whether it now computes something else, as a lambda does once its loop has moved on."""
@@ -63,12 +79,14 @@ class PythonFunction:
         except InputError:
             return True
 
-    def check_on_made_up_values(self, written: sympy.Expr) -> None:
+    def check_on_made_up_values(self, written: sympy.Expr, up_to: float) -> None:
         """Raises InputError unless it gives the values of `written`, with each parameter near its default."""
-        random, count = np.random.default_rng(0), len(CHECKED_EFFORTS)
-        names = (*self.parameters, *self._by_kwargs)
-        values = {name: self.defaults.get(name, 1.0) * random.uniform(0.5, 1.5, count) for name in names}
-        if found := self.first_difference(written, CHECKED_EFFORTS, values, must_be_defined=False):
+        random, effort = np.random.default_rng(0), CHECKED_EFFORTS[up_to >= CHECKED_EFFORTS]
+        values = {
+            name: self.defaults.get(name, 1.0) * random.uniform(0.5, 1.5, len(effort))
+            for name in self.parameters
+        }
+        if found := self.first_difference(written, effort, values, must_be_defined=False):
             raise InputError(found[1])
 
     @quiet
@@ -87,13 +105,13 @@ class PythonFunction:
             Whether it is a difference if the function has no finite value at an effort above zero.
         """
         # An argument that leaves no mark on the trace needs no value from the user.
-        known = {name: self.defaults.get(name, 1.0) for name in self.parameters} | dict(values)
+        known = dict.fromkeys(self._needed, 1.0) | self.defaults | dict(values)
         columns = {name: np.full(len(effort), column) for name, column in known.items()}
-        formula = Kernel(written).bind(columns)
+        formula = _kernel(written).bind(columns)
         [traced], [usual] = formula(effort), formula(np.ones(len(effort)))
         traced, usual = (np.broadcast_to(part, effort.shape) for part in (traced, usual))
         rounding = _ROUNDING * np.abs(np.where(np.isfinite(usual), usual, 0.0))
-        passed = [name for name in (*self.parameters, *self._by_kwargs) if name in columns]
+        passed = [name for name in self.parameters if name in columns]
         for case in np.flatnonzero(np.isfinite(traced)).tolist():
             own = self._value(effort[case], {name: columns[name][case] for name in passed})
             if not math.isfinite(own) and not (must_be_defined and effort[case] > 0):
@@ -110,7 +128,7 @@ class PythonFunction:
             return math.nan
 
     def _trace(self) -> sympy.Expr:
-        symbols = {name: sympy.Symbol(name) for name in (*self.parameters, *self._by_kwargs)}
+        symbols = {name: sympy.Symbol(name) for name in self.parameters}
         if EFFORT.name in symbols:
             symbols[EFFORT.name] = _PARAMETER_A
         expression = trace(self._call_with_what_it_takes, symbols)
@@ -125,8 +143,7 @@ class PythonFunction:
         """A wrapper's **kwargs take every name. Only a call shows which the function inside it takes."""
         while True:
             try:
-                passed = (*self.parameters, *self._by_kwargs)
-                return self._call(effort, {name: values[name] for name in passed})
+                return self._call(effort, {name: values[name] for name in self.parameters})
             except TypeError as error:
                 unexpected = _UNEXPECTED_KEYWORD.search(str(error))
                 if unexpected is None or unexpected[1] not in self._by_kwargs:
@@ -141,8 +158,15 @@ class PythonFunction:
         return self._function(effort, *positions, **keywords)
 
 
+@lru_cache(maxsize=256)
+def _kernel(expression: sympy.Expr) -> Kernel:
+    return Kernel(expression)
+
+
 def name_of(function: Callable[..., Any]) -> str:
     """What to call it in a message."""
+    while isinstance(function, partial):
+        function = function.func
     return getattr(function, "__name__", type(function).__name__)
 
 
@@ -172,7 +196,7 @@ def _difference_in_words(effort: float, own: float, traced: float) -> str:
     if not math.isfinite(own):
         return (
             f"at effort {effort:.4g} it has no finite value, but its trace gives {traced:.8g}. Define it "
-            "there, or set max_effort to keep away from there"
+            "for every effort from zero to max_effort"
         )
     return (
         f"at effort {effort:.4g} it gives {own:.8g}, but its trace gives {traced:.8g}. Make it depend on "

@@ -61,7 +61,8 @@ def _failed(error: Exception) -> InputError:
         return InputError(f"it looks up {error}, which has no value. Add it to parameters")
     return InputError(
         f"it raised {type(error).__name__}: {str(error).replace('_Tracer', 'symbol')}. Write it for "
-        f"one effort, with arithmetic and functions such as np.exp. {_LEVELS}"
+        "one effort and an argument for each parameter, with arithmetic and functions such as np.exp. "
+        f"{_LEVELS}"
     )
 
 
@@ -129,7 +130,8 @@ class _Tracer:
         )
 
     def _looked_up(self) -> NoReturn:
-        raise InputError(f"it uses {self._subject} as a whole number, an index or a key. {_LEVELS}")
+        remedy = _LEVELS if self.expression.has(EFFORT) else self._instead_of_cases
+        raise InputError(f"it uses {self._subject} as a whole number, an index or a key. {remedy}")
 
     __int__ = __index__ = __hash__ = _looked_up
 

@@ -27,7 +27,8 @@ def with_table(group: dict[str, Any], folder: Path) -> dict[str, Any]:
     used = sorted({name for curve in curves for name in curve.parameters})
     options = group.pop("decimal", None), group.pop("encoding", None)
     source = SensorSource(relative_path(folder, path), used, *options)
-    table, read = source.table, source.read(used, named_elsewhere="names" in group or "name" in group)
+    constants = [name for name in used if name in CONSTANTS and name not in inline]
+    table, read = source.table, source.read(used, constants, "names" in group or "name" in group)
     if twice := (read.parameters.keys() & inline.keys()) | (read.extras.keys() & group.keys()):
         raise InputError(f"{min(twice)} is given both here and as a column of {table.source}. Drop one.")
     for name in used:

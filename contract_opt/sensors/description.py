@@ -55,13 +55,27 @@ def describe(
         if name in KEYWORDS and name not in used:
             raise InputError(f"{name} is not in the formulas. Give it beside parameters, not inside.")
         if name not in used:
-            raise unknown("parameter", name, sorted({*used, *declared} - {name}))
+            raise _unused(name, curves, sorted({*used, *declared}))
     return Description(*curves, _completed(curves, given, "Add it to parameters"), {})
+
+
+def _unused(name: str, curves: tuple[Formula, Formula], known: list[str]) -> InputError:
+    """The error for a parameter that neither curve uses."""
+    for role, curve in zip(("cost", "noise"), curves, strict=True):
+        if curve.function is not None and curve.function.effort_name == name:
+            return InputError(
+                f"{name} is the first argument of {role}, which is for the effort. Put the effort first."
+            )
+    if name in known:
+        return InputError(
+            f"The parameter {quoted(name)} has no effect on cost or noise. Use it, or remove it."
+        )
+    return unknown("parameter", name, known)
 
 
 def _from_table(cost: Any, noise: Any, source: SensorSource, named_elsewhere: bool) -> Description:
     curves, used = _curves(cost, noise, source.given)
-    read = source.read(used, named_elsewhere)
+    read = source.read(used, [*curves[0].constants, *curves[1].constants], named_elsewhere)
     parameters = _completed(curves, read.labelled(read.parameters), "Give the table a column for it")
     described = Description(*curves, parameters, read.labelled(read.extras))
     if read.parameters or read.extras:

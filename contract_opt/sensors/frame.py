@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from contract_opt.arrays import Floats
-from contract_opt.errors import near_name, quoted, unknown
+from contract_opt.errors import InputError, near_name, quoted, unknown
 
 if TYPE_CHECKING:
     from contract_opt.tables.reader import TableLike
@@ -82,10 +82,14 @@ class SensorSource:
         headings = [heading for heading in self.table.headings if heading not in ("", _INDEX)]
         return list(dict.fromkeys([*_positions(self.table, self._declared), *headings]))
 
-    def read(self, used: list[str], named_elsewhere: bool) -> SensorTable:
-        """The columns of the parameters that are `used`, the optional ones, and the sensors' names."""
+    def read(self, used: list[str], constants: list[str], named_elsewhere: bool) -> SensorTable:
+        """The parameters' columns, the optional ones, and the sensors' names.
+
+        Of the names that are `used`, the `constants` have their usual values unless they have a column.
+        """
         table, fields = self.table, _with_optional(used)
         found = _positions(table, fields)
+        _refuse_constants_in_capitals(table, {name: found[name] for name in constants if name in found})
         naming = _name_column(table, set(found.values()))
         if naming is None and self._is_file and not named_elsewhere and _has_written_index(table):
             naming = 0
@@ -108,6 +112,16 @@ class SensorSource:
 
 def _with_optional(names: list[str]) -> list[str]:
     return [*names, *(name for name in OPTIONAL_COLUMNS if name not in names)]
+
+
+def _refuse_constants_in_capitals(table: Table, constants: dict[str, int]) -> None:
+    """A column E may be the east, and would take the place of 2.718 without a word."""
+    for name, position in constants.items():
+        if (heading := table.headings[position]) != name:
+            raise InputError(
+                f"{table.source}: the column {quoted(heading)} may or may not be the formulas' {name}. If it "
+                f"is, head it {name}. If {name} is the constant, write np.{name}."
+            )
 
 
 def _has_written_index(table: Table) -> bool:

@@ -8,9 +8,9 @@ from contract_opt.arrays import Column, Floats, Indices, part
 from contract_opt.curves.formula import Formula, untraceable
 from contract_opt.curves.python_function import CHECKED_EFFORTS
 
-# A function is called for one sensor at a time. These counts keep a check to a few milliseconds.
+# A function is called for one sensor at a time, and calling it for a whole crowd would outlast the solve.
 _SENSORS_ON_THE_GRID = 8
-_SENSORS_OF_A_DESIGN = 500
+_ALL_UP_TO, _SENSORS_OF_A_CROWD = 1000, 32
 
 
 def check_on_grid(
@@ -31,7 +31,8 @@ def check_at(
     curve: Formula, role: str, parameters: Mapping[str, Column], effort: Floats, label: Callable[[int], str]
 ) -> None:
     """Raises InputError unless the function gives its formula's values at each sensor's effort."""
-    rows = _sample(len(effort), _SENSORS_OF_A_DESIGN, [effort, *parameters.values()])
+    count = len(effort) if len(effort) <= _ALL_UP_TO else _SENSORS_OF_A_CROWD
+    rows = _sample(len(effort), count, [effort, *parameters.values()])
     _check(curve, role, parameters, rows, effort[rows], label, in_a_design=True)
 
 

@@ -153,3 +153,29 @@ def test_a_fit_finds_an_argument_named_e():
     sensors = fit.sensors(lambda a, **others: others["w"] * a, {"w": WAGES})
     assert sensors.cost_at(1).tolist() == WAGES and sensors.noise_at(1) == pytest.approx(9, 0.1)
     assert fit.plot().lines[0].get_ydata()[0] == pytest.approx(9, 0.1)
+
+
+def test_a_default_that_is_a_switch_or_a_count_is_built_in():
+    def cost(a, terms=2, steep=0, wage=3):
+        return wage * sum(a**power for power in range(terms + 1 if steep else terms))
+
+    sensors = co.Sensors(partial(cost, steep=1), "1 / a", n=2)
+    assert sensors.cost_at(2).tolist() == [21, 21] and "wage" in sensors.to_frame()
+
+
+def test_what_a_function_does_beyond_the_limit_on_effort_does_not_matter():
+    def cost(a):
+        return min(a, 5000) if isinstance(a, float) else a
+
+    assert co.Sensors(cost, "1 / a", n=2, max_effort=5000).cost_at(7).tolist() == [7, 7]
+    with pytest.raises(co.InputError, match="it gives 5000, but its trace gives 6000"):
+        co.Sensors(cost, "1 / a", n=2, max_effort=6000)
+
+
+@pytest.mark.parametrize(
+    ("cost", "message"),
+    [(lambda w, t: w * t, "Put the effort first"), (lambda a, w=None: a, "has no effect on cost or noise")],
+)
+def test_a_parameter_that_goes_nowhere_is_refused(cost, message):
+    with pytest.raises(co.InputError, match=message):
+        co.Sensors(cost, "1 / a", {"w": WAGES})

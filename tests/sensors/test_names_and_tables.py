@@ -113,3 +113,34 @@ def test_joined_groups_with_the_same_formulas_are_one_family():
     assert repr(joined) == repr(whole)
     expected, found = (co.heterogeneity_study(co.Problem(sensors, mse=0.1)) for sensors in (whole, joined))
     assert found["budget"].notna().all() and found["budget"].tolist() == pytest.approx(expected["budget"])
+
+
+def test_a_column_in_capitals_does_not_replace_a_constant():
+    table = pd.DataFrame({"E": [5, 6], "wage": [1, 2]})
+    with pytest.raises(co.InputError, match=r"head it e\. .* write np\.e"):
+        co.Sensors("wage * a", "e ** -a", table)
+    assert co.Sensors("wage * a", "np.e ** -a", table).noise_at(1) == pytest.approx(0.36788, abs=1e-5)
+    assert co.Sensors("wage * a", "e ** -a", table.rename(columns={"E": "e"})).noise_at(1)[0] == 0.2
+
+
+@pytest.mark.parametrize(
+    ("cost", "noise"),
+    [
+        ("a", "k - a"),
+        ("a", "k / a - 1"),
+        ("a * (2 * k - a)", "1 / a"),
+        ("a", "sqrt(k - a)"),
+        ("a", "1 / a + a / k"),
+    ],
+)
+def test_a_limit_on_effort_that_a_message_names_works(cost, noise):
+    with pytest.raises(co.InputError, match="set max_effort to") as refusal:
+        co.Sensors(cost, noise, {"k": [7.3, 1.1, 40]})
+    limit = float(str(refusal.value).split()[-3])
+    assert limit > 0.7 and co.Sensors(cost, noise, {"k": [7.3, 1.1, 40]}, max_effort=limit).n == 3
+
+
+@pytest.mark.parametrize("cost", ["log(a)", "sqrt(a - 1)", "(a - 1) ** 2"])
+def test_no_limit_on_effort_is_named_where_none_would_do(cost):
+    with pytest.raises(co.InputError, match=r"Change the formula or its parameters\.$"):
+        co.Sensors(cost, "1 / a", n=2)

@@ -96,6 +96,7 @@ def test_files_and_saved_designs_keep_the_levels(zones, places, declared, tmp_pa
         ({"features": with_zone([*WORDS[:7], None])}, "no level for sensor 7"),
         ({"features": with_zone([*WORDS[:7], " "])}, "no level for sensor 7"),
         ({"features": with_zone([*ZONE[:7], "2 km"])}, "holds numbers, but is '2 km' for sensor 7"),
+        ({"features": with_zone(["2,5", "3,5"] * 4)}, "a point for decimals"),
         ({"features": with_zone(list("abcdefgh"))}, "8 levels among 8 sensors"),
         ({"features": with_zone("north")}, "'zone=north' is"),
         (
@@ -109,3 +110,10 @@ def test_files_and_saved_designs_keep_the_levels(zones, places, declared, tmp_pa
 def test_what_cannot_be_coded(regression, message):
     with pytest.raises(co.InputError, match=message):
         co.Problem(SENSORS, mse=3, regression=regression)
+
+
+def test_dates_are_counted_in_one_unit():
+    days = pd.date_range("2026-01-01", periods=8, unit="ns")
+    design = solved({"1": 1, "day": days}, at=pd.DataFrame({"1": 1, "day": days[:2].as_unit("s")}))
+    in_days = solved({"1": 1, "day": range(8)}, at=[[1, 0], [1, 1]])
+    assert design.budget == pytest.approx(in_days.budget)

@@ -12,7 +12,7 @@ from contract_opt.arrays import Floats, Indices
 from contract_opt.errors import InputError, listed, quoted, unknown
 from contract_opt.sensors.pool import Pool
 from contract_opt.sensors.spellings import first_spellings, warn_of_spellings
-from contract_opt.tables.cells import as_label
+from contract_opt.tables.cells import as_label, readings
 from contract_opt.tables.header import folded
 
 _IN_THE_SPAN = 1e-9  # the most by which some columns may miss the constant, and still be said to hold it
@@ -78,7 +78,8 @@ def _is_category(column: pd.Series, pool: Pool) -> bool:
     cells = column.dropna()
     if not any(isinstance(cell, str) for cell in cells):
         return not all(isinstance(cell, Real) or hasattr(cell, "__float__") for cell in cells)
-    numbers = pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(float)
+    codes, values = pd.factorize(cells)
+    numbers = np.array([_as_number(value) for value in values])[codes]
     is_word = np.isnan(numbers)
     if is_word.mean() > 0.5:
         return True
@@ -98,6 +99,11 @@ def _is_category(column: pd.Series, pool: Pool) -> bool:
             stacklevel=2,
         )
     return is_code
+
+
+def _as_number(cell: Any) -> float:
+    """With either decimal mark, since "2,5" is no more a level than "2.5" is. NaN for a word."""
+    return next(iter(readings(cell).values()), np.nan)
 
 
 def _spans_a_constant(numeric: pd.DataFrame) -> bool:

@@ -95,7 +95,7 @@ def read_regression(given: Any, pool: Pool) -> Features | None:
     if not 1 <= matrix.shape[1] <= MAX_FEATURES or len(columns or matrix[0]) != matrix.shape[1]:
         raise InputError(f"features must have from 1 to {MAX_FEATURES} columns, with one name for each.")
     if at is not None:
-        at = _matrix(_in_features_order(at, columns), "at", columns, None)
+        at = _matrix(_with_like_dates(_in_features_order(at, columns), features), "at", columns, None)
         if at.shape[1] != matrix.shape[1] or not at.any():
             raise InputError(
                 f"at must have rows of {matrix.shape[1]} numbers, as features has, and not only zeros. "
@@ -208,6 +208,14 @@ def _in_features_order(at: Any, columns: tuple[str, ...] | None) -> Any:
     return at[list(columns)]
 
 
+def _with_like_dates(at: Any, features: Any) -> Any:
+    """A date becomes a count of its own unit, and pandas chooses seconds or nanoseconds as it sees fit."""
+    if not hasattr(at, "iloc") or not hasattr(features, "iloc"):
+        return at
+    dates = {name: dtype for name, dtype in features.dtypes.items() if dtype.kind in "mM"}
+    return at.astype({name: dtype for name, dtype in dates.items() if at[name].dtype.kind == dtype.kind})
+
+
 def _matrix(given: Any, field: str, columns: tuple[str, ...] | None, pool: Pool | None) -> Floats:
     try:
         matrix = np.array(
@@ -217,8 +225,8 @@ def _matrix(given: Any, field: str, columns: tuple[str, ...] | None, pool: Pool 
         words = [name for name in getattr(given, "columns", ()) if given[name].dtype.kind not in "biuf"]
         if words:
             raise InputError(
-                f"Column {listed(words)} of {field} must hold only numbers. Correct it, or list it under "
-                '"categorical" if its values are levels.'
+                f"Column {listed(words)} of {field} must hold only numbers, with a point for decimals. "
+                'Correct it, or list it under "categorical" if its values are levels.'
             ) from None
         raise InputError(f"{field} must hold only numbers, in rows of one length.") from None
     if matrix.ndim == 1:  # one feature for each sensor, or one place
