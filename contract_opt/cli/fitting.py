@@ -140,15 +140,15 @@ def fit(
 
 
 def _offset_table(fits: Mapping[Any, co.NoiseFit]) -> pd.DataFrame:
-    """A sensor that reports in several groups has the same offset in each."""
-    import pandas as pd
+    """What `settle` would subtract if it were given the fits."""
+    from contract_opt.payroll.offsets import offset_table
 
-    table = pd.concat([one.offsets for one in fits.values()])
+    table = offset_table(list(fits.values()))
     if table.empty:
         raise co.InputError(
             "The pilot shows no offsets, since it does not name its sensors. Leave out --offsets."
         )
-    return table[~table.index.duplicated()].rename(index=str).reset_index()
+    return table.astype({"sensor": str})
 
 
 def _title(group: Any) -> str:

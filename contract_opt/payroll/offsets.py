@@ -77,7 +77,8 @@ def _as_table(given: OffsetsLike) -> TableLike:
 
 def offset_table(fits: Sequence[Fit]) -> pd.DataFrame:
     """A row for each sensor of a pilot's groups. If the pilot shows no offsets, what it measured is noise."""
-    table = pd.concat([fit.offsets for fit in fits]).rename_axis("sensor").reset_index().drop_duplicates()
+    table = pd.concat([fit.offsets for fit in fits]).rename_axis("sensor").reset_index()
+    table = table.drop_duplicates("sensor")  # one that is in several groups has the same offset in each
     if not any(fit.offset_mse for fit in fits):
         table["offset"] = 0.0
     return table

@@ -45,12 +45,15 @@ def rounded_totals(totals: pd.Series, unit: float | str | Decimal, history: Hist
         changes = [amount - total for amount, total in zip(amounts, totals, strict=True)]
         total, rounding = sum(amounts), sum(changes)
     payouts = pd.Series(amounts, totals.index, dtype=object, name="payout")
-    notes = [
-        f"Payouts come to {total:f}. Rounding to {step:f} changed that by {float(rounding):+.3g}, "
-        f"and nobody's by more than {float(max(map(abs, changes))):.3g}."
-    ]
-    if history and any(changes):
-        notes[0] += " It makes up for the rounding of earlier runs."
+    summary = f"Payouts come to {total:f}."
+    if any(changes):
+        summary += (
+            f" Rounding to {step:f} changed that by {float(rounding):+.3g}, "
+            f"and nobody's by more than {float(max(map(abs, changes))):.3g}."
+        )
+        if history:
+            summary += " It makes up for the rounding of earlier runs."
+    notes = [summary]
     negative = payouts[payouts < 0]
     if len(negative):
         notes.append(f"Negative totals, which are owed to you: {listed_amounts(negative)}.")

@@ -108,7 +108,7 @@ def test_any_split_into_weeks_pays_what_one_settlement_would(settle):
         ((7, [1, 2, 3]), (7.0, [1.0, 2.0, 3.0])),
         (("Clip", ["ANN", "bob", "cy"]), ("clip", ["ann", "bob", "cy"])),
         ((pd.Timestamp("2025-03-03"), "abc"), ("2025-03-03", "abc")),
-        (("=1+1", ["-a", 'Zoë, "Z"', "b\r\nc"]),) * 2,
+        (("@1+1", ["-a", 'Zoë, "Z"', "b\r\nc"]),) * 2,
         ((10**17 + 1, [10**17 + 1, 10**17 + 2, 10**17 + 3]),) * 2,
     ],
 )
@@ -235,3 +235,33 @@ def test_no_output_takes_a_ledgers_place(command, run):
     command(FIRST)
     assert "different files" in command(SECOND, "--payouts", "ledger.csv")[2]
     assert "is a ledger" in run("settle", "design.json", "export.csv", "--payouts", "ledger.csv")[2]
+
+
+def test_rounds_without_labels_must_keep_their_rows(ledger):
+    design, export = co.solve(three()), ledger.with_name("export.csv")
+
+    def settle(*rows):
+        export.write_text("\n".join(["ann,bob,cy", *rows]))
+        return co.settle(design, export, ledger=ledger)
+
+    assert len(settle("1,2,3").payments) == len(settle("1,2,3", "4,5,6").payments) == 3
+    with pytest.raises(co.InputError, match="rounds have no labels"):
+        settle("4,5,6", "7,8,9")
+
+
+def test_work_that_is_rejected_after_it_was_paid_is_named_and_judges_nobody(ledger):
+    rows = table([*FIRST, ("t1", "dee", 12)]).assign(status="approved")
+    co.settle(DESIGN, rows[:3], ledger=ledger)
+    rows.loc[0, "status"] = "rejected"
+    late = co.settle(DESIGN, rows, ledger=ledger, where={"status": "approved"})
+    assert paid(late) == {"dee": 0.9} and late.changed["sensor"].tolist() == ["ann"]
+
+
+def test_times_are_known_again_in_another_zone_but_not_by_another_period(settle):
+    def minute(hour, zone):
+        return [(f"2025-03-03T{hour}:00:0{i}{zone}", name, 9 + i) for i, name in enumerate("abc")]
+
+    assert settle(minute("10", "Z"), every="1min").spend == pytest.approx(2.8)
+    assert settle(minute("12", "+02:00"), every="1min").spend == 0
+    with pytest.raises(co.InputError, match="cannot tell what has been paid"):
+        settle(minute("10", "Z"), every="1h")

@@ -40,7 +40,7 @@ def test_a_fits_offsets_clear_the_audit(run):
     assert set(paid.audit["verdict"]) == {"as designed"}
     assert co.settle(DESIGN, "week.csv").audit["verdict"]["b"] == "noisier"
     co.save(DESIGN, "design.json")
-    co.fit_noise("pilot.csv", truth="truth").offsets.to_csv("offsets.csv")
+    assert run("fit", "pilot.csv", "--truth", "truth", "--offsets", "offsets.csv")[0] == 0
     assert run("settle", "design.json", "week.csv", "--offsets", "offsets.csv", "--totals", "t.csv")[0] == 0
     assert pd.read_csv("t.csv")["paid"].tolist() == pytest.approx(paid.totals.tolist())
 
