@@ -36,7 +36,6 @@ def with_columns(regression: Any, groups: list[dict[str, Any]], sensors: list[Se
         name: np.concatenate([block[name] for block in blocks]) for name in as_names(names, "features")
     }
     found = regression | {"features": features}
-    found["categorical"] = sorted({*declared, *in_levels})
     at = regression.get("at")
     if isinstance(at, str):
         places = read_table(relative_path(folder, at), NAME_COLUMNS, names)

@@ -48,6 +48,11 @@ def test_codes_are_levels_if_they_are_text_or_declared_so():
         assert solved(with_zone(["North", *WORDS[1:]])).budget == expected
 
 
+def test_levels_that_may_be_one_are_pointed_out():
+    with pytest.warns(UserWarning, match=r"'north' and 'north\.' are read as two levels"):
+        solved(with_zone(["north", "north."] * 4))
+
+
 def test_a_second_category_leaves_out_one_level():
     side = np.array([0, 0, 0, 0, 1, 1, 1, 1])
     design = solved({"zone": WORDS, "side": np.array(["left", "right"])[side]})
@@ -97,6 +102,7 @@ def test_files_and_saved_designs_keep_the_levels(zones, places, declared, tmp_pa
         ({"features": with_zone([*WORDS[:7], " "])}, "no level for sensor 7"),
         ({"features": with_zone([*ZONE[:7], "2 km"])}, "holds numbers, but is '2 km' for sensor 7"),
         ({"features": with_zone(["2,5", "3,5"] * 4)}, "a point for decimals"),
+        ({"features": with_zone(["2 km", "3.5 km"] * 4)}, "numbers with a unit"),
         ({"features": with_zone(list("abcdefgh"))}, "8 levels among 8 sensors"),
         ({"features": with_zone("north")}, "'zone=north' is"),
         (

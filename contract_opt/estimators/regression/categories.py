@@ -1,5 +1,6 @@
 """Features that are categories and not numbers. Each level becomes a column of zeros and ones."""
 
+import re
 import warnings
 from dataclasses import dataclass
 from numbers import Real
@@ -11,10 +12,11 @@ import pandas as pd
 from contract_opt.arrays import Floats, Indices
 from contract_opt.errors import InputError, listed, quoted, unknown
 from contract_opt.sensors.pool import Pool
-from contract_opt.sensors.spellings import first_spellings, warn_of_spellings
+from contract_opt.sensors.spellings import first_spellings, loosely, warn_of_spellings
 from contract_opt.tables.cells import as_label, readings
 from contract_opt.tables.header import folded
 
+_WITH_A_UNIT = re.compile(r"(?P<before>[$€£¥]?)\s*[-+]?\d[\d.,]*\s*(?P<after>\D*)")
 _IN_THE_SPAN = 1e-9  # the most by which some columns may miss the constant, and still be said to hold it
 
 
@@ -82,6 +84,7 @@ def _is_category(column: pd.Series, pool: Pool) -> bool:
     numbers = np.array([_as_number(value) for value in values])[codes]
     is_word = np.isnan(numbers)
     if is_word.mean() > 0.5:
+        _refuse_measurements(column.name, list(map(as_label, values)))
         return True
     if is_word.any():
         row = int(np.flatnonzero(column.notna())[is_word.argmax()])
@@ -99,6 +102,17 @@ def _is_category(column: pd.Series, pool: Pool) -> bool:
             stacklevel=2,
         )
     return is_code
+
+
+def _refuse_measurements(name: Any, labels: list[str]) -> None:
+    """Such as "2 km" and "5 km", which may be meant for a slope."""
+    matches = [_WITH_A_UNIT.fullmatch(label) for label in labels]
+    units = {match and (match["before"], match["after"]) for match in matches}
+    if len(labels) > 1 and len(units) == 1 and None not in units:
+        raise InputError(
+            f"The feature {quoted(name)} holds numbers with a unit, such as {quoted(labels[0])}. For a "
+            f'slope, drop the unit. For levels, add "categorical": [{quoted(name)}] to regression.'
+        )
 
 
 def _as_number(cell: Any) -> float:
@@ -136,7 +150,10 @@ def _levels(column: pd.Series, pool: Pool) -> list[str]:
     first = first_spellings(labels)
     finding = ": {} are read as one level. If they are two, give them names that differ by more."
     warn_of_spellings(labels, first, f"The feature {quoted(column.name)}{finding}")
-    return [labels[level] for level in np.unique(first)]
+    levels = [labels[level] for level in np.unique(first)]
+    finding = ": {} are read as two levels. If they are one, spell them alike."
+    warn_of_spellings(levels, first_spellings(levels, loosely), f"The feature {quoted(column.name)}{finding}")
+    return levels
 
 
 def _level_of_rows(column: pd.Series, levels: list[str], field: str) -> Indices:

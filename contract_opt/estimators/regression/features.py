@@ -46,7 +46,7 @@ class Features(Mapping[str, Any]):
         return isinstance(other, Features) and self.as_lists() == other.as_lists()
 
     def __repr__(self) -> str:
-        at = "" if self.at is None else f", judged at {len(self.at):,} rows"
+        at = "" if self.at is None else f", judged at {len(self.at):,} row{'s' * (len(self.at) > 1)}"
         return f"<features {listed(self.columns)}{at}>"
 
     def as_lists(self) -> dict[str, Any]:
