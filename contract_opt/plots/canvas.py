@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import XAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 
@@ -20,7 +21,8 @@ _DASHES = ("-", "--", "-.", ":")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _OURS = "contract_opt"  # marks a figure that was made for one plot
 _ROW_HEIGHT, _MARGINS = 0.17, 1.2  # inches: of a line of small text, and of a legend and an axis together
-_ENOUGH_TICKS, _MOST_DECADES = 4, 8
+_DIGIT_WIDTH = 0.09  # inches, in a tick's label
+_ENOUGH_TICKS, _MOST_TICKS = 4, 8
 _STEPS_IN_A_DECADE = ((1,), (1, 3), (1, 2, 5), (1, 2, 3, 5, 7), (1, 1.5, 2, 3, 4, 5, 7))
 _NARROW = 4  # the ratio of an axis's ends below which logarithms show nothing more
 ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}  # for a legend
@@ -57,10 +59,15 @@ def make_room(ax: Axes, rows: int) -> bool:
 def legend_beside(ax: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
     """A legend to the right of the axes, and room for it on the page."""
     legend(ax, handles, labels, loc="upper left", bbox_to_anchor=(1, 1), alignment="left", **options)
-    figure, box = ax.figure, ax.get_legend()
-    if not isinstance(figure, Figure) or box is None:
+    make_room_beside(ax, [ax.get_legend()])
+
+
+def make_room_beside(ax: Axes, artists: Sequence[Any]) -> None:
+    """Keeps what is drawn to the right of the axes on the page."""
+    figure = ax.figure
+    if not isinstance(figure, Figure):
         return
-    needed = box.get_window_extent().width
+    needed = max((artist.get_window_extent().width for artist in artists), default=0.0)
     if figure.get_gid() == _OURS:
         figure.set_figwidth(figure.get_figwidth() + needed / figure.dpi)
     elif figure.get_layout_engine() is None:  # nothing else would make room, so the axes give up some
@@ -127,12 +134,29 @@ class _RoundNumbers(Locator):
     def tick_values(self, vmin: float, vmax: float) -> list[float]:
         low, high = sorted((vmin, vmax))
         exponents = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+        sparser: list[float] = []
         for steps in _STEPS_IN_A_DECADE:
-            ticks = np.outer(10.0**exponents, steps).ravel()
-            ticks = ticks[(low <= ticks) & (ticks <= high)]
+            ticks = [tick for tick in np.outer(10.0**exponents, steps).ravel() if low <= tick <= high]
             if len(ticks) >= _ENOUGH_TICKS:
-                return ticks[:: math.ceil(len(ticks) / _MOST_DECADES)].tolist()
-        return [tick for tick in MaxNLocator(2 * _ENOUGH_TICKS).tick_values(low, high) if low <= tick <= high]
+                break
+            sparser = ticks
+        else:
+            ticks = [tick for tick in MaxNLocator(_MOST_TICKS).tick_values(low, high) if low <= tick <= high]
+        ticks = ticks[:: math.ceil(len(ticks) / _MOST_TICKS) or 1]
+        while self._collide(ticks, high / low):
+            if len(sparser) == _ENOUGH_TICKS - 1 and not self._collide(sparser, high / low):
+                return sparser
+            ticks = ticks[::2]
+        return ticks
+
+    def _collide(self, ticks: list[float], ratio: float) -> bool:
+        """Whether labels side by side would touch, on an axis whose ends have this ratio."""
+        if not isinstance(self.axis, XAxis) or len(ticks) < 2:
+            return False
+        axes = self.axis.axes
+        gaps = np.diff(np.log(ticks)) / np.log(ratio) * axes.bbox.width / axes.figure.dpi
+        widths = _DIGIT_WIDTH * np.array([len(_plainly(tick, 0)) for tick in ticks])
+        return bool((gaps < (widths[1:] + widths[:-1]) / 2).any())
 
 
 def _plainly(value: float, _position: int) -> str:

@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from contract_opt.design.labels import shortened
 from contract_opt.design.result import Design
 from contract_opt.errors import InputError, quoted
-from contract_opt.plots.canvas import ABOVE, ALERT, INK, axes, colour, legend, make_room
+from contract_opt.plots.canvas import ABOVE, ALERT, INK, axes, colour, legend, make_room, make_room_beside
 from contract_opt.studies.sensitivity import HIRED, sensitivity
 
 _COLUMNS = ("parameter", "change", "budget_change", "mse_change", "opt_outs")
@@ -61,6 +61,7 @@ def plot_sensitivity(table: pd.DataFrame | Design, ax: Axes | None = None) -> Ax
         ax.text(1.02, row, _who_leaves(count, hired), **beside | look)
         if deserted[row]:
             ax.axhspan(row - 0.45, row + 0.45, color=ALERT, alpha=0.08, linewidth=0)
+    make_room_beside(ax, ax.texts[-len(rows) :])
     legend(ax, list(marks.values()), list(marks), **ABOVE)
     return ax
 

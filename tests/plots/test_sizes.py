@@ -113,3 +113,18 @@ def test_a_logarithmic_axis_has_enough_labels(low, ratio):
     log_scale(ax, "x")
     values = [float(text.replace(",", "")) for text in texts(ax.get_xticklabels())]
     assert 4 <= len(values) <= 8 and values == pytest.approx(ax.get_xticks(), rel=1e-9, abs=0)
+
+
+def test_the_labels_of_a_short_logarithmic_axis_do_not_touch():
+    ax = plt.figure(figsize=(3.3, 3)).subplots()
+    ax.set_xlim(1.4, 7000)
+    log_scale(ax, "x")
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) >= 3 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_who_quits_can_be_read_on_plain_axes(ax):
+    co.plot_sensitivity(co.solve(stations(3)), ax).figure.canvas.draw()
+    assert "all quit: no estimate" in texts(ax.texts)
+    assert max(text.get_window_extent().x1 for text in ax.texts) <= ax.figure.bbox.x1
