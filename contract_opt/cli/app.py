@@ -9,6 +9,7 @@ import typer
 
 import contract_opt
 from contract_opt.cli import designing, fitting, lessons, paying, settling, simulating, studying
+from contract_opt.cli.command import StrictCommand
 from contract_opt.cli.output import tell
 from contract_opt.errors import ContractOptError, InputError
 
@@ -33,7 +34,7 @@ for command in (
     fitting.fit,
     lessons.lessons,
 ):
-    app.command()(command)
+    app.command(cls=StrictCommand)(command)
 
 
 def _show_version(asked: bool) -> None:

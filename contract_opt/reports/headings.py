@@ -32,7 +32,7 @@ _PARTS_OF_AN_ID = _words("id index name address number no code prolific")
 _QUANTITIES = _words(
     "temp temperature humidity rh pressure dewpoint wind rain pm aqi lat latitude lon lng longitude altitude "
     "battery voltage rssi uptime age year month hour elapsed rt mean average avg median total sum sd std "
-    "count n batch bonus reward payment index id unnamed"
+    "count batch bonus reward payment index id unnamed"
 )
 _REMARKS = _words("note notes remark remarks comment comments feedback weather status")
 _ASIDES = _REMARKS | _words("age gender consent duration elapsed time seconds id")

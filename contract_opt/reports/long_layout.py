@@ -63,8 +63,7 @@ def long_layout(export: Export, reading: Reading, reserved: Collection[str]) -> 
         values, notes = _named_answers(table, [usual["value"]] if usual["value"] else reading.values)
     if not round and len(values) == 1 and not platform.is_survey:
         column_for(table, "round", "round")
-    if left_open:
-        _require_one_kind(export, platform, values)
+    _require_one_kind(export, values)
     return Layout(tuple(round), sensor, tuple(values), notes=tuple(notes))
 
 
@@ -132,10 +131,10 @@ def _passed_over(table: Table, candidates: Collection[int], answers: Collection[
     return note_on(others, "Answers that are not used, since they are words or are beside the task", 10)
 
 
-def _require_one_kind(export: Export, platform: Platform, values: Collection[int]) -> None:
+def _require_one_kind(export: Export, values: Collection[int]) -> None:
     """Refuses a table that mixes ratings with key presses, or ozone with dust."""
     table = export.table
-    for position in map(table.find, platform.uniform):
+    for position in map(table.find, export.platform.uniform):
         if position is None or position in export.chosen_by:
             continue
         code, labels = table.labels(position, blanks=True)

@@ -90,6 +90,9 @@ def _leaves(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
     elif depth and is_list and len(value) <= 1:
         for item in value:
             yield from _leaves(name, item, depth - 1)
+    elif depth and is_list:
+        names = (inner for item in value for inner, _ in _leaves(name, item, depth - 1))
+        yield from dict.fromkeys(names, quoted(value)).items()
     elif is_list or isinstance(value, dict):
         yield name, quoted(value)
     elif value is not None:

@@ -44,7 +44,7 @@ def _documents(text: str, source: str) -> Iterator[Any]:
             raise InputError(f"{source}: a JSON record has the key {quoted(repeated)} twice. Keep one.")
         return record
 
-    decoder, position, text = json.JSONDecoder(object_pairs_hook=without_repeats), 0, text.strip()
+    decoder, position = json.JSONDecoder(object_pairs_hook=without_repeats), len(text) - len(text.lstrip())
     while position < len(text):
         try:
             document, position = decoder.raw_decode(text, position)
