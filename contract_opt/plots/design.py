@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from contract_opt.arrays import Floats, Indices, quiet
 from contract_opt.design.labels import shortened
 from contract_opt.design.result import Design, replay_of
-from contract_opt.plots.canvas import ABOVE, INK, axes, colour, legend, make_room
+from contract_opt.plots.canvas import ABOVE, ALERT, INK, axes, colour, legend, make_room
 
 _ALWAYS_NAMED, _NAMED_UP_TO = 20, 40  # sensors: on any axes, and where there is room
 _COLUMNS = 100  # for a crowd, each the mean of some sensors
@@ -19,7 +19,9 @@ _FILLS: dict[str, dict[str, Any]] = {
     "for effort": {"facecolor": colour(0)},
     "for risk": {"facecolor": colour(3), "hatch": "..."},
     "rent": {"facecolor": "#f2c49b", "hatch": "////"},
+    "net fine": {"facecolor": ALERT},
 }
+_PAID_FOR = ("for taking part", "for effort", "for risk", "rent")
 _ALWAYS = ("for taking part", "for effort")
 _NEEDED: dict[str, Any] = {"marker": "D", "linestyle": "", "color": colour(1)}
 
@@ -54,12 +56,14 @@ def _parts_of_pay(design: Design) -> tuple[dict[str, tuple[Floats, Floats]], Flo
     curves = replay_of(design).pool.curves
     cost = np.where(design.recruited, curves.cost(design.effort), 0.0)
     pay, needed = _finite(design.payment), _finite(cost + design.risk_premium)
-    ends = np.minimum(curves.idle_cost, pay).clip(min=0), np.minimum(cost, pay), np.minimum(needed, pay), pay
     parts, start = {}, np.zeros(len(pay))
-    for name, end in zip(_FILLS, ends, strict=True):
+    for name, due in zip(_PAID_FOR, (curves.idle_cost, cost, needed, pay), strict=True):
+        end = np.minimum(due, pay).clip(min=0)
         if name in _ALWAYS or (end - start > _NEGLIGIBLE * np.abs(pay)).any():
             parts[name] = start, end
         start = end
+    if (pay < 0).any():
+        parts["net fine"] = np.zeros(len(pay)), pay.clip(max=0)
     return parts, needed
 
 

@@ -77,10 +77,9 @@ def _from_table(cost: Any, noise: Any, source: SensorSource, named_elsewhere: bo
     curves, used = _curves(cost, noise, source.given)
     read = source.read(used, [*curves[0].constants, *curves[1].constants], named_elsewhere)
     parameters = _completed(curves, read.labelled(read.parameters), "Give the table a column for it")
-    described = Description(*curves, parameters, read.labelled(read.extras))
     if read.parameters or read.extras:
-        return described
-    return described._replace(rows=len(source.table), names=read.names)
+        return Description(*curves, parameters, read.labelled(read.extras))
+    return Description(*curves, parameters, {}, len(source.table), read.names)
 
 
 def _curves(cost: Any, noise: Any, given: Collection[str]) -> tuple[tuple[Formula, Formula], list[str]]:

@@ -25,6 +25,8 @@ def test_a_negative_bar_has_its_label_clear_of_it(ax):
     co.plot_design(design, ax).figure.canvas.draw()
     bars = [bar.get_window_extent() for group in ax.containers for bar in group]
     assert design.payment.min() < 0 and all("opts out" in text.get_text() for text in ax.texts)
+    assert [bar.get_width() for bar in ax.containers[-1]] == pytest.approx(design.payment.clip(max=0))
+    assert "net fine" in legend_of(ax)
     for row, text in enumerate(ax.texts):
         assert text.get_window_extent().x0 > max(max(bar.x0, bar.x1) for bar in bars[row::3])
 
