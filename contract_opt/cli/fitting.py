@@ -13,7 +13,7 @@ import contract_opt as co
 from contract_opt.cli import options as opt
 from contract_opt.cli import output, reading
 from contract_opt.cli.fitted_instance import write_instance
-from contract_opt.design.display import printable
+from contract_opt.design.labels import shortened
 from contract_opt.errors import listed
 
 if TYPE_CHECKING:
@@ -207,8 +207,9 @@ def _plot_fits(fits: Mapping[Any, co.NoiseFit], tested: co.Backtest | None, path
         axes = figure.subplots(panels, squeeze=False).ravel()
         if tested:
             tested.plot(axes[-1])
-        for ax, group in zip(axes, drawn, strict=False):
-            fits[group].plot(ax).set_title("" if group is None else printable(str(group)), parse_math=False)
+        titles = shortened(["" if group is None else str(group) for group in drawn])
+        for ax, group, title in zip(axes, drawn, titles, strict=False):
+            fits[group].plot(ax).set_title(title, parse_math=False)
 
     output.write_plot(draw, path, (6, 0.6 + 3.2 * panels))
     if left_out:
