@@ -31,8 +31,12 @@ def lost(labels: pd.Index, names: Container[str] = ()) -> Indices:
     """The positions of the labels that are only what is left of one. A design's `names` are never lost."""
     if labels.dtype.kind in "iuM":
         return np.arange(0)
-    found = [i for i, label in enumerate(labels.tolist()) if _LOST.fullmatch(label) and label not in names]
-    return np.array(found, dtype=np.intp)
+    texts = labels.tolist()
+    # None starts with two digits, as times and many platforms' IDs do. That is much quicker to see.
+    suspects = [i for i, text in enumerate(texts) if not text[:2].isdecimal()]
+    return np.array(
+        [i for i in suspects if _LOST.fullmatch(texts[i]) and texts[i] not in names], dtype=np.intp
+    )
 
 
 def why_lost(label: str) -> str:

@@ -58,6 +58,20 @@ def tidied(codes: Indices, found: NDArray[Any], label: Callable[[Any], str]) -> 
     return tidied(np.append(merged, -1)[codes], distinct, as_label)
 
 
+def are_tidy(found: NDArray[Any]) -> bool:
+    """A quick proof that many labels are words with no space or guard to take off."""
+    try:
+        text = "\0" + "\0".join(found) + "\0"
+    except TypeError:
+        return False
+    if not len(found) or not text.isascii() or found[0].lstrip("-").isdecimal():
+        return False
+    characters = np.frombuffer(text.encode(), np.uint8)
+    ends = np.flatnonzero(characters == 0)
+    first, last = characters[ends[:-1] + 1], characters[ends[1:] - 1]
+    return bool(min(first.min(), last.min()) > ord(" ") and not np.isin(first, list(b"'=")).any())
+
+
 def plain_numbers(cells: NDArray[Any], mark: str) -> Floats:
     """The quick way, for text with no thousands separators or words. An empty cell is NaN."""
     if mark == ",":

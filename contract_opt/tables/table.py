@@ -21,7 +21,7 @@ from contract_opt.tables.cells import (
     readings,
     unguarded,
 )
-from contract_opt.tables.columns import blank, coded, is_text, plain_numbers, taken, tidied
+from contract_opt.tables.columns import are_tidy, blank, coded, is_text, plain_numbers, taken, tidied
 from contract_opt.tables.header import folded
 
 _SAMPLE = 10_000  # cells that show what a column holds
@@ -89,7 +89,7 @@ class Table:
         first, *others = sorted((self._columns[i] for i in positions), key=is_text)  # numbers are quickest
         rows = np.flatnonzero(blank(first))
         for column in others:
-            rows = rows[blank(column[rows])]
+            rows = rows[blank(taken(column, rows))]
         return rows
 
     def _fences(self, first: int, *others: int) -> list[int]:
@@ -256,7 +256,7 @@ class Table:
         An empty cell, where `blanks` allows one, has the code −1.
         """
         codes, found = coded(self._columns[position])
-        if found.dtype.kind not in "iuM":
+        if found.dtype.kind not in "iuM" and not are_tidy(found):
             codes, found = tidied(codes, found, self._label)
         if not blanks:
             self.reserve_for_labels(position)

@@ -14,6 +14,8 @@ from contract_opt.arrays import Flags
 
 _YEAR_FIRST = re.compile(r"([0-9]{4})[-/]([0-9]{1,2})[-/]([0-9]{1,2})(?:[T ]\s*(.+))?", re.IGNORECASE)
 _YEAR_LAST = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}),?( .+)?")
+_LOGGED = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?([Zz]?)")
+_DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _CLOCK = re.compile(
     r"(?P<hour>[0-9]{1,2})(?P<rest>:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)\s*(?P<half>[AP]M)?\s*"
     r"(?P<utc>Z|UTC|GMT)?\s*(?P<offset>[+-][0-9]{2}(?::?[0-9]{2})?)?"
@@ -61,9 +63,28 @@ def times_of(labels: pd.Index) -> Times:
     """The labels that are times on their own evidence, whatever the others are."""
     if labels.dtype.kind == "M":
         return Times(labels.to_numpy().astype("datetime64[us]"), np.zeros(len(labels), dtype=bool))
-    if labels.dtype.kind in "iu":
+    texts = [] if labels.dtype.kind in "iu" else labels.tolist()
+    joined = "\n".join(texts) + "\n"
+    if "-" not in joined and "/" not in joined:
         return Times(np.full(len(labels), "NaT", dtype="datetime64[us]"), np.zeros(len(labels), dtype=bool))
-    return _as_times([instant(label) for label in labels.tolist()])
+    return _written_alike(texts, joined) or _as_times([instant(text) for text in texts])
+
+
+def _written_alike(texts: list[str], joined: str) -> Times | None:
+    """The quick way, for a logger's times, which differ only in their digits. Otherwise it is None."""
+    width = len(texts[0]) + 1
+    found = _LOGGED.fullmatch(texts[0])
+    if not found or len(joined) != width * len(texts) or not joined.isascii():
+        return None
+    shapes = joined.encode().translate(_DIGITS_AS_ZERO)
+    if shapes != shapes[:width] * len(texts):
+        return None
+    # NumPy's own parser can crash the process on an impossible date in a long array.
+    stamps = joined.replace("/", "-").upper().replace("Z", "").splitlines()
+    instants = pd.to_datetime(np.array(stamps, dtype=object), format="ISO8601", errors="coerce", cache=False)
+    if instants.hasnans:
+        return None
+    return Times(instants.to_numpy().astype("datetime64[us]"), np.full(len(texts), bool(found[1])))
 
 
 def stated_times(labels: pd.Index) -> Times:

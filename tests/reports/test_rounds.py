@@ -148,6 +148,13 @@ def test_every_in_a_wide_frame_with_a_row_for_each_moment(every, zone):
     assert list(co.settle(monitors(), frame, every=every).estimates) == [21, 32]
 
 
+@pytest.mark.parametrize("count", [1, 600])
+def test_an_impossible_date_among_a_loggers_times(count, settle):
+    stamps = np.datetime64("2025-02-01T10:00:00") + np.arange(count)
+    with pytest.raises(co.InputError, match=f"row {count + 2}.*not a time"):
+        settle(stamped(*map(str, stamps), "2025-02-30T10:00:00"), monitors(), every="1min")
+
+
 def test_every_with_dates_and_times_in_two_columns(settle):
     rows = [(f"2025-03-0{3 + i // 2}", f"10:00:0{i}", site, 20 + 2 * i) for i, site in enumerate(SITES)]
     paid = settle(as_csv("day,clock,sensor,value", rows), monitors(), round=["day", "clock"], every="1min")
