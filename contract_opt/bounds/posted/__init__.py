@@ -1,1 +1,1 @@
-"""One quadratic contract for all. Its slope settles everything else, so the bound is a search in it."""
+"""What no posted offer can beat. `slopes` serves a fine that is paid at cost, and `boxes` any other offer."""

@@ -11,16 +11,25 @@ import numpy as np
 
 from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.bounds.posted.offers import Market, Offers, times_slope
+from contract_opt.contracts.quadratic import QuadraticContract
+from contract_opt.contracts.terms import assembled
 from contract_opt.curves.envelope import best_efforts
 from contract_opt.estimators.estimate import own_share
 from contract_opt.problem.game import Game
 
 MOST_PANELS = 5000
 
-_MOST_CELLS = 2_500_000  # offers × kinds
+_MOST_CELLS = 10_000_000  # slopes × panels × kinds, in one search: about a second's work
+_SLOPES_ALLOWED = 25, 2000  # whatever the size: enough to close in on a limit, and on a smooth minimum
+
+
+def _offers_allowed(cells: int) -> int:
+    """How many slopes a search may try, if each takes so many panels × kinds."""
+    return int(np.clip(_MOST_CELLS // cells, *_SLOPES_ALLOWED))
 
 
 def can_list_panels(game: Game) -> bool:
+    """Whether there are few enough mixes of kinds to try them all."""
     return not game.recruit or np.log(game.pool.curves.distinct.count + 1.0).sum() <= np.log(MOST_PANELS)
 
 
@@ -37,7 +46,7 @@ class Averaged(Market):
             self._curves, self._sensors = kinds.curves, kinds.first
             panels = np.array(list(product(*map(range, kinds.count + 1))), dtype=float)
             self.panels = panels[panels.sum(axis=1) >= 2]
-        self.panel_count, self.most_offers = len(self.panels), max(_MOST_CELLS // self._curves.n, 25)
+        self.panel_count, self.most_offers = len(self.panels), _offers_allowed(self.panels.size)
         self._sizes = self.panels.sum(axis=1)
         own, others = game.estimator.shares(self._sizes)
         self._own, self._others = np.broadcast_arrays(own, others / own, self._sizes)[:2]
@@ -51,6 +60,17 @@ class Averaged(Market):
         noise, flat = np.broadcast_to(self._curves.least_noise, self.panels.shape), np.zeros(self.panel_count)
         nothing = np.zeros(noise.shape)
         return self._at(np.arange(self.panel_count), flat, nothing, noise, nothing > 0).at_infinite_slope()
+
+    def design(self, offer: Offers) -> tuple[QuadraticContract, Floats]:
+        game, pool, slope, hired = self.game, self.game.pool, float(offer.slope[0]), None
+        effort = best_efforts(pool.curves, pool.envelope, slope, None if game.recruit else self._start)
+        if game.recruit:
+            kinds = pool.curves.distinct
+            hired = ~kinds.flagged(kinds.count - self.panels[offer.panel[0]].astype(np.intp))
+            effort = effort * hired
+        gamma = np.full(pool.n, slope / self._own[offer.panel[0]])
+        delta, weight = np.full(pool.n, offer.delta[0]), game.estimator.chosen(effort, hired).stated_weight
+        return assembled(QuadraticContract, gamma=gamma, delta=delta, weight=weight), effort
 
     def draws_outsiders(self, low: Offers, high: Offers) -> Flags:
         if not self.game.recruit:

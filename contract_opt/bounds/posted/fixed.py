@@ -24,6 +24,10 @@ class FixedPanel(Market):
         noise = self.least_noise()
         return self._at(0.0, np.zeros(noise.shape), noise, False).at_infinite_slope()
 
+    def design(self, offer: Offers) -> tuple[QuadraticContract, Floats]:
+        fines, effort = self.equilibrium(offer.slope[0])
+        return assembled(QuadraticContract, gamma=fines.gamma, delta=fines.delta + offer.delta), effort
+
     def least_noise(self) -> Floats:
         """[case, sensor]."""
         return self.game.pool.curves.least_noise[None]
@@ -33,7 +37,7 @@ class FixedPanel(Market):
         kind, pool = self.game.contract, self.game.pool
         fines, effort = self.equilibrium(gamma)
         cost, noise = pool.curves.values(effort)
-        cost = cost + kind.premium(pool.risk_aversion, fines, self.estimate.residual_variance(noise))
+        cost = cost + kind.premium(pool.risk_aversion, fines, self._variance(noise))
         return cost[None], noise[None], bool(np.any(kind.ties(pool, fines, self.estimate, effort)))
 
     def equilibrium(self, gamma: float) -> tuple[QuadraticContract, Floats]:
@@ -42,11 +46,18 @@ class FixedPanel(Market):
         fines = assembled(QuadraticContract, gamma=np.full(pool.n, gamma), delta=np.zeros(pool.n))
         return fines, self.game.contract.equilibrium(pool, fines, self.estimate, pool.curves.least_noise)
 
+    def _variance(self, noise: Floats) -> Floats:
+        """Of each sensor's scored residual."""
+        return self.game.contract.score.residual_variance(self.estimate, noise)
+
     def _at(self, gamma: float, cost: Floats, noise: Floats, tied: bool) -> Offers:
+        """A batch of one offer, from the sensors' replies in every case."""
         n, estimate, slope, most = self.game.pool.n, self.estimate, np.array([gamma]), noise.max(axis=0)
-        spent, own = n * cost.reshape(1, -1), n * (estimate.own_share * noise).reshape(1, -1)
-        covered = n * np.tile(estimate.others(most), (1, len(noise)))
-        fined = estimate.residual_variance(noise.min(axis=0)).sum(keepdims=True)
+        score = self.game.contract.score
+        spent = n * cost.reshape(1, -1)
+        own = n * (score.own_share(estimate.own_share) * score.own_noise(noise)).reshape(1, -1)
+        covered = n * np.tile(score.others(estimate.others(most)), (1, len(noise)))
+        fined = self._variance(noise.min(axis=0)).sum(keepdims=True)
         delta = (spent + times_slope(slope, own + covered)).max(axis=1) / n
         error = np.array([estimate.own_error(most)])
         return Offers(

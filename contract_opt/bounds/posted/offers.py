@@ -11,6 +11,8 @@ from typing import Any, Self
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.contracts.quadratic import QuadraticContract
+from contract_opt.engine.tolerances import ROUNDING
 from contract_opt.problem.game import Game
 
 
@@ -41,12 +43,13 @@ class Offers:
 
     @classmethod
     def joined(cls, *parts: Self) -> Self:
+        """Several batches as one."""
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     def at_infinite_slope(self) -> "Offers":
         """These offers are at the least noise. A level line then counts as rising, whatever the rounding."""
         endless = np.full(len(self.panel), np.inf)
-        return replace(self, slope=endless, pay=endless, own=self.own * (1 + 1e-12))
+        return replace(self, slope=endless, pay=endless, own=self.own * (1 + 10 * ROUNDING))
 
 
 class Market(ABC):
@@ -59,11 +62,22 @@ class Market(ABC):
         self.game = game
 
     @abstractmethod
-    def offers(self, panel: Indices, slope: Floats) -> Offers: ...
+    def offers(self, panel: Indices, slope: Floats) -> Offers:
+        """Each of these panels, at its own finite slope."""
 
     @abstractmethod
     def utmost(self) -> Offers:
         """Every panel at an infinite slope."""
+
+    @abstractmethod
+    def design(self, offer: Offers) -> tuple[QuadraticContract, Floats]:
+        """The contract for a batch of one offer, and the efforts under it."""
+
+    def at(self, slope: float) -> Offers:
+        """Every panel at one slope, which may be infinite."""
+        if slope == np.inf:
+            return self.utmost()
+        return self.offers(np.arange(self.panel_count), np.full(self.panel_count, slope))
 
     def draws_outsiders(self, low: Offers, high: Offers) -> Flags:
         """Whether an outsider would join at every slope between these."""
