@@ -12,6 +12,7 @@ from contract_opt.bounds.first_best.relaxation import Separable
 from contract_opt.bounds.levels.bound import LevelChoice
 from contract_opt.bounds.menu import Menu
 from contract_opt.bounds.posted.bound import Posted
+from contract_opt.bounds.posted.slopes import PostedSlopes
 from contract_opt.bounds.regression import RegressionBound
 from contract_opt.bounds.relaxation import Evidence, GameRelaxation, Relaxation, Replayed
 from contract_opt.bounds.robust.bound import Robust, RobustCoupled
@@ -29,7 +30,7 @@ class Bound:
 
 
 # What a proof may name.
-CHECKED: tuple[type[GameRelaxation[Any]], ...] = (Separable,)
+CHECKED: tuple[type[GameRelaxation[Any]], ...] = (Separable, PostedSlopes)
 
 
 def best_bound(game: Game, evidence: Evidence, ceiling: float, replayed: Replayed | None = None) -> Bound:
