@@ -41,6 +41,11 @@ class Region:
     def each_size(self) -> Floats:
         return np.arange(self.sizes[0], self.sizes[1] + 1.0)
 
+    @property
+    def size_spread(self) -> float:
+        """The relative range of its sizes."""
+        return 1 - self.sizes[0] / self.sizes[1]
+
     def can_staff(self, able: Flags) -> bool:
         """Whether a panel can be made of those who are able."""
         available = able & self.may
@@ -96,6 +101,12 @@ def parts_of(game: Game, region: Region, cut: Cut) -> list[Region]:
             require(floor <= error <= ceiling, "an error within the region's")
             return [replace(region, errors=(floor, error)), replace(region, errors=(error, ceiling))]
     raise MalformedProofError("Unknown cut.")
+
+
+def middle_size(region: Region) -> Cut:
+    """The cut that halves a region's sizes, in logs."""
+    fewest, most = region.sizes
+    return SIZE, fewest, int(np.sqrt(fewest * most))
 
 
 def size_ranges(sizes: tuple[int, int], first: float, last: float) -> Iterator[tuple[int, int]]:

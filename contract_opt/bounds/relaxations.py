@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from contract_opt.bounds.coupled.bound import Coupled
+from contract_opt.bounds.coupled.relaxation import CoupledPay
 from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.first_best.limits import trivial_bounds
 from contract_opt.bounds.first_best.relaxation import Separable
@@ -30,7 +31,11 @@ class Bound:
 
 
 # What a proof may name.
-CHECKED: tuple[type[GameRelaxation[Any]], ...] = (Separable, PostedSlopes)
+CHECKED: tuple[type[GameRelaxation[Any]], ...] = (
+    Separable,
+    CoupledPay,
+    PostedSlopes,
+)
 
 
 def best_bound(game: Game, evidence: Evidence, ceiling: float, replayed: Replayed | None = None) -> Bound:

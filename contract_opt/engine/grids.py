@@ -20,9 +20,7 @@ MOST_ROUNDS = 40  # even with five points, a window has then shrunk to the round
 
 _MOST_MINIMA = 3  # followed at once: the two sides of a jump, and one more
 _WIDEST, _NARROWEST = 3.0, 1e-14  # a window's half-width in logs
-_EDGE_ERROR = (
-    4  # windows: how far beyond its edge a function that still falls there is taken to go on falling
-)
+_WIDTHS_BEYOND = 8  # how far from a window its minimum may lie at least, if the function falls at its edge
 _FLAT = 1e-12  # a smaller relative fall between two points is rounding
 _FEW_COLUMNS, _MANY_POINTS, _FEW_POINTS = 100, 17, 7  # for few columns, NumPy's cost for a round dominates
 _SMOOTH_POINTS, _PARABOLA_GAIN = 5, 4  # a parabola's vertex is trusted to a quarter of the spacing
@@ -51,13 +49,25 @@ class Windows:
     low: Floats  # the least point of each column
     high: Floats
     smooth: bool = False  # the functions have no kinks, so that parabolas can speed the search
+    reach: float = 1.0  # in logs, how far that may be whatever the width: about a coarse cell
 
     @classmethod
-    def on_local_minima(cls, grid: Floats, values: Floats, low: Floats, high: Floats) -> "Windows":
-        """From a coarse grid [point, column] in rising order. The first window is on the deepest minimum."""
+    def on_local_minima(
+        cls, grid: Floats, values: Floats, low: Floats, high: Floats, skips_first: Flags | bool = False
+    ) -> "Windows":
+        """From a coarse grid [point, column] in rising order. The first window is on the deepest minimum.
+
+        Where `skips_first`, the first point gets a window only if it is the deepest.
+        """
         is_minimum = values < np.inf
         is_minimum[1:] &= values[1:] < values[:-1] - _FLAT * np.abs(values[1:])
         is_minimum[:-1] &= values[:-1] <= values[1:]
+        # The least value may lie at the edge of what is feasible, however the grid's points compare.
+        is_feasible = values < np.inf
+        is_minimum[1:] |= is_feasible[1:] & ~is_feasible[:-1]
+        if grid.shape[1] <= _FEW_COLUMNS:  # most functions have an upper edge, and climb steeply to it
+            is_minimum[:-1] |= is_feasible[:-1] & ~is_feasible[1:]
+        is_minimum[0] &= np.logical_not(skips_first)
         columns, rows = np.arange(grid.shape[1]), [lowest_row(values)]
         is_minimum[rows[0], columns] = False
         while len(rows) < _MOST_MINIMA and (has_more := is_minimum.any(axis=0)).any():
@@ -98,11 +108,22 @@ class Windows:
             place = np.where(infeasible, lowest_row(np.fmin(distance, np.inf).reshape(shape)), place)
         cells = first_cells + place * place.size
         centre = grid.take(cells)
-        rise_below = values.take(cells - place.size * (place > 0)) - least
-        rise_above = values.take(cells + place.size * (place < last)) - least
+
+        def rise(steps: int) -> Floats:
+            """From the best point to another of its window; infinite where there is none."""
+            exists = (place + steps >= 0) & (place + steps <= last)
+            return np.where(exists, values.take(cells + steps * place.size * exists) - least, np.inf)
+
+        rise_below, rise_above = rise(-1), rise(1)
         at_limit = (centre <= self.low) | (centre >= self.high)
         at_edge = ((place == 0) | (place == last)) & ~at_limit
-        error = self._error_estimate(least, rise_below, rise_above, at_limit, at_edge)
+        error = np.maximum(_if_finite(rise_below), _if_finite(rise_above))
+        if (one_sided := np.isinf(rise_below + rise_above) | at_limit).any():
+            # A lone neighbour may tie with the best point, with the minimum between them.
+            further = np.maximum(_if_finite(rise(-2)), _if_finite(rise(2)))
+            error = np.where(one_sided, np.maximum(error, further), error)
+            alone = np.isinf(rise_below) & np.isinf(rise_above)
+            error = self._at_the_ends(error, least, at_edge, at_limit, alone)
         error[infeasible | (centre == 0)] = 0.0
         following = self.moved_to(centre, at_edge & (infeasible | (error > _FLAT * np.abs(least))))
         if self.smooth:
@@ -115,20 +136,18 @@ class Windows:
             )
         return following, Minima(centre, least, error)
 
-    def _error_estimate(
-        self, least: Floats, rise_below: Floats, rise_above: Floats, at_limit: Flags, at_edge: Flags
+    def _at_the_ends(
+        self, error: Floats, least: Floats, at_edge: Flags, at_limit: Flags, alone: Flags
     ) -> Floats:
-        has_below, has_above = rise_below < np.inf, rise_above < np.inf
-        error = np.maximum(np.where(has_below, rise_below, 0.0), np.where(has_above, rise_above, 0.0))
-        error = np.where(at_edge, _EDGE_ERROR * (self.points - 1) * error, error)
+        """The error estimate where the best point lacks a neighbour."""
+        # Beyond a window's edge the function may go on falling, though no faster than it does there.
+        slope = np.maximum(error - _FLAT * np.abs(least), 0.0) * (self.points - 1) / (2 * self.width)
+        error = np.where(at_edge, slope * np.maximum(_WIDTHS_BEYOND * self.width, self.reach), error)
         # With no neighbour to go by, or at a limit where the function may jump, the value is taken to
         # change in proportion to the point.
-        alone = ~has_below & ~has_above
-        if (alone | at_limit).any():
-            proportional = np.abs(least) * self.width
-            error = np.where(at_limit, np.minimum(error, proportional), error)
-            error = np.where(alone, proportional, error)
-        return error
+        proportional = np.abs(least) * self.width
+        error = np.where(at_limit, np.minimum(error, proportional), error)
+        return np.where(alone, proportional, error)
 
     def moved_to(self, centre: Floats, grows: Flags | bool) -> "Windows":
         """A window doubles where flagged. Any other shrinks to the neighbours of its new centre."""
@@ -160,6 +179,10 @@ def minimise(
         if is_enough(minima := Minima(found.point[best], value, error)):
             break
     return minima
+
+
+def _if_finite(rise: Floats) -> Floats:
+    return np.where(rise < np.inf, rise, 0.0)
 
 
 def lowest_row(values: Floats) -> Indices:

@@ -22,8 +22,8 @@ class Bracket:
     Call `record` with a first guess, and then with each point that `next_trial` names.
     """
 
-    def __init__(self, stride: Any, least: Any = -np.inf, most: Any = np.inf) -> None:
-        """Trials stay within [least, most]. The first moves by `stride`."""
+    def __init__(self, stride: Any, least: Any = -np.inf, most: Any = np.inf, concave: bool = False) -> None:
+        """Trials stay within [least, most]. The first moves by `stride`. See `find_root` for `concave`."""
         self.low: Any = -np.inf
         self.high: Any = np.inf
         self.at_low: Any = -np.inf  # the function's values at the ends
@@ -31,12 +31,16 @@ class Bracket:
         self._stride, self._least, self._most = stride, least, most
         self._weights: tuple[Any, Any] = 1.0, 1.0  # by which the Illinois rule shrinks those values
         self._last_side: Any = 0
+        self._concave = concave
+        self._slope: Any = np.nan  # of the secant through the last two low ends
         self._widths: list[Any] = []
 
     def record(self, x: Any, value: Any, among: Any = True) -> None:
         """Moves one end to x, for the equations that are flagged. A NaN counts as above zero."""
         is_low = np.less(value, 0) & among
         is_high = ~np.less(value, 0) & among
+        if self._concave:
+            self._slope = np.where(is_low, (value - self.at_low) / (x - self.low), self._slope)
         self.low, self.at_low = np.where(is_low, x, self.low), np.where(is_low, value, self.at_low)
         self.high, self.at_high = np.where(is_high, x, self.high), np.where(is_high, value, self.at_high)
         # An end that stays put twice has its value halved, so that the next trial falls on its side.
@@ -62,11 +66,14 @@ class Bracket:
     @property
     def is_hopeless(self) -> Any:
         """Whether the function keeps one sign over the whole range."""
-        return (self.low >= self._most) | (self.high <= self._least)
+        is_past_its_peak = (self._slope <= 0) & ~self.is_closed
+        return (self.low >= self._most) | (self.high <= self._least) | is_past_its_peak
 
     def next_trial(self) -> Any:
         """A step outward while an end is missing, and otherwise a point between the ends."""
         outward = np.where(np.isfinite(self.low), self.low + self._stride, self.high - self._stride)
+        if self._concave:
+            outward = np.where(self._slope > 0, self.low - self.at_low / self._slope, outward)
         self._stride = np.minimum(_GROWTH * self._stride, np.finfo(float).max / _GROWTH)
         return np.where(self.is_closed, self._between(), np.clip(outward, self._least, self._most))
 
@@ -88,6 +95,7 @@ def find_root(
     least: float | Floats = -np.inf,
     most: float | Floats = np.inf,
     until: Callable[[], bool] = lambda: False,
+    concave: bool = False,
 ) -> Bracket:
     """Encloses the least x in [least, most] at which a rising function reaches zero.
 
@@ -101,8 +109,10 @@ def find_root(
         An equation is solved when its bracket is this narrow, or the value at an end is this near zero.
     until
         Ends the search early, as `watch.out_of_time` does.
+    concave
+        The function may fall again after a peak. Secants from below then never step over its first root.
     """
-    bracket, x = Bracket(stride, least, most), np.clip(guess, least, most)
+    bracket, x = Bracket(stride, least, most, concave), np.clip(guess, least, most)
     is_open = np.full(np.shape(x), True)
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):

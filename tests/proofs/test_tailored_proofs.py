@@ -24,3 +24,15 @@ FIRST_BEST = {
 @pytest.mark.parametrize("name", FIRST_BEST)
 def test_first_best_pay(name):
     assert evidence_of(assert_proofs_are_checked(FIRST_BEST[name]())).proofs
+
+
+COUPLED = {
+    "a cap": lambda: co.Problem(unlike(n=4), mse=0.12, max_payment=40),
+    "a cap and a budget": lambda: co.Problem(unlike(n=4), budget=20, max_payment=40),
+    "risk and recruiting": lambda: co.Problem(unlike(n=4, risk_aversion=0.3), mse=0.15, recruit=True),
+}
+
+
+@pytest.mark.parametrize("name", COUPLED)
+def test_coupled_pay(name):
+    assert "rests on a grid" in assert_proofs_are_checked(COUPLED[name]()).certificate.optimality

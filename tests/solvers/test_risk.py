@@ -63,9 +63,9 @@ def test_among_identical_sensors_some_may_idle():
 def test_the_short_cut_for_a_crowd_is_taken_and_finds_the_same_design(monkeypatch):
     k = np.random.default_rng(0).lognormal(0, 0.7, 1500)
     with monkeypatch.context() as patch:
-        patch.setattr("contract_opt.solvers.dual.coupled._Search.visit", None)
+        patch.setattr("contract_opt.solvers.dual.coupled.structure.CoupledSearch.start_at_the_target", None)
         quick = co.solve(problem(k, 0.3, sensor_variance=0.6))
-    monkeypatch.setattr("contract_opt.solvers.dual.coupled.smooth_plan", lambda game: None)
+    monkeypatch.setattr("contract_opt.solvers.dual.coupled.smooth.smooth_plan", lambda game: None)
     assert quick.budget == pytest.approx(co.solve(problem(k, 0.3, sensor_variance=0.6)).budget, rel=1e-5)
     assert quick.payment == pytest.approx(pay(quick.effort, k, 0.3)) and not quick.effort.all()
 

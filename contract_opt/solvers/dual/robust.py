@@ -13,7 +13,7 @@ from contract_opt.contracts.bonus.threshold import first_order_suffices
 from contract_opt.contracts.terms import columns_of
 from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.goals import MseGoal
-from contract_opt.solvers.dual import coupled
+from contract_opt.solvers.dual.coupled import method as coupled
 from contract_opt.solvers.dual.polish import MOST_KINDS, Polish
 from contract_opt.solvers.dual.posted import method as posted
 from contract_opt.solvers.insuring import Insured, insured_bonus, insured_slopes

@@ -5,6 +5,7 @@ from typing import Any
 
 from contract_opt.bounds.relaxations import relaxation_of  # LEGACY
 from contract_opt.problem.game import Game
+from contract_opt.solvers.reach.coupled import CoupledReach
 from contract_opt.solvers.reach.first_best import Reach
 
 REACHES: dict[str, Callable[[Game], Any]] = {
@@ -13,7 +14,7 @@ REACHES: dict[str, Callable[[Game], Any]] = {
     "menu": relaxation_of,
     "regression": relaxation_of,
     "levels": relaxation_of,
-    "coupled": relaxation_of,
+    "coupled": CoupledReach,
     "separable": Reach,
 }
 
