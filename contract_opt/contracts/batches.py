@@ -59,6 +59,12 @@ class Batch:
 
         return gammaincc(self.shape, self.shape * t * t)
 
+    def threshold_for_chance(self, chance: Any) -> Floats:
+        """The inverse of H; NaN for what is no chance."""
+        from scipy.special import gammaincinv
+
+        return np.sqrt(gammaincinv(self.shape, chance) / self.shape)
+
     def hit_chance(self, tolerance: Any, variance: Any) -> Floats:
         """The chance of being within a tolerance. A residual with no variance always is."""
         return np.where(variance > 0, self.chance_within(tolerance / np.sqrt(variance)), 1.0)

@@ -144,22 +144,26 @@ class Threshold:
         narrowest = batch.threshold_at(self.incentive / self.limits.room) ** 2
         if first_order_suffices(self.curves, batch):
             return narrowest
-        free = np.fmax(narrowest, np.minimum(self._below_covering(), up_to))
+        free = np.fmax(narrowest, np.minimum(self._below_covering(), up_to))  # no t² below this is cheaper
         concave = concave_from(batch, self.curves, self.effort, self.variance) + TIE_MARGIN
         squared = np.fmax(free, np.where(self.incentive > 0, concave, 0.0))
         within_reach = self.incentive <= batch.steepest * self.limits.room * (1 + _OVER_THE_ROOM)
         if len(cells := np.flatnonzero(within_reach)):
             deviations, most = self._deviations(cells)
             squared.put(cells, deviations.least_square(squared.take(cells), most, thorough))
-        at_limit = self.effort >= self.curves.max_effort
-        if len(cells := np.flatnonzero(at_limit & within_reach & (squared > free))):
-            self._hold_at_limit(cells, narrowest, squared, thorough)
+        if (could_be_held := (self.effort >= self.curves.max_effort) & within_reach & (squared > free)).any():
+            paid = self.incentive * batch.pay_per_incentive(np.minimum(squared, batch.widest**2))
+            if len(cells := np.flatnonzero(could_be_held & (self.limits.floor + paid > self.cost))):
+                self._hold_at_limit(cells, narrowest, squared, thorough)
         return squared
 
     def _hold_at_limit(self, cells: Indices, narrowest: Floats, squared: Floats, thorough: bool) -> None:
         """A sensor that cannot do more can be given the whole room, which may need a narrower threshold."""
         room, (deviations, most) = self.limits.room, self._deviations(cells)
-        held = deviations.least_square_for_bonus(room, narrowest.take(cells), most, thorough)
+        # Up to t = 1 a base can make up the cost. Beyond that, the bonus must be won often enough.
+        covered = self.batch.threshold_for_chance((self.cost.take(cells) - self.limits.floor) / room) ** 2
+        least = np.maximum(narrowest.take(cells), np.where(covered > 1, covered * (1 + _OVER_THE_ROOM), 0.0))
+        held = deviations.least_square_for_bonus(room, least, most, thorough)
         incentive = room * np.exp(self.batch.log_steepness(held))
         better = (held < squared.take(cells)) & (incentive >= self.incentive.take(cells) * (1 - _ROUNDING))
         squared.put(cells[better], held[better])
