@@ -22,11 +22,9 @@ def ranges_up_to(tops: list[int], possible: range) -> list[range]:
 
 
 def bound_of_range(game: Game, checks: range, evidence: Evidence, ceiling: float) -> Bound:
-    """For every number in the range, from the evidence for its top."""
+    """For every number in the range, from the evidence for its top, if more checks are never dearer."""
     assert game.with_checks is not None
     relaxed = game.with_checks(checks[-1], checks[0])
-    if len(checks) > 1 and not _more_checks_are_never_dearer(game):
-        evidence = Evidence(evidence.multipliers)  # the first-best bound, which no number of checks can beat
     checked = best_bound(relaxed, evidence, in_the_game(relaxed, ceiling))
     return Bound(of_a_round(relaxed, checked.objective), checked.used_a_grid)
 
@@ -42,12 +40,15 @@ def bound_over_checks(game: Game, chosen: Game, evidence: Evidence, ceiling: flo
     known[chosen.contract.batch.scored] = own
     least, used_a_grid = of_a_round(chosen, ceiling), False
     for checks in ranges_up_to(list(known), game.possible_checks):
-        bound = bound_of_range(game, checks, known.get(checks[-1], Evidence(own.multipliers)), least)
+        of_the_top = known.get(checks[-1], Evidence(own.multipliers))
+        if len(checks) > 1 and not more_checks_are_never_dearer(game):
+            of_the_top = Evidence(of_the_top.multipliers)  # the first-best bound, which holds for any number
+        bound = bound_of_range(game, checks, of_the_top, least)
         least, used_a_grid = min(least, bound.objective), used_a_grid or bound.used_a_grid
     return Bound(in_the_game(chosen, least), used_a_grid)
 
 
-def _more_checks_are_never_dearer(game: Game) -> bool:
+def more_checks_are_never_dearer(game: Game) -> bool:
     """One bonus for several kinds of sensor may suit them worse, once luck no longer blurs them."""
     return (
         game.contract.pays_cost

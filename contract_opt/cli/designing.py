@@ -30,6 +30,7 @@ _ARRAYS = (
     "recruited",
     "rent",
     "risk_premium",
+    "shrinkage",
 )
 
 
@@ -60,6 +61,24 @@ def solve(
             help="Hold for any value within this share of the parameter; 0 lifts the file's. Repeatable.",
         ),
     ] = None,
+    batch: Annotated[int | None, typer.Option(help="Pay once for this many rounds.")] = None,
+    kurtosis: Annotated[
+        float | None, typer.Option(help="That of the residuals; 3 if they are Gaussian.")
+    ] = None,
+    prior: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=NUMBER",
+            help="Shrink reports, so that guessing does not pay: mean and variance, or none. Repeatable.",
+        ),
+    ] = None,
+    checked: Annotated[
+        str | None,
+        typer.Option(
+            metavar="<int>", help="Score this many rounds of a batch against the truth; or optimal, or none."
+        ),
+    ] = None,
+    check_cost: Annotated[float | None, typer.Option(help="The price of one truth.")] = None,
     out: Annotated[
         Path | None,
         typer.Option(help="Save the design (.json, .toml), or a row for each sensor (.csv, .tsv, .xlsx)."),
@@ -74,11 +93,16 @@ def solve(
     opt.check_output(plot, opt.PICTURES)
     goal = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
     changes = goal | opt.given(weights=weights, recruit=recruit, offer=offer)
-    limits = opt.given(max_payment=max_payment, min_payment=min_payment, panel_size=panel_size)
+    changes |= opt.given(batch=batch, kurtosis=kurtosis, check_cost=check_cost)
+    limits = opt.given(
+        max_payment=max_payment, min_payment=min_payment, panel_size=panel_size, checked=checked
+    )
     changes |= {name: opt.scalar(text) for name, text in limits.items()}
     problem = opt.load_instance(instance, out, (*opt.TABLES, ".toml"))
     if widths := opt.numbers_by_name(uncertainty, "--uncertainty"):
         changes["uncertainty"] = {**(problem.uncertainty or {}), **widths}
+    if prior:
+        changes["prior"] = _changed_prior(problem, prior)
     design = co.solve(problem.replace(**changes), solver, time_limit=time_limit, gap=gap, progress=progress)
     if out and out.suffix.lower() in opt.DOCUMENTS:
         co.save(design, out)
@@ -139,6 +163,13 @@ def example(
         _run_example(path, as_json)
 
 
+def _changed_prior(problem: co.Problem, texts: list[str]) -> dict[str, Any] | None:
+    """The file's prior with these KEY=NUMBER texts laid over it; or None, for the one word "none"."""
+    if len(texts) == 1 and opt.scalar(texts[0]) is None:
+        return None
+    return {**(problem.prior or {}), **opt.numbers_by_name(texts, "--prior")}
+
+
 def _list_examples(as_json: bool) -> None:
     titles = {name: story(path)[0] for name, path in examples().items()}
     if as_json:
@@ -191,7 +222,7 @@ def _require_agreement(comparison: pd.DataFrame) -> None:
 
 def _document(design: co.Design) -> dict[str, Any]:
     return {
-        **output.attributes(design, *_FIGURES, "marginal_cost", "panel_size", "notes"),
+        **output.attributes(design, *_FIGURES, "marginal_cost", "panel_size", "checked", "notes"),
         "names": design.problem.sensors.names,
         **{name: getattr(design, name).tolist() for name in _ARRAYS},
         "contract": {name: column.tolist() for name, column in columns_of(design.contract).items()},

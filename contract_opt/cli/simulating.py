@@ -27,6 +27,22 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="PARAMETER=FACTOR", help="Play with a parameter multiplied. Repeatable."),
     ] = None,
+    guesser: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SENSOR", help="Make a sensor report the prior's mean, with no effort. Repeatable."
+        ),
+    ] = None,
+    colluder: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SENSOR", help="Make sensors agree on a number, with no effort. Repeatable."),
+    ] = None,
+    prior: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=NUMBER", help="The mean and variance that those go by, if the design has none."
+        ),
+    ] = None,
     out: opt.TableOut = None,
     coefficients: CoefficientsOut = None,
     as_json: opt.AsJson = False,
@@ -40,7 +56,18 @@ def simulate(
     factors = opt.numbers_by_name(factor, "--factor") or None
     offered = co.load_design(design)
     check_coefficients(coefficients, offered)
-    played = co.simulate(offered, rounds, seed, errors=errors, df=df, deviate=efforts, factors=factors)
+    played = co.simulate(
+        offered,
+        rounds,
+        seed,
+        errors=errors,
+        df=df,
+        deviate=efforts,
+        factors=factors,
+        guessers=guesser,
+        colluders=colluder,
+        prior=opt.numbers_by_name(prior, "--prior") or None,
+    )
     if coefficients and played.coefficients is not None:
         output.write_files({coefficients: coefficient_table(played.coefficients)})
     table = played.to_frame().reset_index()

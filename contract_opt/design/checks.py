@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contract_opt.bounds.checks import bound_of_range, label_of, ranges_up_to
+from contract_opt.bounds.checks import bound_of_range, label_of, more_checks_are_never_dearer, ranges_up_to
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.bounds.sizes import in_the_game
 from contract_opt.design.result import Design, evidence_of, judged, objective_of
@@ -17,6 +17,7 @@ from contract_opt.problem.problem import Problem, game_of
 from contract_opt.solvers.dual.method import evidence_for
 
 _MOST_SOLVED = 40  # numbers of checks. Bisection takes 14 for the longest batch, and the rest go to the proof
+_FEW = 12  # numbers of checks, which are all solved if a range of them has no bound
 
 
 def best_checks(problem: Problem, solve: Callable[[Problem], Design]) -> Design:
@@ -36,22 +37,26 @@ class _Checks:
     def __init__(self, problem: Problem, solve: Callable[[Problem], Design]) -> None:
         self._problem, self._game, self._solve = problem, game_of(problem), solve
         self._evidence: dict[int, Evidence] = {}
-        self._bounds: dict[range, float] = {}
+        self._objectives: dict[int, float] = {}  # of the numbers that have a design
+        self._hopes: dict[range, float] = {}
         self._errors: list[ContractOptError] = []
         self._design: Design | None = None
         self._best, self._objective = 0, np.inf
 
     def run(self) -> None:
-        """Solves both ends, then splits the range of least bound until none could hold a better design."""
+        """Solves both ends, then splits the most promising range until none could hold a better design."""
         possible = self._game.possible_checks
         self._visit(possible[-1])
         self._visit(possible[0])
+        if len(possible) <= _FEW and not more_checks_are_never_dearer(self._game):
+            for checked in possible:
+                self._visit(checked)
         while len(self._evidence) < _MOST_SOLVED and not watch.out_of_time():
             if not (
                 in_doubt := list(filter(self._is_in_doubt, ranges_up_to(list(self._evidence), possible)))
             ):
                 return
-            checks = min(in_doubt, key=self._bound)
+            checks = min(in_doubt, key=self._hope)
             # In logs, since what a further check saves falls with their number.
             self._visit(math.isqrt(checks[0] * checks[-1]))
 
@@ -73,15 +78,19 @@ class _Checks:
             return False
         gap = max(PROVED_GAP, watch.wanted_gap())
         if checks[-1] == self._best:
-            return self._bound(checks) < self._objective * (1 + gap)
-        return self._bound(checks) < self._objective * (1 - gap)
+            return True  # fewer checks may do as well, and the proof needs the next below in any case
+        return self._hope(checks) < self._objective * (1 - gap)
 
-    def _bound(self, checks: range) -> float:
-        """What the certificate will find for the range."""
-        if checks not in self._bounds:
-            found = bound_of_range(self._game, checks, self._evidence[checks[-1]], self._objective)
-            self._bounds[checks] = found.objective
-        return self._bounds[checks]
+    def _hope(self, checks: range) -> float:
+        """The range's bound, plus the gap that its top has on its own, which no splitting would close."""
+        if checks not in self._hopes:
+            top, evidence = checks[-1], self._evidence[checks[-1]]
+            ceiling = self._objectives.get(top, self._objective)
+            hope = bound_of_range(self._game, checks, evidence, ceiling).objective
+            if top in self._objectives:
+                hope += ceiling - bound_of_range(self._game, checks[-1:], evidence, ceiling).objective
+            self._hopes[checks] = hope
+        return self._hopes[checks]
 
     def _visit(self, checked: int) -> None:
         """Solves the problem with so many checks, and keeps its evidence even if it has no design."""
@@ -97,7 +106,8 @@ class _Checks:
             game = game_of(problem)
             self._evidence[checked] = evidence_for(game, in_the_game(game, self._objective))
             return
-        self._evidence[checked], objective = evidence_of(design), objective_of(design)
+        self._evidence[checked] = evidence_of(design)
+        self._objectives[checked] = objective = objective_of(design)
         margin = EXACT_GAP if checked < self._best else -EXACT_GAP
         if self._design is None or objective < self._objective * (1 + margin):
             self._design, self._best, self._objective = design, checked, objective

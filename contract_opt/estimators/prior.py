@@ -47,6 +47,16 @@ class Prior:
         covariance = given.get("covariance", truth_variance)
         return cls(mean, variance, given.get("truth_mean", mean), truth_variance, covariance)
 
+    @property
+    def truth_slope(self) -> float:
+        """c/S: the slope of the truth on a report without noise."""
+        return self.covariance / self.variance
+
+    @property
+    def unexplained(self) -> float:
+        """V − c²/S: the variance of the truth that even such a report leaves."""
+        return max(self.truth_variance - self.truth_slope * self.covariance, 0.0)
+
     def require_possible_truth(self) -> None:
         """Raises InputError unless some truth has these moments. Only checks depend on them."""
         if not self.truth_variance > 0:

@@ -160,14 +160,14 @@ class AgainstTruth(Score):
         """Of the truth on a report without noise."""
         if self.prior is None:
             return 1.0
-        return self.prior.covariance / self.prior.variance
+        return self.prior.truth_slope
 
     @property
     def _unexplained(self) -> float:
         """The variance of the truth that even a report without noise leaves."""
         if self.prior is None:
             return self.shared_variance
-        return max(self.prior.truth_variance - self._slope * self.prior.covariance, 0.0)
+        return self.prior.unexplained
 
     def own_share(self, own_share: Any) -> float:
         """(c/S)², since V − c²/(S + η) = (c/S)²·h(η) + V − c²/S."""

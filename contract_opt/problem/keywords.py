@@ -62,8 +62,10 @@ def game_from(pool: Pool, given: Mapping[str, Any]) -> Game:
     if _depends_on_the_draw(estimator, contract):
         offer = "posted"  # the sensors are identical, and must stay equally noisy
     ranges, averse = ranges_from(pool, given.get("uncertainty")), pool.dislikes_risk
+    unused_cost = "check_cost" in given and "checked" not in given
     requirements = (
         *_rules(estimator, contract, offer, recruit),
+        Scoring(estimator, contract.score, offer == "posted", unused_cost),
         Incentive(estimator.measure, averse),
         Participation(averse),
         goal if ranges is None else WorstCase(goal, ranges),
@@ -99,10 +101,7 @@ def _depends_on_the_draw(estimator: Estimator, contract: ContractKind[Any]) -> b
 
 def _rules(estimator: Estimator, contract: ContractKind[Any], offer: str, recruit: bool) -> list[Requirement]:
     """The requirements that the options add to the paper's."""
-    rules: list[Requirement] = [
-        Weights(estimator, recruit),
-        Scoring(estimator, contract.score, offer == "posted"),
-    ]
+    rules: list[Requirement] = [Weights(estimator, recruit)]
     if contract.most_payment < math.inf:
         rules.append(PayRange(contract.least_payment, contract.most_payment))
     if _depends_on_the_draw(estimator, contract):

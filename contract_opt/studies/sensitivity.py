@@ -7,7 +7,7 @@ import pandas as pd
 
 from contract_opt.arrays import quiet
 from contract_opt.design.misjudged import replay_with
-from contract_opt.design.result import Design, replay_of
+from contract_opt.design.result import Design, game_behind, replay_of
 from contract_opt.errors import InputError
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import TOLERANCE
@@ -56,7 +56,7 @@ def _figures(design: Design, replay: Replay) -> dict[str, Any]:
     for accounts in replay.accounts():
         pay += float(accounts.payment.sum())
         opt_outs += int(np.count_nonzero(~(accounts.shortfall <= TOLERANCE)))
-    budget, mse = replay.attendance * pay, replay.own_error + design.problem.shared_variance
+    budget, mse = game_behind(design).goal.stated_pay(pay), replay.own_error + design.problem.shared_variance
     return {
         "budget": budget,
         "budget_change": _change(budget, design.budget),

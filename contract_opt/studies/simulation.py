@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,10 +13,13 @@ import numpy as np
 
 from contract_opt.arrays import Floats, frozen, quiet
 from contract_opt.design.misjudged import replay_with
-from contract_opt.design.result import Design, replay_of
+from contract_opt.design.result import Design, game_behind, replay_of
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.estimators.regression.fit import LinearFit
+from contract_opt.problem.replay import Replay
 from contract_opt.sensors.columns import as_seed, number, whole_number
+from contract_opt.studies.reporting import Cheats, Rounds, reported
+from contract_opt.studies.tallies import OpenBatches, Tally
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +27,7 @@ if TYPE_CHECKING:
 MAX_ROUNDS = 10**10
 MAX_COEFFICIENTS = 10**8
 _BLOCK = 200_000  # reports drawn at once
+_SPARE_DEVIATIONS = 6  # of the number of times that a sensor is drawn: a shortfall of more is never seen
 
 # Each has mean zero and variance one.
 ERRORS: dict[str, Callable[[np.random.Generator, tuple[int, int], float], Floats]] = {
@@ -36,21 +41,23 @@ _COLUMNS = ("effort", "payment", "payment_se", "payment_std", "payment_min", "pa
 
 @dataclass(frozen=True)
 class _Draws:
-    """Reports of a truth of zero. They can be drawn again, so none needs to be kept."""
+    """Every round's reports. They can be drawn again, so none needs to be kept."""
 
     rounds: int
     errors: str
     df: float
     spread: Floats  # of each sensor's error, and last of the shared one
+    cheats: Cheats
+    rescaling: Floats  # of each sensor's distance from the prior's mean, before it reports
     start: np.random.Generator
 
-    def blocks(self) -> Iterator[tuple[Floats, np.random.Generator]]:
-        """Reports [round, sensor], and the stream for whatever else is left to chance."""
+    def blocks(self) -> Iterator[tuple[Rounds, np.random.Generator]]:
+        """Some rounds at a time, and the stream for whatever else is left to chance."""
         rng, width = deepcopy(self.start), len(self.spread)
         block = max(_BLOCK // width, 1)
         for done in range(0, self.rounds, block):
             draws = ERRORS[self.errors](rng, (min(block, self.rounds - done), width), self.df) * self.spread
-            yield draws[:, :-1] + draws[:, -1:], rng
+            yield reported(self.cheats, self.rescaling, draws, self.spread[-1] ** 2, rng), rng
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,15 +75,15 @@ class Simulation:
     mse, mse_se : float
         The estimate's mean squared error.
     budget, budget_se : float
-        The mean total payment of a round.
+        The mean total payment of a round, with its share of any checks.
     effort : numpy.ndarray
         The efforts that were played.
     payment, payment_se : numpy.ndarray
         Each sensor's mean pay for a report.
     payment_std, payment_min, payment_max : numpy.ndarray
-        The standard deviation and the extremes of that pay.
+        The standard deviation and the extremes of that pay or, for batches, of its mean over a batch.
     negative_share : numpy.ndarray
-        The share of each sensor's payments that were negative.
+        The share of each sensor's payments, for a round or a batch, that were negative.
     utility : numpy.ndarray
         Mean pay, less cost and risk premium.
     """
@@ -109,7 +116,7 @@ class Simulation:
         most = MAX_COEFFICIENTS // len(fit.features.columns)
         if self.rounds > most:
             raise InputError(f"rounds is {self.rounds:,}. For coefficients, simulate at most {most:,}.")
-        fitted = np.concatenate([fit.coefficients(reports) for reports, _ in self._draws.blocks()])
+        fitted = np.concatenate([fit.coefficients(rounds.errors) for rounds, _ in self._draws.blocks()])
         return pd.DataFrame(fitted, pd.RangeIndex(self.rounds, name="round"), list(fit.features.columns))
 
     def to_frame(self) -> pd.DataFrame:
@@ -137,6 +144,9 @@ def simulate(
     df: float | None = None,
     deviate: Mapping[Any, float] | None = None,
     factors: Mapping[str, Any] | None = None,
+    guessers: Iterable[Any] | None = None,
+    colluders: Iterable[Any] | None = None,
+    prior: Mapping[str, float] | None = None,
 ) -> Simulation:
     """Draws reports, and pays them by the design's contract.
 
@@ -153,10 +163,17 @@ def simulate(
     df : float, default 5
         The degrees of freedom of student-t errors.
     deviate : dict, optional
-        Maps sensors to the efforts that they take instead.
+        Maps sensors to the efforts that they take instead. Under a prior, each also rescales its report as
+        suits it best.
     factors : dict, optional
         Maps parameters, or "alpha", to what their true values are multiplied by: one number, or one for
         each sensor. Sensors then choose their efforts anew. Whoever would opt out has a negative `utility`.
+    guessers : list, optional
+        Sensors who make no effort, and always report the prior's mean.
+    colluders : list, optional
+        Sensors who make no effort, and in each round agree on one plausible number, drawn from the prior.
+    prior : dict, optional
+        The `"mean"` and `"variance"` that guessers and colluders go by, if the design has no prior.
 
     Examples
     --------
@@ -166,37 +183,107 @@ def simulate(
     0.025
     """
     replay = replay_of(design)
-    rounds = whole_number(rounds, "rounds", 2, MAX_ROUNDS)
+    rounds = _rounds(rounds, replay)
     # A stream of its own: with the seed that drew the sensors, errors would repeat their parameters.
     [rng] = np.random.default_rng(as_seed(seed)).spawn(1)
-    df = _degrees_of_freedom(errors, df)
+    df, cheats = _degrees_of_freedom(errors, df), Cheats.of(design, guessers, colluders, prior)
     if factors is not None:
         replay = replay_with(design, factors)
-    sensors, effort = replay.pool, _efforts(design, replay.effort, {} if deviate is None else deviate)
-    cost, noise = sensors.curves.values(effort)
+    effort = _efforts(design, replay.effort, {} if deviate is None else deviate, cheats)
+    cost, noise = replay.pool.curves.values(effort)
+    rescaling = _best_rescaling(design, noise) * ~cheats.idles
+    spread = np.sqrt(
+        np.append(_noise_that_counts(design, effort, noise, rescaling), design.problem.shared_variance)
+    )
+    draws = _Draws(rounds, errors, df, spread, cheats, rescaling, rng)
+    squared_error, spend, pay = _played(design, replay, draws)
+    budget, budget_se = _budget(design, spend, pay)
+    risk_aversion = replay.pool.risk_aversion
+    premium = np.where(risk_aversion > 0, risk_aversion / 2 * pay.std**2, 0.0)
+    return Simulation(
+        design,
+        rounds,
+        errors,
+        mse=float(squared_error.mean),
+        mse_se=float(squared_error.standard_error),
+        budget=budget,
+        budget_se=budget_se,
+        effort=frozen(effort),
+        payment=frozen(pay.mean),
+        payment_se=frozen(pay.standard_error),
+        payment_std=frozen(pay.std),
+        payment_min=frozen(pay.least),
+        payment_max=frozen(pay.most),
+        negative_share=frozen(pay.negative / pay.count),
+        utility=frozen(pay.mean - premium - np.where(design.recruited, cost, 0.0)),
+        _draws=draws,
+    )
+
+
+def _played(design: Design, replay: Replay, draws: _Draws) -> tuple[Tally, Tally, Tally]:
+    """Each round's squared error; and for each payment, that to all sensors together and that to each."""
+    score, batch = replay.kind.score, replay.kind.batch
+    forecast, batches = score.forecast(design.variance), OpenBatches(batch, replay.pool.n)
+    squared_error, spend, pay = Tally(), Tally(), Tally()
+    for rounds, lots in draws.blocks():
+        error, residuals = replay.estimate.play(rounds.errors, lots)
+        squared_error.add(error)
+        if not score.is_plain:
+            forecasts, own_share = forecast.of(rounds.reports), replay.estimate.own_share
+            scored = score.residuals(rounds.reports, forecasts, residuals, own_share, rounds.truth)
+            residuals = np.where(np.isnan(residuals), np.nan, scored)
+        if batch.rounds > 1:
+            residuals = batches.completed_by(residuals)[:-1]
+        if len(residuals):
+            payments = replay.paying.pay(residuals)
+            if replay.attendance < 1:
+                payments[np.isnan(residuals)] = np.nan
+            spend.add(np.nansum(payments, axis=1))
+            pay.add(payments)
+    return squared_error, spend, pay
+
+
+def _budget(design: Design, spend: Tally, pay: Tally) -> tuple[float, float]:
+    """The mean cost of a round, with its checks, and the standard error of that."""
+    replay, overhead = replay_of(design), game_behind(design).goal.overhead
+    if replay.attendance == 1 or replay.kind.batch.rounds == 1:
+        return float(spend.mean) + overhead, float(spend.standard_error)
+    # Drawn sensors finish their batches at different times, so each one's mean pay is taken as independent.
+    budget = replay.attendance * pay.mean.sum() + overhead
+    return float(budget), float(replay.attendance * np.linalg.norm(pay.standard_error))
+
+
+def _rounds(rounds: Any, replay: Replay) -> int:
+    """Enough that every sensor is all but sure to finish two batches."""
+    rounds, batch = whole_number(rounds, "rounds", 2, MAX_ROUNDS), replay.kind.batch.rounds
+    reports = 2.0 * batch
+    if replay.attendance < 1:
+        reports += _SPARE_DEVIATIONS * (np.sqrt(reports) + _SPARE_DEVIATIONS / 2)
+    if batch > 1 and rounds < (fewest := math.ceil(reports / replay.attendance)):
+        raise InputError(
+            f"rounds is {rounds:,}, which is too few for every sensor to finish two batches of {batch:,} "
+            f"reports. Simulate at least {fewest:,}."
+        )
+    return rounds
+
+
+def _best_rescaling(design: Design, noise: Floats) -> Floats:
+    """Under a prior, a sensor whose noise is not as designed shrinks its own report by the difference."""
+    best = replay_of(design).kind.score.forecast(noise).shrinkage
+    return np.where(design.shrinkage > 0, best / design.shrinkage, 0.0)
+
+
+def _noise_that_counts(design: Design, effort: Floats, noise: Floats, rescaling: Floats) -> Floats:
+    """Zero for a sensor who ignores what it measured, or whose report changes no estimate and no pay."""
+    replay = replay_of(design)
     lowest, highest = replay.kind.pay_range(replay.paying)
-    noise = np.where((design.weight > 0) | (lowest < highest), noise, 0.0)  # other reports count for nothing
+    noise = np.where(((design.weight > 0) | (lowest < highest)) & (rescaling > 0), noise, 0.0)
     if not np.isfinite(noise).all():
         row = int(np.argmax(noise))
         raise InputError(
-            f"Sensor {sensors.label(row)} has infinite noise at effort {effort[row]:g}. Raise it."
+            f"Sensor {replay.pool.label(row)} has infinite noise at effort {effort[row]:g}. Raise it."
         )
-    spread = np.sqrt(np.append(noise, design.problem.shared_variance))
-    squared_error, spend, pay = _Tally(), _Tally(), _Tally()
-    draws = _Draws(rounds, errors, df, spread, rng)
-    for reports, lots in draws.blocks():
-        error, residuals = replay.estimate.play(reports, lots)
-        payments = replay.paying.pay(residuals)
-        if replay.attendance < 1:
-            payments[np.isnan(residuals)] = np.nan
-        squared_error.add(error)
-        spend.add(np.nansum(payments, axis=1))
-        pay.add(payments)
-    totals = (float(x) for tally in (squared_error, spend) for x in (tally.mean, tally.standard_error))
-    columns = effort, pay.mean, pay.standard_error, pay.std, pay.least, pay.most, pay.negative / pay.count
-    premium = np.where(sensors.risk_aversion > 0, sensors.risk_aversion / 2 * pay.std**2, 0.0)
-    utility = frozen(pay.mean - premium - np.where(design.recruited, cost, 0.0))
-    return Simulation(design, rounds, errors, *totals, *map(frozen, columns), utility=utility, _draws=draws)  # type: ignore[arg-type]
+    return noise
 
 
 def _degrees_of_freedom(errors: str, df: float | None) -> float:
@@ -215,12 +302,17 @@ def _degrees_of_freedom(errors: str, df: float | None) -> float:
     return df
 
 
-def _efforts(design: Design, replies: Floats, deviate: Mapping[Any, float]) -> Floats:
+def _efforts(design: Design, replies: Floats, deviate: Mapping[Any, float], cheats: Cheats) -> Floats:
+    """The sensors' replies to the contract, but for those who deviate or cheat."""
     if not isinstance(deviate, Mapping):
         raise InputError(f"deviate must map sensors to efforts, such as {{0: 1.5}}, not {quoted(deviate)}.")
     sensors, effort = replay_of(design).pool, replies.copy()
     for sensor, chosen in deviate.items():
         row = sensors.row(sensor)
+        if cheats.idles[row]:
+            raise InputError(
+                f"Sensor {sensors.label(row)} guesses or colludes, with no effort. Drop it from deviate."
+            )
         effort[row] = number(chosen, f"The effort of sensor {sensors.label(row)}", zero=True)
         limit = design.problem.sensors.max_effort[row]
         if effort[row] > limit:
@@ -228,40 +320,4 @@ def _efforts(design: Design, replies: Floats, deviate: Mapping[Any, float]) -> F
                 f"The effort of sensor {sensors.label(row)} must be at most its max_effort, {limit:g}."
             )
     sensors.require_levels(np.where(effort != design.effort, effort, np.nan))
-    return effort
-
-
-class _Tally:
-    """Running moments along the first axis, merged a block at a time without cancellation. NaN is skipped."""
-
-    def __init__(self) -> None:
-        self.count: Any = 0
-        self._mean: Any = 0.0
-        self.least: Any = np.nan
-        self.most: Any = np.nan
-        self.negative: Any = 0
-        self._squares: Any = 0.0
-
-    def add(self, values: Floats) -> None:
-        known = ~np.isnan(values)
-        added = known.sum(axis=0)
-        mean, count = values.sum(axis=0, where=known) / np.maximum(added, 1), self.count + added
-        share = added / np.maximum(count, 1)
-        between = (mean - self._mean) ** 2 * self.count * share
-        self._squares = self._squares + ((values - mean) ** 2).sum(axis=0, where=known) + between
-        self._mean, self.count = self._mean + (mean - self._mean) * share, count
-        self.least = np.fmin(self.least, np.fmin.reduce(values))
-        self.most = np.fmax(self.most, np.fmax.reduce(values))
-        self.negative = self.negative + (values < 0).sum(axis=0)
-
-    @property
-    def mean(self) -> Any:
-        return np.where(self.count > 0, self._mean, np.nan)
-
-    @property
-    def std(self) -> Any:
-        return np.sqrt(self._squares / np.maximum(self.count - 1, 0))
-
-    @property
-    def standard_error(self) -> Any:
-        return self.std / np.sqrt(self.count)
+    return np.where(cheats.idles, 0.0, effort)

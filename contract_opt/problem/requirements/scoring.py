@@ -12,14 +12,17 @@ class Scoring(Requirement):
 
     name = "residual"
 
-    def __init__(self, estimator: Estimator, score: Score, is_posted: bool) -> None:
-        self.estimator, self.score, self.is_posted = estimator, score, is_posted
+    def __init__(self, estimator: Estimator, score: Score, is_posted: bool, unused_cost: bool) -> None:
+        """`unused_cost` says that checks were priced, though none is made."""
+        self.estimator, self.score = estimator, score
+        self.is_posted, self.unused_cost = is_posted, unused_cost
 
     def notes(self, replay: Replay) -> list[str]:
         """A posted offer says all this in its own sentences."""
-        if self.is_posted:
-            return []
-        return scoring_in_words(replay)
+        notes = [] if self.is_posted else scoring_in_words(replay)
+        if self.unused_cost:
+            notes.append("check_cost has no effect, since no round is checked. Set checked to use it.")
+        return notes
 
     def latex(self, over: str) -> list[tuple[str, str]]:
         """The residual's variance and, under a prior, the report that is scored."""
