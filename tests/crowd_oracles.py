@@ -101,7 +101,7 @@ def assert_holds(workers, design):
 
 
 def least_pay(workers, problem, effort, scored, variance_at):
-    """For worker 0 at an effort, over a grid of tolerances. Each other effort bounds the bonus on one side."""
+    """For worker 0 at an effort, over a grid of tolerances. Each other effort bounds the bonus."""
     rivals = workers.efforts
     if not workers.levels:
         rivals = np.r_[rivals[::12], effort * np.r_[np.linspace(0.05, 0.99, 48), 1 - 1e-4, 1 + 1e-4]]

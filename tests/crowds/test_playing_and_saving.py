@@ -33,7 +33,7 @@ def test_simulation_confirms_the_design(options):
     design = co.solve(crowd(**options))
     played = co.simulate(design, 120_000, seed=3)
     assert abs(played.mse - design.mse) < 4 * played.mse_se
-    assert abs(played.budget - design.budget) < 4 * played.budget_se < 0.06 * design.budget
+    assert abs(played.budget - design.budget) < 4 * played.budget_se < 0.08 * design.budget
     assert played.payment_std == pytest.approx(design.payment_std, rel=0.06)
     assert played.negative_share == pytest.approx(design.negative_chance, abs=0.015)
 

@@ -10,6 +10,7 @@ from crowd_oracles import Workers, assert_holds, chance, forecast_error, least_p
 from scipy import stats
 
 import contract_opt as co
+import contract_opt.pyomo_plugin
 
 PRIOR = {"mean": 3.0, "variance": 2.0}
 UNLIKE = Workers("0.3 + c * a", "0.1 + s / a", c=(0.8, 1.0, 1.3), s=(1.2, 0.9, 1.0))
@@ -130,9 +131,9 @@ def test_the_chance_that_a_batch_is_fined_on_the_whole():
 
 def test_among_terms_that_pay_just_cost_the_steadiest_are_taken():
     """Where the tolerance is the residual's own spread, the incentive does not move with that spread."""
-    workers = replace(ALIKE, cost_text="exp(c * a)", noise_text="s / (1 + a)")
-    design = co.solve(problem_of(workers, mse=0.0625, max_payment=400, batch=200))
-    assert design.certificate.proved and design.budget == pytest.approx(4 * np.exp(3), rel=1e-6)
+    workers = replace(ALIKE, cost_text="5 + c * a")
+    design = co.solve(problem_of(workers, mse=0.15, max_payment=40, batch=6))
+    assert design.certificate.proved and design.budget == pytest.approx(4 * (5 + 2), rel=1e-6)
     assert design.contract.tolerance == pytest.approx(np.sqrt(0.75 * design.variance), rel=1e-6)
 
 

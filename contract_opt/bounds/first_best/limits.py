@@ -87,6 +87,8 @@ def _require_affordable(game: Game) -> None:
         if game.recruit:
             who, remedy = "the two cheapest sensors", "Raise the budget"
         floor = ", with min_payment" if "min_payment" in game.options else ""
+        if game.goal.overhead:
+            who = f"the checks and {who}"
         reason = (
             f"does not cover the participation cost: {who} need {least:.10g} "
             f"even at no effort{floor}. {remedy}"
