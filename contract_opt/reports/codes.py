@@ -21,6 +21,9 @@ USUAL_CODES = (
 _LEAST_CODE = min(map(abs, USUAL_CODES))
 _TAIL = 0.01  # the share of the values at each end that does not count toward their range
 _OFTEN = 3  # times, and at least one value in a hundred
+_FINE_SCALE = 10  # distinct values; on a coarser scale, one end may well be the usual answer
+_STUCK = 5  # times as often as any value between the ends
+_SAMPLE = 20_000
 
 
 @dataclass(frozen=True)
@@ -48,27 +51,31 @@ class Codes:
         return cls(tuple(numbers), frozenset(words), bool(items))
 
     def find(self, values: Floats) -> tuple[Flags, list[str]]:
-        """Which values are codes, and a note on any usual code that has to be taken at its word."""
+        """Which values are codes, and a note on any likely one that has to be taken at its word."""
         coded = np.zeros(len(values), dtype=bool)
         for code in self.numbers:
             coded |= _equal(values, code)
         if not self.with_usual:
             return coded, []
         large = np.flatnonzero((values >= _LEAST_CODE) | (values <= -_LEAST_CODE))
-        large = large[np.isin(values[large], [*USUAL_CODES, *np.float32(USUAL_CODES)]) & ~coded[large]]
-        if not len(large):
+        usual = np.zeros(len(values), dtype=bool)
+        usual[large[np.isin(values[large], [*USUAL_CODES, *np.float32(USUAL_CODES)])]] = True
+        suspects = [*np.unique(values[usual & ~coded]), *_stuck_at(values, usual | coded)]
+        if not suspects:
             return coded, []
-        ordinary = np.delete(np.where(coded, np.nan, values), large)
-        ordinary, doubtful = ordinary[np.isfinite(ordinary)], []
-        for code, count in zip(*np.unique(values[large], return_counts=True), strict=True):
-            if _stands_apart(code, ordinary):
-                coded |= values == code
-            elif count >= max(_OFTEN, _TAIL * len(ordinary)):
+        ordinary = values[~(coded | usual | np.isin(values, suspects) | np.isnan(values))]
+        doubtful = []
+        for code in suspects:
+            has_it = values == code
+            is_the_only_negative = code <= -_LEAST_CODE and (ordinary >= 0).all()
+            if is_the_only_negative or _stands_apart(code, ordinary):
+                coded |= has_it
+            elif np.count_nonzero(has_it) >= max(_OFTEN, _TAIL * len(ordinary)):
                 doubtful.append(code)
         if not doubtful:
             return coded, []
         return coded, [
-            f"Frequent values that are often codes for no report, but are used since others come near them: "
+            f"Frequent values that may be codes for no report, but are used since others come near them: "
             f"{as_text(doubtful)}. If they are codes, name them with missing."
         ]
 
@@ -86,10 +93,22 @@ def _equal(values: Floats, code: float) -> Flags:
     return (values == code) | (values == float(np.float32(code)))
 
 
+def _stuck_at(values: Floats, known: Flags) -> list[float]:
+    """The least or the greatest value, if it comes up far more often than any other, as a rare code does."""
+    step = len(values) // _SAMPLE + 1
+    rows = np.arange(0, len(values), step)
+    rows = rows + rows // step % step  # so that the sample does not keep to one sensor
+    rows = rows[rows < len(values)]
+    sample = values[rows][~known[rows] & ~np.isnan(values[rows])]
+    distinct, counts = np.unique(sample, return_counts=True)
+    if len(distinct) < _FINE_SCALE:
+        return []
+    often = max(_STUCK * counts[1:-1].max(), _FINE_SCALE)
+    return [distinct[end] for end in (0, -1) if counts[end] >= often]
+
+
 def _stands_apart(code: float, ordinary: Floats) -> bool:
     """Whether no real report could have this value: 999 is a code among ratings, but not among pressures."""
-    if code < 0 and (ordinary >= 0).all():
-        return True
     if not len(ordinary):
         return False
     low, high = np.quantile(ordinary, [_TAIL, 1 - _TAIL], method="nearest")

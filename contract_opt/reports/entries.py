@@ -91,7 +91,7 @@ class Entries:
 
     def numbers(self, position: int) -> Floats:
         """A further column of numbers, for each entry. A missing value is NaN."""
-        return self.table.numbers(position, blanks=True, absent=self.codes.words)[self.row]
+        return self.table.numbers(position, blanks=True)[self.row]
 
     def place(self, which: Indices, position: int | None = None) -> str:
         """Where some entries are, for a message; or where their cells are in another column."""
@@ -119,6 +119,7 @@ def read_entries(source: TableLike, reading: Reading, expected: Expected) -> Ent
     codes, period = Codes.given(reading.missing), period_of(reading.every)
     export = read_export(source, reading, expected.roster.names)
     table = export.table
+    table.absent = codes.words
     if is_wide(export, reading, expected):
         layout = wide_layout(export, reading, expected)
     else:
@@ -127,7 +128,7 @@ def read_entries(source: TableLike, reading: Reading, expected: Expected) -> Ent
     read = {*layout.labelling, *layout.values, *(position for position in others if position is not None)}
     notes = [*export.notes, *shift_notes(table, read), *layout.notes]
     notes += verdict_notes(table, {*read, *export.chosen_by})
-    value = _values(table, layout, codes)
+    value = _values(table, layout)
     count = len(layout.values)
     row, column = np.repeat(np.arange(len(table)), count), np.tile(np.arange(count), len(table))
     sentence = layout.sentence(table, export.platform.name, in_words(period) if period else None)
@@ -156,11 +157,11 @@ def without_codes(
     return np.where(coded, np.nan, numbers), [note, *notes]
 
 
-def _values(table: Table, layout: Layout, codes: Codes) -> Floats:
+def _values(table: Table, layout: Layout) -> Floats:
     """The cells of the columns of values, row by row."""
     table.reserve_for_labels(*layout.labelling)
     table.refuse_odd_commas(layout.values)
-    columns = [table.numbers(position, blanks=True, absent=codes.words) for position in layout.values]
+    columns = [table.numbers(position, blanks=True) for position in layout.values]
     if len(columns) == 1:
         return columns[0]
     return np.column_stack(columns).ravel()

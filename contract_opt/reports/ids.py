@@ -1,6 +1,7 @@
 """Labels that a program has spoilt: those that stand for nobody, and two spellings of one."""
 
 import re
+import unicodedata
 from collections.abc import Container
 
 import numpy as np
@@ -49,7 +50,7 @@ def why_lost(label: str) -> str:
 
 
 def one_spelling(code: Indices, labels: pd.Index, names: Container[str] = ()) -> tuple[Indices, pd.Index]:
-    """Codes and labels in which 7.0 is 7, and characters that cannot be seen do not count."""
+    """Codes and labels in which 7.0 is 7, and differences that cannot be seen do not count."""
     if labels.dtype.kind in "iuM":
         return code, labels
     text = "".join(labels.tolist())
@@ -59,7 +60,8 @@ def one_spelling(code: Indices, labels: pd.Index, names: Container[str] = ()) ->
     def spelling(label: str) -> str:
         if label in names:
             return label
-        return whole_number(as_label(label.translate(_INVISIBLE))) or label
+        visible = unicodedata.normalize("NFC", label.translate(_INVISIBLE))
+        return whole_number(as_label(visible)) or label
 
     code, found = tidied(code, labels.to_numpy(dtype=object), spelling)
     return code, pd.Index(found)

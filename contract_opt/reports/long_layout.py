@@ -86,15 +86,14 @@ def _platforms_answers(
     taken = {*labelling, *export.chosen_by, *(table.find(heading) for heading in reading.headings)}
     outer = [position for position in matching(table, platform.answers) if position not in taken]
     inner = [part for position in outer for part in opened(table, position)]
-    candidates = [position for position in inner if position in matching(table, platform.inner)]
+    fitting = set(matching(table, platform.inner)) - taken
+    candidates = [position for position in inner if position in fitting]
     answers = [
         position
         for position in candidates
-        if position not in taken
-        and table.holds_numbers(position)
-        and not heads_an_aside(table.headings[position])
+        if table.holds_numbers(position) and not heads_an_aside(table.headings[position])
     ]
-    notes = _passed_over(table, [position for position in candidates if position not in taken], answers)
+    notes = _passed_over(table, candidates, answers)
     if platform.is_survey and len(answers) > 1:
         named = listed([table.headings[position] for position in answers], 20)
         notes.append(f"Every question with numbers is a round: {named}. To choose, name them with value.")

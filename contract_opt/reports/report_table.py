@@ -30,6 +30,8 @@ def read_reports(source: TableLike, design: Design, reading: Reading, skip_unkno
         raise InputError(
             f"choice is for a menu, and this design's offer is {design.problem.offer}. Leave it out."
         )
+    if reading.sensor is None:
+        raise InputError("sensor must be the heading of a column, not None.")
     expected = Expected(payees.roster, payees.anyone, payees.by_name, True, skip_unknown)
     entries = read_entries(source, reading, expected)
     if entries.layout.is_wide and payees.choose:

@@ -21,7 +21,7 @@ from contract_opt.tables.table import Table
 
 # Headings and statuses are compared without case, spaces or punctuation.
 _STATUS = re.compile(
-    r"(assignment|submission|review|approval|task|work|response|qc|prolific)?(status|state)[xy]?"
+    r"(assignment|submission|review|approval|task|work|response|qc|prolific|sensor|device)?status[xy]?"
 )
 _VOID = re.compile(
     r"reject(ed)?|returned|timed?out|expired|skipped|screenedout|cancell?ed|declined|denied|abandoned|"

@@ -74,7 +74,8 @@ def wide_layout(export: Export, reading: Reading, expected: Expected) -> Layout:
     table = export.table
     round = _round_columns(table, reading, expected.among(table))
     others = [table.find(heading) for heading in reading.others.values() if heading]
-    taken = {*round, *export.chosen_by, *others}
+    used = [position for position in (*export.chosen_by, *others) if position is not None]
+    taken = {*round, *(position for position in used if table.headings[position] not in expected.roster)}
     headed = [
         position for position, heading in enumerate(table.headings) if heading and position not in taken
     ]

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from contract_opt.errors import InputError
@@ -22,6 +23,7 @@ class Header(NamedTuple):
     filled: int  # how many cells
 
 
+@lru_cache(maxsize=2**16)  # each heading is folded at every search for a column
 def folded(name: str) -> str:
     """A heading without what people vary: case, spacing, and how an accent is composed."""
     return "_".join(unicodedata.normalize("NFKC", name).casefold().replace("\ufeff", "").split())
@@ -49,7 +51,9 @@ def _header(reading: str, rows: Rows, wanted: set[str]) -> Header:
     if not known[best] and max(known) >= 2:
         best = known.index(max(known))
     # A header with an empty corner, or over a row with a stray cell, is not the fullest row.
-    while best and not known[best] and _is_data(rows[best]) and filled[best - 1] > max(max(filled) / 2, 1):
+    while best and not known[best] and _is_data(rows[best]) and filled[best - 1] > 1:
+        if 2 * filled[best - 1] <= max(filled) and not _is_data(rows[best - 1]):
+            break  # at a title
         best -= 1
     return Header(reading, best, len(found[best]), filled[best])
 

@@ -10,12 +10,12 @@ import numpy as np
 from contract_opt.errors import InputError, quoted
 from contract_opt.tables.cells import MAX_CELLS, Cells
 
-_START = re.compile(rb'\s*(\[\s*[\[{\]]|\{\s*["}])')
+_START = re.compile(rb'\s*((```|~~~|//).*\s*)?(\[\s*[\[{\]]|\{\s*["}])')
 _SPACE = re.compile(r"\s*")
 
 
 def is_json(data: bytes) -> bool:
-    """Whether UTF-8 bytes open a list of records or an object, as no header does."""
+    """Whether UTF-8 bytes open a list of records or an object, as no header does, perhaps below a comment."""
     return bool(_START.match(data))
 
 

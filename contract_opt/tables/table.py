@@ -51,6 +51,7 @@ class Table:
         self._rows = pd.RangeIndex(rows, rows + len(self._columns[0])) if isinstance(rows, int) else rows
         self._labelled: set[int] = set()
         self._roles: dict[int, str] = {}
+        self.absent: Collection[str] = ()  # more words for a missing value, in lower case
         self._parts: dict[int, list[int]] = {}
         # The rows that a stray delimiter may have shifted, by number, and the column that each spills into.
         self.shifted = {self._rows[row]: column for row, column in cells.shifted.items() if row < len(self)}
@@ -171,9 +172,16 @@ class Table:
         return len(self._rows)
 
     def find(self, name: str) -> int | None:
-        """The column with this heading, in this letter case or else in any."""
+        """The column with this heading, or else with it in another letter case, or else spaced otherwise."""
         exact = [i for i, heading in enumerate(self.headings) if heading == name]
         found = exact or [i for i, heading in enumerate(self.headings) if folded(heading) == folded(name)]
+        if not found and not any(map(str.isdigit, name)):  # Q1_1 is not Q11
+            closed = folded(name).replace("_", "")
+            found = [
+                i
+                for i, other in enumerate(self.headings)
+                if other and folded(other).replace("_", "") == closed
+            ]
         if len(found) > 1:
             raise InputError(
                 f"{self.source}: columns {found[0] + 1} and {found[1] + 1} are both {quoted(name)}. Drop one."
@@ -220,7 +228,7 @@ class Table:
         for cell in np.asarray(column[~blank(column)][:_SAMPLE]):
             values = list(readings(cell).values())
             if not values:
-                words += 1
+                words += as_label(cell).casefold() not in self.absent
             elif not np.isnan(values[0]):
                 numbers += 1
         return numbers >= max(words, 1)
@@ -270,16 +278,14 @@ class Table:
             self.refuse(codes == np.bincount(codes).argmax(), position, complaint)
         return labels
 
-    def numbers(
-        self, position: int, *, blanks: bool = False, infinite: bool = False, absent: Collection[str] = ()
-    ) -> Floats:
-        """Finite numbers. A missing value, where `blanks` allows one, is NaN, as are the words `absent`."""
+    def numbers(self, position: int, *, blanks: bool = False, infinite: bool = False) -> Floats:
+        """Finite numbers. A missing value, where `blanks` allows one, is NaN."""
         cells = self._columns[position]
         if cells.dtype.kind in "iuf":
             values = cells.astype(float, copy=False)
         else:
             remedy = "or leave it empty if there is none" if blanks else "or drop the row"
-            values = self._parsed(position, f"Correct it, {remedy}", absent)
+            values = self._parsed(position, f"Correct it, {remedy}")
         if not np.isfinite(values).all():
             wrong = (np.isnan(values) & (not blanks)) | (np.isinf(values) & (not infinite))
             self.refuse(wrong, position, "is not a finite number. Correct it, or drop the row")
@@ -306,14 +312,14 @@ class Table:
             for position, has_comma in commas.items():
                 self.refuse(has_comma, position, complaint)
 
-    def _parsed(self, position: int, remedy: str, absent: Collection[str]) -> Floats:
+    def _parsed(self, position: int, remedy: str) -> Floats:
         """The numbers in a column of text, or of cells of any kind."""
         column, cells = self._columns[position], self.distinct_cells(position)
         codes = column.codes if isinstance(column, pd.Categorical) else slice(None)
         if cells.dtype.kind in "iu":
             return cells.astype(float)[codes]
-        if absent:
-            cells = np.where([as_label(cell).casefold() in absent for cell in cells], "", cells)
+        if self.absent:
+            cells = np.where([as_label(cell).casefold() in self.absent for cell in cells], "", cells)
         text = _joined(cells)
         mark = self._decimal or self._find_decimal(position, text)
         if text.isascii() and not text.encode().translate(None, b"0123456789+-eE " + mark.encode()):

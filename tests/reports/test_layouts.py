@@ -22,6 +22,18 @@ def test_the_header_is_the_row_of_workers(ids, corner, title, settle):
     assert bonuses(settle(text)) == dict(zip(ids, [2, 2, 2, 2, 1], strict=True))
 
 
+def test_an_empty_corner_over_a_sparse_first_row(settle):
+    assert bonuses(settle(as_csv(f",{WORKERS}", [(9, 10, 11, "", "", ""), *LOW]))) == BONUSES | {
+        "W0": 3,
+        "W1": 3,
+    }
+
+
+def test_a_payroll_needs_its_sensors(settle):
+    with pytest.raises(co.InputError, match="sensor must be the heading"):
+        settle(as_csv("task,worker,label", ROWS), sensor=None)
+
+
 def test_an_empty_corner_in_a_workbook_and_a_frame(tmp_path):
     frame = pd.DataFrame([row[1:] for row in LOW], [1, 2], IDS)
     frame.to_excel(tmp_path / "in.xlsx")

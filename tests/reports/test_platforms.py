@@ -47,6 +47,7 @@ EXPORTS = {
         "HITId,WorkerId,AssignmentStatus,WorkTimeInSeconds,Input.n,Answer.x,Answer.comment,Approve,Reject",
         [(task, worker, "Approved", 30, 7, value, "10" * (worker == "W1")) for task, worker, value in ROWS],
     ),
+    "MTurk, renamed": as_csv("hit_id,Worker Id,answer.x", ROWS),
     "MTurk, two answers": as_csv("HITId,WorkerId,Answer.a,Answer.b", [("H", *row) for row in BOTH]),
     "MTurk, a form's JSON": as_csv(
         "HITId,WorkerId,Answer.taskAnswers",

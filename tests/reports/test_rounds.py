@@ -1,11 +1,12 @@
 """A round is what the user means: codes for no report, times, and rounds that merged."""
 
+import json
 from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
-from exports import BONUSES, IDS, ROWS, SITES, as_csv, bonuses, crowd, monitors, said
+from exports import BONUSES, IDS, ROWS, SITES, as_csv, bonuses, crowd, monitors, said, saved
 
 import contract_opt as co
 from contract_opt.reports.keys import keys_of
@@ -44,7 +45,7 @@ def test_a_usual_code_is_an_absence(code, settle):
 @pytest.mark.parametrize("values", [[997, 998, 999, 1002], [-97, -98, -99, -102], [400, 999, 700, 1500]])
 def test_a_code_among_its_like_is_a_report(values, settle):
     assert list(settle(log(values), monitors()).estimates) == [np.mean(values)]
-    assert "often codes" in said(settle(log(values, values, values), monitors()))
+    assert "may be codes" in said(settle(log(values, values, values), monitors()))
 
 
 def test_missing_names_more_codes_or_none(settle):
@@ -63,7 +64,7 @@ def test_a_code_in_single_precision():
     assert list(co.settle(monitors(), frame, missing=[-1.1]).estimates) == [21]
 
 
-@pytest.mark.parametrize(("code", "missing"), [(-999, None), (9999, None), (0, [0])])
+@pytest.mark.parametrize(("code", "missing"), [(-999, None), (9999, None), (-200, None), (0, [0])])
 @pytest.mark.parametrize("down", ["round % 4 == 0", "sensor == 'north' and round % 5 < 3"])
 def test_a_fit_and_a_backtest_drop_the_codes_and_no_real_report(down, code, missing):
     data = pilot()
@@ -72,6 +73,35 @@ def test_a_fit_and_a_backtest_drop_the_codes_and_no_real_report(down, code, miss
     assert fit.reports == len(real) and fit.parameters == pytest.approx(right.parameters)
     errors = (real["value"] - real["truth"]).groupby(real["round"]).mean()
     assert co.backtest(fit, coded, missing=missing).actual_mse == pytest.approx((errors**2).mean())
+
+
+def test_a_value_at_which_a_monitor_sticks_is_named():
+    data = pilot()
+    fit = co.fit_noise(
+        data.assign(value=data["value"].mask(data.eval("sensor == 'east' and round < 70"), -1)), "s / a"
+    )
+    assert "come near them: -1." in said(fit) and "may be codes" not in said(co.fit_noise(data, "s / a"))
+
+
+def test_a_column_that_is_mostly_a_word_for_no_report_is_still_a_sensor(settle):
+    text = "round,W0,W1,W2\n1,5,7,off\n2,5,7,off\n3,5,7,9\n"
+    assert list(settle(text, missing="off").estimates) == [6, 6, 7]
+
+
+def test_the_flags_missing_and_every(run, tmp_path):
+    co.save(monitors(), "design.json")
+    values = zip(SITES, [20, 22, -1, -999], strict=True)
+    saved(
+        tmp_path,
+        as_csv("round,sensor,value", [(f"2025-03-03 10:00:0{i}", *pair) for i, pair in enumerate(values)]),
+    )
+
+    def estimate(*flags):
+        out = run("settle", "design.json", "in.csv", "--every", "1min", "--json", *flags)[1]
+        return json.loads(out)["estimates"][0]["estimate"]
+
+    assert estimate("--missing", "-1,-2") == estimate("--missing", "-1", "--missing", "-2") == 21
+    assert estimate("--missing", "none") == (20 + 22 - 1 - 999) / 4
 
 
 def test_an_effort_of_999_is_real_and_one_of_minus_999_is_not():

@@ -69,6 +69,10 @@ def test_two_spellings_of_a_number_are_one(again, settle):
         settle(as_csv("task,worker,label", [(1, 7, 60), (1, again, 60)]))
 
 
+def test_an_accent_is_the_same_however_it_is_stored(settle):
+    assert list(settle("task,worker,label\n1,Zo\u00eb,60\n2,Zoe\u0308,60\n").totals.index) == ["Zoë"]
+
+
 def test_leading_zeros_get_a_note(settle):
     assert "paid apart: '007', '7'" in said(settle("task,worker,label\n1,007,60\n1,7,60\n"))
 

@@ -82,6 +82,7 @@ def test_parquet_without_pyarrow(tmp_path, monkeypatch):
         ('{"sensor": 1, "value": 2, "value": 3}', "'value' twice"),
         ("[[1, 2], [3, 4]]", "JSON, but not a table"),
         (FRAME.to_json(), "JSON, but not a table"),
+        ('```json\n{"sensor": 1}\n```', "line 1: this is not valid JSON"),
         ("[]", "no records"),
         ("[" * 100_000, "nested too deeply"),
         ('[{"sensor": 1, "value": true}]', "row 1, column 'value': True is not a number"),
