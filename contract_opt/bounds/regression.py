@@ -11,7 +11,6 @@ from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.bound import Coupled, beyond_the_cap
 from contract_opt.bounds.coupled.relaxed import utmost_efforts
 from contract_opt.bounds.first_best.bound import FirstBest
-from contract_opt.bounds.levels.bound import LevelChoice
 from contract_opt.bounds.regions import EXACT_UP_TO
 from contract_opt.bounds.relaxation import Evidence, Outcome
 from contract_opt.errors import InfeasibleError
@@ -45,7 +44,7 @@ class RegressionBound(FirstBest):
             multipliers += [k * x for k in multipliers[:1] for x in _AROUND]
         hints = Evidence(tuple(multipliers))
         if plain.pool.all_in_levels:
-            return LevelChoice(plain).bound(replay, outcome, hints)
+            return FirstBest(plain).bound(replay, outcome, hints)
         if not game.contract.pays_cost:
             return Coupled(plain).bound(replay, outcome, hints)
         bound = FirstBest(plain).bound(replay, outcome, hints)

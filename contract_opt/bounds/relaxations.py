@@ -10,7 +10,8 @@ from contract_opt.bounds.coupled.relaxation import CoupledPay
 from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.first_best.limits import trivial_bounds
 from contract_opt.bounds.first_best.relaxation import Separable
-from contract_opt.bounds.levels.bound import LevelChoice
+from contract_opt.bounds.levels.listing import ListedLevels
+from contract_opt.bounds.levels.relaxation import Levels
 from contract_opt.bounds.menu import Menu
 from contract_opt.bounds.posted.bound import Posted
 from contract_opt.bounds.posted.slopes import PostedSlopes
@@ -34,6 +35,8 @@ class Bound:
 CHECKED: tuple[type[GameRelaxation[Any]], ...] = (
     Separable,
     CoupledPay,
+    Levels,
+    ListedLevels,
     PostedSlopes,
 )
 
@@ -64,7 +67,7 @@ RELAXATIONS: dict[str, tuple[type[Relaxation], ...]] = {
     "posted": (Posted,),
     "menu": (Menu,),
     "regression": (RegressionBound,),
-    "levels": (LevelChoice,),
+    "levels": (FirstBest,),
     "coupled": (Coupled,),
     "separable": (FirstBest,),
 }

@@ -36,3 +36,29 @@ COUPLED = {
 @pytest.mark.parametrize("name", COUPLED)
 def test_coupled_pay(name):
     assert "rests on a grid" in assert_proofs_are_checked(COUPLED[name]()).certificate.optimality
+
+
+def in_levels(n):
+    random = np.random.default_rng(1)
+    cost = random.lognormal(0, 0.5, (n, 4)).cumsum(axis=1)
+    noise = random.lognormal(1, 0.5, (n, 1)) * random.uniform(0.4, 0.9, (n, 4)).cumprod(axis=1)
+    table = {"sensor": np.repeat(np.arange(n), 4), "effort": np.tile([1, 2, 3, 4], n)}
+    return co.Sensors.from_levels(table | {"cost": cost.ravel(), "noise": noise.ravel()})
+
+
+LEVELS = {
+    "plain": lambda: co.Problem(in_levels(40), mse=0.025),
+    "recruiting for a budget": lambda: co.Problem(in_levels(40), budget=40, recruit=True),
+    "a cap": lambda: co.Problem(in_levels(12), mse=0.1, max_payment=60),
+}
+
+
+@pytest.mark.parametrize("name", LEVELS)
+def test_levels(name):
+    assert "grid" not in assert_proofs_are_checked(LEVELS[name]()).certificate.optimality
+
+
+def test_a_few_levels_under_a_cap_are_listed_by_the_certificate_itself():
+    problem = co.Problem(in_levels(4), mse=0.35, max_payment=60)
+    worse = co.solve(problem.replace(mse=0.99 * co.solve(problem).mse))
+    assert_proofs_are_checked(problem, has_multipliers=False, worse=worse)

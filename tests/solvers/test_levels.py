@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import contract_opt as co
-from contract_opt.bounds.levels import core, coupled
+from contract_opt.bounds.levels import core, listing
 
 OPTIONS = [{"weights": w, "recruit": r} for w, r in product(("equal", "optimal"), (False, True))]
 
@@ -42,7 +42,7 @@ def test_the_choice_is_that_of_brute_force(options, solver, cases):
 @pytest.mark.parametrize("listed", [True, False])
 def test_a_bonus_is_that_of_brute_force(options, listed, monkeypatch):
     if not listed:
-        monkeypatch.setattr(coupled, "_LISTED_CELLS", 1)
+        monkeypatch.setattr(listing, "_LISTED_CELLS", 1)
     for seed, floor in ((2, -1.0), (1, 0.0))[: 1 + listed]:
         rng, limits = np.random.default_rng(seed), {"max_payment": 30, "min_payment": floor}
         table = oracle.random_table(rng, 3, most=3, fewest=2)

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats, Indices
-from contract_opt.bounds.levels.knapsack import Knapsack, Packing, Relaxed
+from contract_opt.bounds.levels.knapsack import Knapsack, Packing
 from contract_opt.bounds.regions import OUT
-
-CLOSED = 1e-9  # a relative gain that is not searched for
+from contract_opt.engine.tolerances import EXACT_GAP, ROUNDING
 
 _MOST_STATES = 40_000  # kept at once; the bound answers for any that are dropped
 _MOST_WORK = 6_000_000  # states visited in all
+_TIE_BREAK = 1e-4  # the weight of a state's distance from the capacity, beside its bound
 _WORK_OF_A_STEP = 600  # what NumPy's overhead for one sensor is worth, in states
 
 
@@ -37,23 +37,44 @@ class _States:
 
 
 class Core:
-    """`best` is the best packing found. No packing has a value below `bound`."""
+    """No packing has a value below `bound`. `best` is the best that was found below the cutoff, if any."""
 
-    def __init__(self, knapsack: Knapsack, relaxed: Relaxed, cutoff: float = np.inf) -> None:
-        """Packings whose value is not below the `cutoff` are of no interest."""
-        self._knapsack, self._multiplier = knapsack, relaxed.multiplier
-        self.best = self._first = knapsack.rounded(relaxed)
-        self._cutoff = min(cutoff, self.best.value)
+    def __init__(
+        self, knapsack: Knapsack, multiplier: float, cutoff: float, may_move: Flags | None = None
+    ) -> None:
+        """Packings whose value is not below the `cutoff` are of no interest.
+
+        If only some sensors `may_move`, the bound answers for the others by their reduced values.
+        """
+        self._knapsack, self._multiplier, self._cutoff = knapsack, multiplier, cutoff
+        self._first = knapsack.fullest_at(multiplier)
+        self.best: Packing | None = None
+        if self._first.weight <= knapsack.capacity and self._first.value < cutoff:
+            self.best, self._cutoff = self._first, self._first.value
         self._floor, reduced = self._reduced_values()
+        self._least_change = self._least_changes(reduced)
+        self._dropped = np.inf  # the least bound of anything that was given up
+        if may_move is not None:
+            self._dropped = self._floor + self._least_change[~may_move].min(initial=np.inf)
+            reduced[:, ~may_move] = np.inf
         self._set_moves(reduced)
         self._trail: list[Indices] = []
-        self._dropped = np.inf  # the least bound of any state that was given up
         self._run()
-        self.bound = max(min(self._dropped, self._to_beat), min(relaxed.bound, self.best.value))
+        self.bound = max(min(self._dropped, self._to_beat), self._floor)
+
+    def sensors_in_doubt(self) -> Indices:
+        """Those that a proof of the bound must let move."""
+        return np.flatnonzero(self._floor + self._least_change < self.bound)
 
     @property
     def _to_beat(self) -> float:
-        return self._cutoff - CLOSED * abs(self._cutoff)
+        return self._cutoff * (1 - EXACT_GAP * np.sign(self._cutoff))
+
+    def _least_changes(self, reduced: Floats) -> Floats:
+        """For each sensor, the least reduced value of an option other than its first."""
+        others = reduced.copy()
+        others[self._first.option, np.arange(reduced.shape[1])] = np.inf
+        return others.min(axis=0)
 
     def _reduced_values(self) -> tuple[float, Floats]:
         """The bound, and reduced values with a last row for being out. A fee for entry holds the size."""
@@ -69,7 +90,7 @@ class Core:
                 fee = -last_in if wanted < size else -first_out
         priced = np.vstack([priced + fee, np.full(n, out)])
         least = priced.min(axis=0)
-        return float(least.sum() - fee * size - self._multiplier * knapsack.capacity), priced - least
+        return float(knapsack.limit.bound(least.sum() - fee * size, self._multiplier)), priced - least
 
     def _set_moves(self, reduced: Floats) -> None:
         """What each option changes, for the core's sensors in the order of their cheapest move."""
@@ -99,6 +120,7 @@ class Core:
         self._emptying_rate = least_to_come(rate, weight < 0)
 
     def _run(self) -> None:
+        """Gives each sensor of the core its turn, and keeps the states that could still beat the cutoff."""
         first, work = self._first, 0
         size = np.count_nonzero(first.option != OUT)
         states = _States(*(np.array([x]) for x in (first.value, first.weight, size, 0.0, 0)))
@@ -126,20 +148,21 @@ class Core:
     def _most_promising(self, states: _States, bounds: Floats, rows: Indices) -> Indices:
         """By their bounds and, where those are alike, by how near they are to the capacity."""
         distance = self._multiplier * np.abs(self._knapsack.capacity - states.weight[rows])
-        ranked = rows[np.argpartition(bounds[rows] + 1e-4 * distance, _MOST_STATES)]
+        ranked = rows[np.argpartition(bounds[rows] + _TIE_BREAK * distance, _MOST_STATES)]
         self._dropped = min(self._dropped, float(bounds[ranked[_MOST_STATES:]].min()))
         return ranked[:_MOST_STATES]
 
     def _undominated(self, states: _States) -> Indices:
         """Those with a lower value than every lighter state of their size."""
         order = np.lexsort((states.value, states.weight, states.size))
-        rounding, kept = 1e-14 * abs(self._cutoff), []
+        rounding, kept = ROUNDING / 10 * abs(self._floor), []
         for rows in np.split(order, np.flatnonzero(np.diff(states.size[order])) + 1):
             value = states.value[rows]
             kept.append(rows[np.append(True, value[1:] < np.minimum.accumulate(value)[:-1] - rounding)])
         return np.concatenate(kept)
 
     def _expanded(self, states: _States, turn: int) -> _States:
+        """Each state with each option of the sensor whose turn it is."""
         value, weight, size, reduced = (table[:, turn] for table in self._moves)
         state, option = np.nonzero(states.reduced[:, None] + reduced < self._to_beat - self._floor)
         return _States(
@@ -151,10 +174,11 @@ class Core:
         )
 
     def _offer(self, states: _States) -> None:
+        """Keeps the best state that fits, if it beats the cutoff."""
         fewest, most = self._knapsack.sizes
         fits = (states.weight <= self._knapsack.capacity) & (states.size >= fewest) & (states.size <= most)
         values = np.where(fits, states.value, np.inf)
-        if values.min(initial=np.inf) < self._cutoff - 1e-14 * abs(self._cutoff):
+        if values.min(initial=np.inf) < self._cutoff - ROUNDING / 10 * abs(self._floor):
             self.best = self._traced_back(int(states.origin[values.argmin()]))
             self._cutoff = float(values.min())
 

@@ -7,13 +7,14 @@ from contract_opt.bounds.relaxations import relaxation_of  # LEGACY
 from contract_opt.problem.game import Game
 from contract_opt.solvers.reach.coupled import CoupledReach
 from contract_opt.solvers.reach.first_best import Reach
+from contract_opt.solvers.reach.levels import LevelsReach
 
 REACHES: dict[str, Callable[[Game], Any]] = {
     "uncertain": relaxation_of,
     "posted": relaxation_of,
     "menu": relaxation_of,
     "regression": relaxation_of,
-    "levels": relaxation_of,
+    "levels": LevelsReach,
     "coupled": CoupledReach,
     "separable": Reach,
 }

@@ -16,9 +16,9 @@ from contract_opt.estimators.regression.least_squares import Regression
 from contract_opt.problem.game import Game, Peers
 from contract_opt.problem.requirements.goals import MseGoal
 from contract_opt.problem.rescaled import rescaled_game
-from contract_opt.solvers.dual import levels
 from contract_opt.solvers.dual.coupled import method as coupled
 from contract_opt.solvers.dual.first_best import method as first_best
+from contract_opt.solvers.dual.levels import method as levels
 
 _RETREAT = 1.3
 

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from contract_opt.bounds.levels.choice import Choice, curves_of
+from contract_opt.bounds.levels.prices import curves_of, efforts_of
 from contract_opt.bounds.regions import OUT
 from contract_opt.contracts.kind import Allocation
 from contract_opt.curves.envelope import inducible_levels
@@ -37,7 +37,7 @@ def listed(game: Game, searched: Solution | None) -> Solution | None:
     objective = np.where(fits.can_be_judged & (used <= game.goal.limit * (1 + ROUNDING)), objective, np.inf)
     if objective.min() == np.inf:
         return searched
-    effort, hired = Choice(level[objective.argmin()]).efforts(curves)
+    effort, hired = efforts_of(game, level[objective.argmin()])
     like = searched or Solution(Allocation(effort, np.nan), np.inf)
     allocation = Allocation(effort, like.allocation.multiplier, hired if game.recruit else None)
     return replace(like, allocation=allocation, objective=objective.min(), exact=True)

@@ -1,0 +1,1 @@
+"""`dual` where every sensor has levels."""
