@@ -18,6 +18,7 @@ USUAL_CODES = (
     *_NINES,
     *(-32768, -32767, 32767, 65535, -2147483648, 2147483647, 4294967295),
 )
+_AS_STORED = np.append(USUAL_CODES, np.array(USUAL_CODES, dtype=np.float32))
 _LEAST_CODE = min(map(abs, USUAL_CODES))
 _TAIL = 0.01  # the share of the values at each end that does not count toward their range
 _OFTEN = 3  # times, and at least one value in a hundred
@@ -59,7 +60,7 @@ class Codes:
             return coded, []
         large = np.flatnonzero((values >= _LEAST_CODE) | (values <= -_LEAST_CODE))
         usual = np.zeros(len(values), dtype=bool)
-        usual[large[np.isin(values[large], [*USUAL_CODES, *np.float32(USUAL_CODES)])]] = True
+        usual[large[np.isin(values[large], _AS_STORED)]] = True
         suspects = [*np.unique(values[usual & ~coded]), *_stuck_at(values, usual | coded)]
         if not suspects:
             return coded, []

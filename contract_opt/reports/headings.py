@@ -22,7 +22,7 @@ _HINTS = {
     ),
     "sensor": _words(
         "sensor worker annotator rater participant subject respondent judge labeler labeller coder user "
-        "username device station monitor site mac serial pid pollster who name"
+        "username device station monitor site mac serial pid pollster person who name"
     ),
     "value": _words("value label answer response rating score estimate guess reading output result pm"),
     "effort": _words("effort seconds duration samplesize samples"),
@@ -60,7 +60,10 @@ def round_words(heading: str) -> set[str]:
 
 def quantity_words(heading: str) -> set[str]:
     """Its words that say what is measured, and not by whom."""
-    return words_in(heading) & _QUANTITIES.union(*(_HINTS[role] for role in _HINTS if role != "sensor"))
+    words = words_in(heading) & _QUANTITIES.union(*(_HINTS[role] for role in _HINTS if role != "sensor"))
+    if "pm" in words:  # dust of each size is a quantity of its own
+        words.update(re.findall("pm[0-9]+", heading.casefold()))
+    return words
 
 
 def heads_remarks(heading: str) -> bool:
@@ -104,6 +107,5 @@ def _likely(table: Table, wanted: str, role: str, free: Collection[str]) -> list
         free = [name for name in free if table.holds_numbers(table.headings.index(name))]
     if hinted := [name for name in free if words_in(name) & _HINTS.get(role, frozenset())]:
         return hinted
-    if role == "value" and len(free) == 1:
-        return list(free)
-    return []
+    rest = [name for name in free if not heads_an_aside(name)]
+    return rest if role == "value" and len(rest) == 1 else []

@@ -20,6 +20,7 @@ _LOST = re.compile(
             r"#(?:N/A.*|NA|[A-Z/0]+[!?]|NV|GETTING_DATA|#+)|Err:[0-9]+",  # a spreadsheet's errors
             r"=.*",  # a formula that was never computed
             r"\{\{.*\}\}|\$\{.*\}|%\w+%|ASSIGNMENT_ID_NOT_AVAILABLE",  # a blank that a link failed to fill
+            r'\{".*\}',  # a record of JSON
             r"CONSENT_REVOKED|DATA_EXPIRED",
             _EXPONENT,
         ]
@@ -44,6 +45,8 @@ def why_lost(label: str) -> str:
     """What is wrong with a lost label, and how to get it back."""
     if re.fullmatch(_EXPONENT, label):
         return "has lost its last digits. Export the table again, and keep that column as text"
+    if label.startswith('{"'):
+        return "is a record. Name the key in it that holds the label, as in worker.id"
     if label.startswith("="):
         return "is a formula that was never computed. Open the file in a spreadsheet, and save it again"
     return "is what a program writes in place of a label that it lacks. Fill in the real one"

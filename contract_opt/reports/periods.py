@@ -2,6 +2,7 @@
 
 import re
 from datetime import timedelta
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,7 @@ def periods(
     _require_zones_or_none(table, position, code, times)
     length = np.timedelta64(period // timedelta(microseconds=1), "us")
     family, starts = pd.factorize(times.instants - (times.instants - _A_MONDAY) % length)
-    unit = "ms" if period.microseconds else "s"
+    unit: Literal["ms", "s"] = "ms" if period.microseconds else "s"
     zone = "Z" if times.zoned.any() else ""
     texts = [text.replace("T", " ")[shown] + zone for text in np.datetime_as_string(starts, unit).tolist()]
     return family[code], pd.Index(texts), times.instants.view(np.int64)[code]

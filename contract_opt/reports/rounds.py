@@ -34,9 +34,9 @@ def round_labels(
 ) -> RoundLabels:
     """The rounds of the reports in these cells. Every row of the table holds at least one of them."""
     parts, kinds, time = [], [], None
+    alone = len(layout.round) == 1 and not layout.is_numbered
     for position in layout.round:
         code, labels = _labels(table, position)
-        alone = len(layout.round) == 1
         if period and (found := periods(table, position, code, labels, period, alone=alone)):
             code, labels, times = found
             time, kind = times[row] + (0 if time is None else time), f"time every {in_words(period)}"

@@ -31,7 +31,9 @@ _VOID = re.compile(
 _PENDING = re.compile(r"submitted|awaitingreview|pending|partiallyapproved")
 _SOUND = re.compile(r"approved|accepted|completed?|finished|done|ok|valid|ipaddress|0|")
 _GOOD_IF_TRUE = re.compile(r"(is)?(approved|accepted|valid|finished|completed?)")
-_TRUE, _FALSE = re.compile("true|yes|y|x|1"), re.compile("false|no|n|0")
+_BAD_IF_FILLED = re.compile(rf"(is|was|assignment)?({_VOID.pattern}|rejection)(at|time|reason)?")
+_FALSE = re.compile("false|no|n|0")
+_NOT_FALSE = re.compile(rf"(?!({_FALSE.pattern}|na|nan|nat|null|none)$).+")
 _MOST_STATUSES = 50  # a column with more kinds of text is free text, or labels
 
 
@@ -107,14 +109,16 @@ def verdict_notes(table: Table, known: Collection[int]) -> list[str]:
             continue
         if _GOOD_IF_TRUE.fullmatch(bare):
             adverse = _FALSE
-        elif _VOID.fullmatch(bare.removeprefix("is").removeprefix("was")):
-            adverse = _TRUE
+        elif _BAD_IF_FILLED.fullmatch(bare):
+            adverse = _NOT_FALSE
         elif is_text(table.cells(position)):
             adverse = _VOID
         else:
             continue
         column = _Column(table, position)
-        if len(column.texts) <= _MOST_STATUSES and (doubtful := column.fitting(adverse))[column.code].any():
+        if adverse is _VOID and len(column.texts) > _MOST_STATUSES:
+            continue
+        if (doubtful := column.fitting(adverse))[column.code].any():
             notes.append(
                 f"Column {column.heading} looks like a status, and rows with {column.tally(doubtful)} are "
                 f'used. To leave them out, name the values to use: where, or --where "{heading}=A,B".'

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from contract_opt.arrays import Floats
 from contract_opt.errors import InputError, listed, near_name, quoted
 from contract_opt.reports import headings
 from contract_opt.reports.export import Export
@@ -23,6 +24,8 @@ from contract_opt.tables.cells import is_number
 from contract_opt.tables.header import folded
 from contract_opt.tables.table import Table
 from contract_opt.tables.times import instant
+
+_FEWEST_RUNS = 4  # fewer can be a rating that happens to rise
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ def is_wide(export: Export, reading: Reading, expected: Expected) -> bool:
         or not (expected.anyone and reading.is_default("sensor") and reading.is_default("value"))
     ):
         return False
-    round = _round_columns(table, reading, names)
+    round = _round_columns(table, reading, expected)
     if not round and usual_heading(table, reading, "round"):
         return False
     return not _repeat(table, round)
@@ -72,7 +75,7 @@ def is_wide(export: Export, reading: Reading, expected: Expected) -> bool:
 def wide_layout(export: Export, reading: Reading, expected: Expected) -> Layout:
     """The sensors' columns are in the order of the roster, if all are on it."""
     table = export.table
-    round = _round_columns(table, reading, expected.among(table))
+    round = _round_columns(table, reading, expected)
     others = [table.find(heading) for heading in reading.others.values() if heading]
     used = [position for position in (*export.chosen_by, *others) if position is not None]
     taken = {*round, *(position for position in used if table.headings[position] not in expected.roster)}
@@ -102,14 +105,16 @@ def doubt(table: Table, reason: str) -> InputError:
     )
 
 
-def _round_columns(table: Table, reading: Reading, names: Collection[str]) -> list[int]:
+def _round_columns(table: Table, reading: Reading, expected: Expected) -> list[int]:
     """Those that label the rounds, if any do."""
     if not reading.is_default("round"):
         return [headings.column_for(table, heading, "round") for heading in reading.rounds]
-    usual = usual_heading(table, reading, "round", names)
+    usual = usual_heading(table, reading, "round", expected.among(table))
     leading = next((heading for heading in table.headings if heading), "")
     if usual in ("round", folded(leading)):  # further right, a column called task is a remark
         return [table.require(str(usual), "round")]
+    if not expected.pays and headings.round_words(leading) and not re.search("[0-9]", leading):
+        return [table.require(leading, "round")]  # a guess, such as time, where no money rests on it
     return [i for i, heading in enumerate(table.headings) if not heading and not table.is_blank(i)][:1]
 
 
@@ -174,10 +179,12 @@ def _require_a_header(table: Table, round: Sequence[int], columns: Sequence[int]
 
 def _require_no_ids(table: Table, columns: Sequence[int], words: Collection[int]) -> None:
     """Refuses a table in which a column seems to say who reported. Those with `words` hold no numbers."""
+    # Headings such as pm_a and pm_b may be the channels of whichever monitor a row names.
+    are_channels = all(headings.quantity_words(table.headings[i]) for i in columns if i not in words)
     for position in columns:
         heading = table.headings[position]
         is_label = position in words and table.is_filled(position) and not headings.heads_remarks(heading)
-        if headings.names_sensors(heading) or (is_label and _repeat(table, [position])):
+        if headings.names_sensors(heading) or (is_label and (are_channels or _repeat(table, [position]))):
             raise doubt(table, f"column {quoted(heading)} seems to say who reported")
 
 
@@ -226,8 +233,19 @@ def _require_sensors(
         )
     is_labelled = any(table.headings[position] for position in round)
     look_like_ids = all(re.search("[0-9@]", name) for name in names)
-    if expected.pays and not is_labelled and not (round and look_like_ids):
+    if is_labelled:
+        return
+    if expected.pays and not (round and look_like_ids):
         raise doubt(table, "no column is headed round, or is named with round")
+    for name in names:
+        if _runs_like_rounds(table.numbers(table.headings.index(name), blanks=True)):
+            raise doubt(table, f"column {quoted(name)} seems to number the rounds")
+
+
+def _runs_like_rounds(values: Floats) -> bool:
+    """Whether they count up by one, in runs of several rows."""
+    steps = np.diff(values)
+    return bool(np.isin(steps, (0, 1)).all() and _FEWEST_RUNS <= steps.sum() + 1 <= len(values) / 2)
 
 
 def _require_remarks(

@@ -80,7 +80,7 @@ def as_label(cell: Any) -> str:
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
-        if abs(cell) >= EXACT_BELOW:
+        if abs(float(cell)) >= EXACT_BELOW:
             return np.format_float_scientific(cell, trim="0")  # its last digits would be made up
         return str(int(cell))
     return "" if cell is None else str(cell)

@@ -49,6 +49,9 @@ def test_an_empty_corner_in_a_workbook_and_a_frame(tmp_path):
         ("t,mac,current_temp_f,pm2_5\n1,a,70,12\n2,b,71,13\n", {"round": "t"}, "Did you mean 'mac'"),
         ("t,current_temp_f,pm2_5\n1,70,12\n2,71,13\n", {"round": "t"}, "say what was measured"),
         ("t,box,x,y\n1,a,70,72\n2,b,71,73\n3,a,70,71\n", {"round": "t"}, "'box' seems to say who"),
+        ("t,box,pm25_a,pm25_b\n1,a,70,72\n2,b,71,73\n", {"round": "t"}, "'box' seems to say who"),
+        ("t,pm1_0,pm2_5,pm10_0\n1,10,12,13\n2,11,13,14\n", {"round": "t"}, "say what was measured"),
+        ("north,south\n1,2\n", {"design": monitors(), "every": "1h"}, "needs rounds that are times"),
         ("t,x,y\n1,1013,12\n2,1012,13\n", {"round": "t"}, "far from the others"),
         ("task,rater_id,stars\n1,7,3\n2,8,4\n", {}, "Did you mean 'rater_id'"),
         ("task,stars\n1,3\n2,4\n", {}, "fewer than two"),
@@ -70,6 +73,14 @@ def test_a_column_beside_the_workers_is_not_paid(heading, settle):
         settle(text)
     paid = settle(text, skip_unknown=True)
     assert bonuses(paid) == BONUSES and heading in said(paid)
+
+
+def test_a_long_pilot_with_unknown_headings_is_not_read_as_wide():
+    rows = np.arange(30)
+    pilot = pd.DataFrame({"pic": rows // 3, "by": rows % 3, "stars": rows % 5})
+    for table in pilot, pilot.rename(columns={"pic": "item"}):
+        with pytest.raises(co.InputError, match="no column 'sensor'"):
+            co.fit_noise(table)
 
 
 def test_sensors_may_all_say_what_they_measure(settle):
@@ -150,7 +161,7 @@ def test_commas_in_most_cells_or_beside_semicolons_are_the_decimal_mark(settle):
     assert settle("task;worker;label\nc;W0;2,5\nc;W1;3\nc;W2;2\n").estimates["c"] == 2.5
 
 
-@pytest.mark.parametrize("corner", ["round", ""])
+@pytest.mark.parametrize("corner", ["round", "", "day"])
 def test_a_wide_pilot_fits_as_the_long_one_does(corner, tmp_path):
     rng = np.random.default_rng(0)
     wide = pd.DataFrame(
@@ -170,3 +181,21 @@ def test_a_wide_pilot_fits_as_the_long_one_does(corner, tmp_path):
     assert tried.actual_mse == pytest.approx(((wide[SITES].mean(axis=1) - wide["truth"])[40:] ** 2).mean())
     assert tried.predicted_mse == pytest.approx(same.predicted_mse)
     assert sorted(co.fit_noise(path, "s / a", by="sensor")) == sorted(SITES)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_layout_of_the_same_ratings_has_the_same_means(seed, settle):
+    rng = np.random.default_rng(seed)
+    grid = pd.DataFrame(rng.integers(40, 60, (6, 5)), [f"q{i}" for i in range(6)], IDS).astype(float)
+    grid = grid.mask((rng.random(grid.shape) < 0.2) & (np.arange(5) > 1))
+    written = grid.astype(object).where(grid.notna(), rng.choice(["", "NA", "-999"], grid.shape))
+    long = written.rename_axis("task").reset_index().melt("task", var_name="worker", value_name="label")
+    rejected = long.sample(4, random_state=seed).assign(label=5, status="Rejected")
+    long = pd.concat([long.assign(status="Approved"), rejected]).sample(frac=1, random_state=seed)
+    answers = written.T.add_prefix("Answer.").rename_axis("WorkerId").assign(HITId="H")
+    for text in written.to_csv(), long.to_csv(sep=";"), long.to_json(orient="records"), answers.to_csv():
+        paid = settle(text)
+        assert paid.estimates.rename(lambda label: label[-2:]).to_dict() == pytest.approx(
+            grid.mean(axis=1).to_dict()
+        )
+        assert paid.audit["reports"].to_dict() == grid.count().to_dict()

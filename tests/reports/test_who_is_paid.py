@@ -13,7 +13,15 @@ from contract_opt.reports.report_table import read_reports
 
 LOST = [
     *("null", "NULL", "None", "NA", "nan", "undefined", "-", "#N/A", "#REF!", "#NAME?", "#DIV/0!", "Err:502"),
-    *("=VLOOKUP(A2)", "1.23457E+17", "1,23457E+17", "1e+17", "{{%PROLIFIC_PID%}}", "${e://Field/ID}"),
+    *(
+        "=VLOOKUP(A2)",
+        "1.23457E+17",
+        "1,23457E+17",
+        "1e+17",
+        '{"id": 7}',
+        "{{%PROLIFIC_PID%}}",
+        "${e://Field/ID}",
+    ),
 ]
 
 
@@ -95,6 +103,7 @@ def test_void_work_is_left_out_and_named(status, heading, settle):
         ("rejected", "decision", "fine"),
         ("False", "approved", "True"),
         ("yes", "is_rejected", "no"),
+        ("Mon Mar 03", "RejectionTime", ""),
     ],
 )
 def test_a_status_that_may_be_bad_is_used_but_named(status, heading, good, settle):
