@@ -161,6 +161,7 @@ def test_commas_in_most_cells_or_beside_semicolons_are_the_decimal_mark(settle):
     assert settle("task;worker;label\nc;W0;2,5\nc;W1;3\nc;W2;2\n").estimates["c"] == 2.5
 
 
+@pytest.mark.filterwarnings("ignore:.*no clear gain")
 @pytest.mark.parametrize("corner", ["round", "", "day"])
 def test_a_wide_pilot_fits_as_the_long_one_does(corner, tmp_path):
     rng = np.random.default_rng(0)

@@ -75,6 +75,7 @@ def test_a_fit_and_a_backtest_drop_the_codes_and_no_real_report(down, code, miss
     assert co.backtest(fit, coded, missing=missing).actual_mse == pytest.approx((errors**2).mean())
 
 
+@pytest.mark.filterwarnings("ignore:.*no clear gain")
 def test_a_value_at_which_a_monitor_sticks_is_named():
     data = pilot()
     fit = co.fit_noise(
