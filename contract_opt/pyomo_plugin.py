@@ -13,7 +13,7 @@ from contract_opt.errors import InputError, NotApplicableError, quoted, unknown
 from contract_opt.solvers.bridge.answer import import_suffixes, load
 from contract_opt.solvers.bridge.options import plain_names
 from contract_opt.solvers.bridge.results import named_solution, record, solver_results
-from contract_opt.solvers.bridge.run import find_answer, import_cyipopt
+from contract_opt.solvers.bridge.run import find_answer, import_cyipopt, time_option
 
 __all__: list[str] = []
 
@@ -151,7 +151,7 @@ class _Ipopt:
     def _keyword_options(self, timelimit: float | None, logfile: Any) -> dict[str, Any]:
         settings: dict[str, Any] = {}
         if timelimit:
-            settings["max_wall_time" if self.version() >= (3, 14) else "max_cpu_time"] = timelimit
+            settings[time_option()] = timelimit
         if logfile is not None:
             settings |= {"output_file": logfile, "file_print_level": 5}
         return settings

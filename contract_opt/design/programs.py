@@ -42,10 +42,11 @@ def pyomo_model(problem: Problem) -> pyomo.environ.ConcreteModel:
     game = sized_game(problem)
     game.pool.require_formulas("pyomo_model")
     Method.load(METHODS["ipopt"])  # a model needs Pyomo, but not IPOPT
+    from contract_opt.programs.edits import Original
     from contract_opt.solvers.nlp.extendable import extendable_program
 
     program = extendable_program(game)
-    program.problem = problem
+    program.problem, program.original = problem, Original.of(program.model)
     return program.model
 
 

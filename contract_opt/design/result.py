@@ -38,7 +38,9 @@ class Design:
     certificate : Certificate
         What the replay found.
     marginal_cost : float
-        −d budget / d mse, with the discrete choices held; NaN if the design was not optimised.
+        −d budget / d mse, with the discrete choices held; NaN where it is not known.
+    solver_bound : float
+        SCIP's own bound on the objective, which the certificate does not check; NaN for other methods.
 
     Examples
     --------
@@ -53,6 +55,8 @@ class Design:
     budget: float
     certificate: Certificate
     marginal_cost: float
+    solver_bound: float = field(default=np.nan, kw_only=True)
+    _remarks: tuple[str, ...] = field(default=(), kw_only=True)
     _problem: Problem = field(kw_only=True)
     _game: Game = field(kw_only=True)
     _replay: Replay = field(kw_only=True)
@@ -147,7 +151,7 @@ class Design:
         """What to know before using it, such as the posted offer in words."""
         requirements = game_of(self.problem).requirements if self.certificate.ok else ()
         notes = [note for requirement in requirements for note in requirement.notes(self._replay)]
-        return tuple(filter(None, [*notes, self._replay.kind.note(self.negative_chance)]))
+        return tuple(filter(None, [*self._remarks, *notes, self._replay.kind.note(self.negative_chance)]))
 
     @cached_property
     def weight(self) -> Floats:
@@ -231,6 +235,11 @@ def judged_again(design: Design, evidence: Evidence, added: Sequence[Requirement
     any_size = game_of(design.problem) if game_of(design.problem).open_choice else None
     certificate, _ = certify(game_behind(design), design._replay, evidence, added, any_size)
     return replace(design, certificate=certificate, _evidence=evidence)
+
+
+def with_remarks(design: Design, solver_bound: float, notes: tuple[str, ...]) -> Design:
+    """The same design, with what its solver says of it."""
+    return replace(design, solver_bound=float(solver_bound), _remarks=notes)
 
 
 def game_behind(design: Design) -> Game:

@@ -13,7 +13,7 @@ from contract_opt.arrays import quiet
 from contract_opt.bounds.first_best.limits import overflows
 from contract_opt.design.checks import best_checks
 from contract_opt.design.proving import with_a_proof
-from contract_opt.design.result import Design, judged, replay_of
+from contract_opt.design.result import Design, judged, replay_of, with_remarks
 from contract_opt.design.settings import Limits, watched
 from contract_opt.design.sizes import best_size
 from contract_opt.engine import watch
@@ -86,11 +86,10 @@ def solve(
 def _solved(problem: Problem | pyomo.environ.ConcreteModel, solver: str, verbose: bool) -> Design:
     method = method_named(solver)
     if hasattr(problem, "component_data_objects"):
-        from contract_opt.design.extended import program_of, solve_program
+        from contract_opt.design.extended import solve_model
 
-        program = program_of(problem, solver)
         with ONE_AT_A_TIME:
-            return solve_program(program, solve(program.problem), verbose)
+            return solve_model(problem, solver, verbose, solve)
     game = game_of(problem)
     method.require(game)
     if game.with_size:
@@ -192,4 +191,5 @@ def _judged(problem: Problem, method: Method, proposal: Proposal) -> Design:
     marginal_cost = game.goal.stated_rate(proposal.multiplier) * game.estimator.total_per_error(
         replay.own_error, size
     )
-    return replace(design, marginal_cost=float(marginal_cost))
+    design = replace(design, marginal_cost=float(marginal_cost))
+    return with_remarks(design, proposal.solver_bound, proposal.notes)

@@ -6,38 +6,20 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import UnaryFunctionExpression
+from pyomo.common.collections import ComponentMap
+from pyomo.common.modeling import unique_component_name
 
 from contract_opt.arrays import Column, Flags, Floats
 from contract_opt.curves.population import Population
-from contract_opt.errors import NotApplicableError
 from contract_opt.programs.curves import expressions
+from contract_opt.programs.edits import Edits, Original
+from contract_opt.programs.members import range_of, value_of
+from contract_opt.programs.model import ContractModel, ErrorFunction
 from contract_opt.programs.start import Start
 from contract_opt.sensors.pool import Pool
 
 BySensor = dict[Any, Any]
 Rule = Callable[[Any], Any]
-
-
-def value_of(expression: Any) -> float:
-    """NaN where it is undefined."""
-    try:
-        return float(expression() if callable(expression) else expression)
-    except (ArithmeticError, ValueError, TypeError):
-        return math.nan
-
-
-class ContractModel(pyo.ConcreteModel):  # type: ignore[misc]
-    """A model that remembers how it was posed, so that `solve` can replay its solution."""
-
-    def write(self, *arguments: Any, **keywords: Any) -> Any:
-        if self.contract_program.uses_erf:
-            raise NotApplicableError(
-                "A bonus model cannot be written to a file: the chance of a bonus is the error function erf, "
-                "which .nl and Pyomo's other formats lack. Solve it in process, with "
-                "contract_opt.solve(model)."
-            )
-        return super().write(*arguments, **keywords)
 
 
 class Program:
@@ -47,6 +29,7 @@ class Program:
     value = staticmethod(value_of)
 
     problem: Any = None  # for a model that a user holds
+    original: Original | None = None  # the same: how it was posed, before the user's changes
     worst_case: Any = None  # its rows, if parameters are uncertain
     # Set by the estimator. Under optimal weights the fine is written (γ/factor)·(factor·s²), with the factor
     # 1/η², so that both parts stay finite when a sensor's noise grows without limit.
@@ -61,6 +44,7 @@ class Program:
     steepening: BySensor
     # Set by the contract, whose first-order condition is offered = price·per_price.
     terms: dict[str, Any]
+    term_variables: list[Any]  # those behind the terms, each indexed by sensor
     offered: BySensor
     per_price: BySensor
     most_pay: BySensor  # in any one round
@@ -71,7 +55,9 @@ class Program:
         """`kind` is the kind of contract."""
         self.pool, self.kind, self.start = pool, kind, start
         self.recruit, self.extendable, self.uses_erf = recruit, extendable, False
-        self._own: set[str] = set()
+        self.edits = Edits()
+        self.replies: list[Any] = []  # each first-order condition that also holds at an effort's bounds
+        self._lists: dict[str, Any] = {}
         self.replayed: set[str] = set()  # the rows that stand in for a check which the certificate makes
         self.keys: list[Any] = list(pool.names if pool.named else range(pool.n))
         self.model = model = ContractModel("contract design")
@@ -110,7 +96,7 @@ class Program:
 
     def erf(self, argument: Any) -> Any:
         self.uses_erf = True
-        return UnaryFunctionExpression((argument,), "erf", math.erf)
+        return ErrorFunction((argument,), "erf", math.erf)
 
     def variable(self, name: str, least: float | None = None, index: Any = None) -> Any:
         """One for each sensor, or for each member of `index`."""
@@ -140,21 +126,26 @@ class Program:
 
     def row_list(self, name: str) -> Any:
         """The list of that name, made if there is none."""
-        if self.model.component(name) is None:
-            self._add(name, pyo.ConstraintList())
-        return self.model.component(name)
+        if name not in self._lists:
+            self._lists[name] = self.attach(name, pyo.ConstraintList())
+        return self._lists[name]
 
     def cuts(self, name: str) -> Any:
         """A list of rows that stand in for a check which the certificate makes."""
-        self.replayed.add(name)
-        return self.row_list(name)
+        rows = self.row_list(name)
+        self.replayed.add(rows.name)
+        return rows
 
     def hold(self, variable: Any, value: float) -> None:
         """Fixes a variable. If a user has ruled that value out, a row that cannot be met says so."""
         least, most = range_of(variable)
         if not least <= value <= most:
-            self.row(f"the bounds of {variable.name}", (least, variable, most))
+            self.demand(f"the bounds of {variable.name}", (least, variable, most))
         variable.fix(value, skip_validation=True)
+
+    def demand(self, label: str, relation: Any) -> None:
+        """Adds a row that stands for one of the user's changes, which messages call by this label."""
+        self.edits.rows.append((label, self.attach("demand", pyo.Constraint(expr=relation))))
 
     def figure(self, name: str, expression: Any) -> Any:
         return self._add(name, pyo.Expression(expr=expression))
@@ -163,7 +154,7 @@ class Program:
         """Sets the objective, or replaces it."""
         if self.model.component("objective") is None:
             self.model.objective = pyo.Objective()
-        self.model.objective.expr = self._minimised = expression
+        self.model.objective.expr = self.minimised = expression
 
     def each(self, rule: Rule) -> BySensor:
         return {i: rule(i) for i in self.keys}
@@ -195,36 +186,28 @@ class Program:
         """Who is hired, as the variables stand."""
         return self.values(self.hired) > 0.5
 
-    def additions(self) -> list[str]:
-        """The names of the constraints that a user has added."""
-        rows = self.model.component_objects(pyo.Constraint, active=True)
-        return [row.name for row in rows if row.name not in self._own]
-
-    def has_own_objective(self) -> bool:
-        """Whether the model still minimises what its problem does."""
-        objective = self.model.objective
-        return objective.active and objective.is_minimizing() and objective.expr is self._minimised
-
     def objective(self) -> float:
-        """The value of the active objective, with the sign by which less is better."""
-        objectives = self.model.component_data_objects(pyo.Objective, active=True)
-        return sum(value_of(objective) * int(objective.sense) for objective in objectives)
+        """The value of what is minimised."""
+        return value_of(self.model.objective)
+
+    def multipliers(self) -> Any:
+        """By row, from the last run of a solver that gives any."""
+        if (found := self.model.component("dual")) is None:
+            return ComponentMap()
+        return found
+
+    def unit_of(self, component: Any) -> float:
+        """The typical size of a variable, a row or the objective; one if it was given none."""
+        return 1 / self.model.scaling_factor.get(component, 1.0)
+
+    def copy(self) -> "Program":
+        """One with a model of its own."""
+        return self.model.clone().contract_program
+
+    def attach(self, name: str, component: Any) -> Any:
+        """Adds a component under this name or, if a user has taken that, under one like it."""
+        return self._add(unique_component_name(self.model, name), component)
 
     def _add(self, name: str, component: Any) -> Any:
         self.model.add_component(name, component)
-        self._own.add(name)
         return component
-
-
-def limits_of(component: Any) -> tuple[float, float]:
-    """The bounds of a variable or a row, infinite where it has none."""
-    least = component.lb if component.has_lb() else -math.inf
-    most = component.ub if component.has_ub() else math.inf
-    return least, most
-
-
-def range_of(variable: Any) -> tuple[float, float]:
-    """The least and the most that a variable may be."""
-    if variable.fixed:
-        return variable.value, variable.value
-    return limits_of(variable)

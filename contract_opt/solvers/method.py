@@ -23,6 +23,8 @@ class Proposal:
     effort: Floats
     evidence: Evidence
     multiplier: float = np.nan  # money per unit of total imprecision, at the margin
+    solver_bound: float = np.nan  # on the budget or the mse, by the solver's own account; never evidence
+    notes: tuple[str, ...] = ()  # for the design's reader
 
 
 def priced(game: Game, allocation: Allocation, *witnesses: float, exhaustive: bool = False) -> Proposal:

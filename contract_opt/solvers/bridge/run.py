@@ -40,6 +40,13 @@ def import_cyipopt() -> ModuleType:
     return cyipopt
 
 
+def time_option() -> str:
+    """The option that limits a run's seconds. Before version 3.14, IPOPT counts only those of the CPU."""
+    if tuple(import_cyipopt().IPOPT_VERSION) >= (3, 14):
+        return "max_wall_time"
+    return "max_cpu_time"
+
+
 @quiet
 def find_answer(model: Any, options: Mapping[str, Any], verbose: bool = False) -> Answer:
     """IPOPT's last point, without a change to the model."""

@@ -16,8 +16,9 @@ from contract_opt.problem.requirements.goals import MseGoal
 from contract_opt.programs.program import Program
 from contract_opt.programs.start import Start
 from contract_opt.solvers.method import Proposal, priced
+from contract_opt.solvers.nlp.margins import marginal_cost
 from contract_opt.solvers.nlp.ranking import Ranking
-from contract_opt.solvers.nlp.running import Runner, limit_costs, marginal_cost
+from contract_opt.solvers.nlp.running import Runner, limit_costs
 from contract_opt.solvers.posing.cuts import solved_with_cuts
 from contract_opt.solvers.posing.program import posed
 from contract_opt.solvers.posing.solution import solution

@@ -22,7 +22,8 @@ from contract_opt.programs.start import Start
 from contract_opt.solvers.insuring import Insured, insured_bonus, insured_slopes
 from contract_opt.solvers.method import Proposal
 from contract_opt.solvers.nlp.coupled import likely_start
-from contract_opt.solvers.nlp.running import Runner, marginal_cost
+from contract_opt.solvers.nlp.margins import marginal_cost
+from contract_opt.solvers.nlp.running import Runner
 from contract_opt.solvers.posing.program import posed
 from contract_opt.solvers.posing.solution import solved_terms
 from contract_opt.solvers.start import rough_start

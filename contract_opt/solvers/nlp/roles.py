@@ -6,7 +6,11 @@ import numpy as np
 
 from contract_opt.arrays import HUGE
 from contract_opt.problem.game import Game
-from contract_opt.programs.program import Program, range_of
+from contract_opt.programs.members import range_of
+from contract_opt.programs.program import Program
+from contract_opt.solvers.posing.hiring import dismiss, must_be_hired
+
+_IDLE = 1e-6  # of its unit: an effort that is as good as none
 
 
 class Role(NamedTuple):
@@ -47,22 +51,24 @@ def _pay_jumps(game: Game) -> bool:
 
 def allowed_roles(game: Game, program: Program) -> list[list[Role]]:
     """Those that the bounds and fixed values in a user's model leave, or all if they leave none."""
+    roles = roles_in(game)
+    if not program.edits.ranges:
+        return roles
+    needed = must_be_hired(game, program) if game.recruit else [True] * game.pool.n
     return [
-        [role for role in options if _allows(program, i, role)] or options
-        for i, options in zip(program.keys, roles_in(game), strict=True)
+        [role for role in options if _allows(program, i, role, is_needed)] or options
+        for i, options, is_needed in zip(program.keys, roles, needed, strict=True)
     ]
 
 
-def _allows(program: Program, i: Any, role: Role) -> bool:
-    ranges = [(program.model.effort[i], role.least, role.most)]
-    if program.recruit:
-        ranges.append((program.hired[i], role.hired, role.hired))
-    return all(_overlaps(variable, least, most) for variable, least, most in ranges)
-
-
-def _overlaps(variable: Any, least: float, most: float) -> bool:
-    low, high = range_of(variable)
-    return max(low, least) <= min(high, most)
+def _allows(program: Program, i: Any, role: Role, must_be_in: bool) -> bool:
+    """Whether a sensor's role overlaps the ranges of its variables."""
+    if not role.hired:
+        return not must_be_in
+    if program.recruit and range_of(program.hired[i])[1] < 1:
+        return False
+    least, most = range_of(program.model.effort[i])
+    return max(least, role.least) <= min(most, role.most)
 
 
 def nearest(options: list[Role], effort: float, hired: bool) -> Role:
@@ -81,24 +87,24 @@ def cast(game: Game, program: Program, choice: Choice) -> None:
         for hired, role in zip(program.hired.values(), choice, strict=True):
             program.hold(hired, int(role.hired))
     for row, (i, role) in enumerate(zip(program.keys, choice, strict=True)):
-        effort, unit = program.model.effort[i], float(program.effort_unit[row])
-        if not role.hired:  # its noise must stay a number, though it counts for nothing
-            program.hold(effort, 0.0 if np.isfinite(game.pool.curves.idle_noise[row]) else 1e-9 * unit)
-            if i in program.model.incentive:
-                program.model.incentive[i].deactivate()
-        elif role.least == role.most:
+        effort = program.model.effort[i]
+        if not role.hired:
+            dismiss(game, program, row)
+            continue
+        if role.least == role.most:
             program.hold(effort, role.least)
         elif not effort.fixed:
-            _confine(effort, role, unit)
+            _confine(effort, role, float(program.effort_unit[row]))
         if role == IDLES and _pay_jumps(game):
             for requirement in game.requirements:
                 requirement.rest(program, i)
 
 
 def _confine(effort: Any, role: Role, unit: float) -> None:
+    """An effort that would start at zero, where IPOPT is slow to leave, starts at half its unit."""
     least, most = range_of(effort)
     effort.setlb(max(least, role.least))
     if role.most < HUGE:
         effort.setub(min(most, role.most))
-    if not effort.value > 1e-6 * unit:
-        effort.set_value(0.5 * unit, skip_validation=True)
+    if not (effort.value or 0.0) > _IDLE * unit:
+        effort.set_value(unit / 2, skip_validation=True)

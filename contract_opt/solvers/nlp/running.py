@@ -7,10 +7,11 @@ import pyomo.environ as pyo
 
 from contract_opt.arrays import HUGE, Floats
 from contract_opt.curves.search import affordable
-from contract_opt.problem.game import Game
-from contract_opt.programs.program import Program, limits_of
+from contract_opt.engine import watch
+from contract_opt.programs.members import limits_of
+from contract_opt.programs.program import Program
 from contract_opt.solvers.bridge.answer import load
-from contract_opt.solvers.bridge.run import find_answer
+from contract_opt.solvers.bridge.run import find_answer, time_option
 
 _OPTIONS = {
     "tol": 1e-10,
@@ -20,6 +21,15 @@ _OPTIONS = {
     "mumps_scaling": 0,
 }
 _CONVERGED = (0, 1, 3)  # solved, acceptably solved, or stopped by tiny steps
+_FAILURES = {  # IPOPT's own words for these name options that a user of `solve` cannot set
+    -1: f"IPOPT did not converge in {_OPTIONS['max_iter']} iterations",
+    2: "IPOPT found no point that meets every row",
+    4: "IPOPT's iterates grew without limit",
+}
+_INSTANT = 1e-6  # seconds, since IPOPT takes no limit of zero
+
+FROM_AFAR = {"mu_strategy": "monotone"}
+FROM_NEARBY = {"mu_strategy": "monotone", "mu_init": 1e-6}  # a larger barrier would push the start away
 
 
 class Runner:
@@ -33,12 +43,19 @@ class Runner:
         model = program.model
         if not isinstance(model.component("dual"), pyo.Suffix):
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        answer = find_answer(model, _OPTIONS | strategy, self._verbose)
+        answer = find_answer(model, _OPTIONS | strategy | _time_limit(), self._verbose)
         load(model, answer)
         if answer.status in _CONVERGED:
             return True
-        self.failure = f"IPOPT says: {answer.message.strip().rstrip('.')}"
+        self.failure = _FAILURES.get(answer.status, f"IPOPT says: {answer.message.strip().rstrip('.')}")
         return False
+
+
+def _time_limit() -> dict[str, float]:
+    """IPOPT's option for the time that the user has left, if there is a limit."""
+    if (seconds := watch.seconds_left()) == np.inf:
+        return {}
+    return {time_option(): max(seconds, _INSTANT)}
 
 
 def limit_costs(program: Program, most_cost: Floats) -> None:
@@ -51,13 +68,3 @@ def limit_efforts(program: Program, limits: Floats) -> None:
     for effort, most in zip(program.model.effort.values(), limits.tolist(), strict=True):
         if most < min(HUGE, limits_of(effort)[1]):
             effort.setub(most)
-
-
-def marginal_cost(program: Program, game: Game) -> float:
-    """−d budget / d mse, from IPOPT's multipliers."""
-    model, goal = program.model, game.goal
-    if not goal.spends:
-        return abs(model.dual.get(model.accuracy, np.nan)) * (goal.stated(1.0) - goal.stated(0.0))
-    if pyo.value(model.spending.body) < goal.target * (1 - 1e-6):
-        return np.inf
-    return float(1 / np.abs(model.dual.get(model.spending, np.nan)))
