@@ -227,6 +227,11 @@ class ContractKind(ABC, Generic[Terms]):
     def idle_pay(self, curves: Curves) -> Floats:
         return np.maximum(curves.idle_cost(), self.least_payment)
 
+    @property
+    def often_pays_cost(self) -> bool:
+        """Whether many sensors are likely to need no rent, so that a search should look for them."""
+        return not self.batch.is_concave
+
     def most_effort(self, curves: Curves) -> Floats:
         """No greater effort can be induced."""
         return curves.top

@@ -39,6 +39,11 @@ class Curves:
         taken._whole = self
         return taken
 
+    @property
+    def whole(self) -> "Curves | None":
+        """The group that these were taken from, whose proofs hold here."""
+        return self._whole
+
     def once(self, name: str, work: Callable[[], Any], given: Hashable = None) -> Any:
         """For what others work out from these curves. It is kept for as long as `given` stays the same."""
         if name not in self._remembered or self._remembered[name][0] != given:

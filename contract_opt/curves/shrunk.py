@@ -45,6 +45,8 @@ def elasticity_rises(curves: Curves) -> bool:
     """
 
     def prove() -> bool:
+        if curves.whole is not None and elasticity_rises(curves.whole):
+            return True
         if not curves.price_rises():
             return False
         in_precision = curves

@@ -5,14 +5,19 @@ Pay jumps at zero effort and has kinks where a limit starts to bind, so no deriv
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
 from contract_opt.bounds.coupled.schedule import FEW, Schedule, Table
 from contract_opt.bounds.regions import Region
+from contract_opt.curves.curves import Rows
+from contract_opt.curves.population import Population
+from contract_opt.curves.response import respond
 from contract_opt.curves.search import affordable
 from contract_opt.engine.grids import MOST_ROUNDS, Windows
+from contract_opt.engine.tolerances import CONVERGED
 from contract_opt.estimators.estimate import sum_of_others
 from contract_opt.problem.game import Game
 
@@ -25,6 +30,7 @@ _LEAST_SHARE = 1e-40  # of the most effort; anything less is as good as the leas
 _MOST_STARTS = 3  # from the coarse grid, as the multiplier moves to where other minima are the deepest
 _NEARLY = 1.05  # times the cap: an effort that asks no more may have a neighbour that can be induced
 _ROUNDS_TO_FIND_ONE = 6  # such neighbour, after which the windows are too narrow to hide it
+_WORTH_SETTING_APART = 0.2  # of a crowd: if fewer are free of rent, picking out the rest costs what it saves
 _HINT_WIDTH = 1e-4  # in logs, around efforts that are known to be nearly the best
 
 
@@ -47,11 +53,41 @@ def within_budget(game: Game, region: Region, budget: float) -> Region:
     return replace(region, high=np.minimum(region.high, game.pool.curves.map(affordable, budget - others)))
 
 
+def _free_of_rent(game: Game, region: Region, multipliers: tuple[float, ...]) -> Flags | None:
+    """In a crowd: whose first-best effort at each of these multipliers can be had for its cost.
+
+    Pay is never below cost, so for such a sensor the least Lagrangian value of cost is that of pay as well.
+    """
+    curves, measure = game.pool.curves, game.estimator.measure
+    if not (multipliers and game.contract.often_pays_cost and curves.n >= CROWD and game.peers is None):
+        return None
+    if not (all(0 < multiplier < np.inf for multiplier in multipliers) and curves.price_rises(measure)):
+        return None
+
+    def free_among(some: Population, rows: Rows) -> Flags:
+        effort, free = np.ones(some.n), np.full(some.n, True)
+        for multiplier in multipliers:
+            limits = region.low[rows], region.high[rows]
+            effort = some.map(partial(respond, measure=measure), np.log(multiplier), effort, *limits)
+            cost, noise = some.values(effort)
+            peers = game.estimator.peer_variance(noise, region.errors[0], region.sizes)
+            free &= game.contract.pay_for(some, effort, peers) <= cost * (1 + CONVERGED)
+        return free
+
+    sample = np.arange(0, curves.n, curves.n // CROWD)
+    if free_among(curves.take(sample), sample).mean() < _WORTH_SETTING_APART:
+        return None
+    return free_among(curves, slice(None))
+
+
 class EffortGrid:
     """A coarse table of a region. Its last row is idling, and the others rise from the least effort."""
 
-    def __init__(self, game: Game, region: Region) -> None:
-        self.game, self.region, self._schedule = game, region, Schedule(game, region)
+    def __init__(self, game: Game, region: Region, likely: tuple[float, ...] = ()) -> None:
+        """The grid is quicker if the multiplier is `likely` to lie among some. Its bounds hold for any."""
+        self.game, self.region = game, region
+        at_cost = _free_of_rent(game, region, likely)
+        self.is_exact_at_any_multiplier, self._schedule = at_cost is None, Schedule(game, region, at_cost)
         high = np.minimum(region.high, game.pool.curves.map(game.contract.most_effort))
         self._low = np.maximum(region.low, _LEAST_SHARE * high)
         self._high = np.where((high >= self._low) & (high > 0), high, np.nan)

@@ -85,7 +85,7 @@ class CoupledPay(GameRelaxation[Region]):
     def bound(self, region: Region, multipliers: Floats, ceiling: float) -> float:
         require(len(multipliers) == 1 and multipliers[0] >= 0, "one multiplier of zero or more")
         game, multiplier = self.game, float(multipliers[0])
-        grid = EffortGrid(game, within_budget(game, region, most_pay(game, ceiling)))
+        grid = EffortGrid(game, within_budget(game, region, most_pay(game, ceiling)), (multiplier,))
 
         def bound_from(values: Floats) -> float:
             return HalfPlane.of(game, region, multiplier, values).bound(region)

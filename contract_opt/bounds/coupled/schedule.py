@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.bounds.regions import LARGEST, Region
 from contract_opt.curves.curves import Curves
+from contract_opt.curves.population import Population
 from contract_opt.engine.limit import lagrangian_value
 from contract_opt.problem.game import Game
 
@@ -42,8 +43,13 @@ class Table:
 class Schedule:
     """Pay rises with the peers' noise, so taking the error at the region's floor understates it."""
 
-    def __init__(self, game: Game, region: Region) -> None:
+    def __init__(self, game: Game, region: Region, at_cost: Flags | None = None) -> None:
+        """Sensors `at_cost` are priced at their cost, which is quick, and understates pay too."""
         self.game, self.region = game, region
+        self._priced_in_full: tuple[Indices, Population] | None = None
+        if at_cost is not None:
+            rows = np.flatnonzero(~at_cost)
+            self._priced_in_full = rows, game.pool.curves.take(rows)
         self._least_peers: Floats | None = None
         if game.peers:
             self._least_peers = game.peers.variance
@@ -54,8 +60,16 @@ class Schedule:
     def table(self, effort: Floats) -> Table:
         """From efforts [row, sensor]. A NaN is no option."""
         game, population = self.game, self.game.pool.curves
-        columns = effort, self._least_peers, population.idle_noise
-        asked, noise = population.map(self._asked, *columns, size=max(_CELLS // len(effort), 1))
+        size = max(_CELLS // len(effort), 1)
+        if self._priced_in_full is None:
+            asked, noise = population.map(
+                self._asked, effort, self._least_peers, population.idle_noise, size=size
+            )
+        else:
+            rows, some = self._priced_in_full
+            asked, noise = population.map(self._at_cost, effort, population.idle_noise, size=size)
+            if len(rows):
+                asked[:, rows] = some.map(self._asked, effort[:, rows], None, some.idle_noise, size=size)[0]
         pay, imprecision = asked + self._charge(noise), game.estimator.measure.imprecision(noise)
         most = min(game.contract.most_payment, LARGEST)
         if not (asked.max() <= most and imprecision.max() < np.inf):
@@ -84,8 +98,18 @@ class Schedule:
                 return variance
             return np.maximum(variance, least_peers)
 
-        asked, noise = game.contract.least_pay(curves, effort, peers)
+        return self._with_idlers(curves, effort, idle_noise, *game.contract.least_pay(curves, effort, peers))
+
+    def _at_cost(self, curves: Curves, effort: Floats, idle_noise: Floats) -> tuple[Floats, Floats]:
+        """The same, if no sensor needed a rent."""
+        cost, noise = curves.function("cost", "noise")(effort)
+        return self._with_idlers(curves, effort, idle_noise, cost, noise)
+
+    def _with_idlers(
+        self, curves: Curves, effort: Floats, idle_noise: Floats, asked: Floats, noise: Floats
+    ) -> tuple[Floats, Floats]:
+        """Pay and noise, with those of idling filled in."""
         if (idle := effort == 0).any():
-            np.copyto(asked, game.contract.idle_pay(curves), where=idle)
+            np.copyto(asked, self.game.contract.idle_pay(curves), where=idle)
             np.copyto(noise, idle_noise, where=idle)
         return asked, noise

@@ -7,13 +7,13 @@ is a least t. The curves here are the scored ones, whose noise is shrunk if ther
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from contract_opt.arrays import TINY, Flags, Floats, Indices, first_where
-from contract_opt.contracts.batches import ONE_ROUND, Batch, GaussianRound
+from contract_opt.contracts.batches import ONE_ROUND, Batch
 from contract_opt.contracts.bonus.deviations import Deviations, covering
 from contract_opt.curves.curves import Curves, Rows
 from contract_opt.curves.envelope import TIE_MARGIN
@@ -27,6 +27,10 @@ _ROUNDING = 1e-12
 _OVER_THE_ROOM = 1e-9  # by this much a bonus may pass the room, and still count as within it
 _TOKEN = 1e-12  # of the room: the incentive that keeps a sensor at work when effort costs it nothing
 _AFFORDABLE_BITS = 16  # to which the dearest effort is found: its power of two, and 3% within that
+_MANY_CELLS = 2000  # from which a quick test of all saves more than it costs
+_CLEARLY = 2 * TIE_MARGIN  # of the incentive: the margin of that test, which covers the full one's
+_DEGREES = range(10, 25, 2)  # of the polynomial for first-order pay; higher ones lose digits to rounding
+_FITTED_TO = 1e-11  # the relative error that it may have
 _MOST_HALVINGS = 400  # of an effort, which take any down to TINY
 
 
@@ -87,19 +91,56 @@ class Threshold:
     ) -> None:
         self.limits, self.batch, self.curves, self.effort = limits, limits.batch, curves, effort
         self.cost, price = curves.function("cost", "price")(effort)
-        self.peer_variance, self.variance = peer_variance, noise + peer_variance
+        self.noise, self.peer_variance, self.variance = noise, peer_variance, noise + peer_variance
         self.incentive = price * self.variance
 
     def least_pay(self) -> Floats:
         """The expected pay. Where no bonus will do: the cap that would be needed, or infinity."""
-        floor, room = self.limits.floor, self.limits.room
-        if isinstance(self.batch, GaussianRound) and first_order_suffices(self.curves):
-            pay = _pay_per_incentive(self.incentive * (1 / (self.batch.steepest * room)))
-            pay *= self.incentive
-            pay += floor
+        first_order = _first_order_polynomial(self.batch)
+        if first_order and first_order_suffices(self.curves, self.batch):
+            pay = self._first_order_pay(first_order)
+        elif first_order and self.incentive.size >= _MANY_CELLS and elasticity_rises(self.curves):
+            pay = self._first_order_pay(first_order)
+            if len(cells := np.flatnonzero(~self._idling_never_tempts() & (pay < np.inf))):
+                pay.put(cells, self._at(cells).deterring_pay())
         else:
-            pay = floor + self._bonus_pay(self._deterring(up_to=1.0, thorough=False))
+            pay = self.deterring_pay()
         return np.fmin(np.maximum(self._with_participation(pay), self.cost), np.inf)
+
+    def deterring_pay(self) -> Floats:
+        """The floor and the expected bonus, where no other effort pays. A base may still be needed."""
+        return self.limits.floor + self._bonus_pay(self._deterring(up_to=1.0, thorough=False))
+
+    def _first_order_pay(self, coefficients: list[float]) -> Floats:
+        """The same at the narrowest threshold, where the bonus fills the room; NaN if there is none."""
+        x = self.incentive * (1 / (self.batch.steepest * self.limits.room))
+        x **= 1 / self.batch.shape
+        np.sqrt(np.subtract(1, x, out=x), out=x)
+        highest, *rest = coefficients
+        pay = np.full_like(x, highest)
+        for coefficient in rest:  # Horner's rule, in place
+            pay *= x
+            pay += coefficient
+        pay *= self.incentive
+        pay += self.limits.floor
+        return pay
+
+    def _idling_never_tempts(self) -> Flags:
+        """A quick test. At any t, idling loses at least (1 − (s²/s′²)^ν)/ν of the incentive."""
+        curves, shape = self.curves, self.batch.shape
+        idle_cost, idle_noise = curves.once("idling", lambda: curves.values(np.zeros(curves.n)))
+        lost = self.variance / (idle_noise + self.peer_variance)
+        lost **= shape
+        np.subtract(1 - _CLEARLY * shape, lost, out=lost)
+        lost *= self.incentive
+        return lost > shape * (self.cost - idle_cost)
+
+    def _at(self, cells: Indices) -> "Threshold":
+        """Some cells of the flattened arrays, each with a sensor of its own."""
+        sensors = cells % self.curves.n
+        columns = self.effort, self.noise, self.peer_variance
+        effort, noise, peers = (np.broadcast_to(x, self.incentive.shape).take(cells) for x in columns)
+        return Threshold(self.limits, self.curves.take(sensors), effort, noise, peers)
 
     def terms(self) -> tuple[Floats, Floats, Floats]:
         """Base, bonus and t of the cheapest contract; among equals, that which an error in s² moves least."""
@@ -211,21 +252,17 @@ class Threshold:
         return top_pay <= cap
 
 
-def _pay_per_incentive(share: Floats) -> Floats:
-    """(2Φ(t) − 1)/(t·φ(t)) at the smaller root of t·φ(t) = share·φ(1); NaN where there is none."""
-    x = np.sqrt(1 - share * share)
-    highest, *rest = _coefficients()
-    result = np.full_like(x, highest)
-    for coefficient in rest:
-        result *= x
-        result += coefficient
-    return result
+@lru_cache(maxsize=64)
+def _first_order_polynomial(batch: Batch) -> list[float] | None:
+    """H/g at the smaller root of g(t) = share·g(1), in x = √(1 − share^(1/ν)), highest power first.
 
-
-@cache
-def _coefficients() -> list[float]:
-    """In x that function is smooth, so a polynomial matches it to 1e-13, twenty times as fast."""
-    t = np.linspace(0, 1, 401)[1:]
-    x = np.sqrt(-np.expm1(2 * np.log(t) + (1 - t) * (1 + t)))
-    fitted = Chebyshev.fit(x, ONE_ROUND.pay_per_incentive(t * t), 14, domain=[0, 1])
-    return list(fitted.convert(kind=Polynomial, domain=[-1, 1]).coef[::-1])
+    In x that function is smooth, and a polynomial is twenty times as fast as finding the root. A long batch
+    makes it too steep for one.
+    """
+    squared = np.linspace(0, 1, 401)[1:] ** 2
+    x, exact = np.sqrt(-np.expm1(1 + np.log(squared) - squared)), batch.pay_per_incentive(squared)
+    for degree in _DEGREES:
+        fitted = Chebyshev.fit(x, exact, degree, domain=[0, 1]).convert(kind=Polynomial, domain=[-1, 1])
+        if np.abs(fitted(x) / exact - 1).max() < _FITTED_TO:
+            return list(fitted.coef[::-1])
+    return None

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from contract_opt.bounds.coupled.lagrangian import CROWD
+from contract_opt.bounds.coupled.schedule import peers_vary
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.contracts.kind import Allocation
+from contract_opt.engine.proof import Proof
 from contract_opt.engine.tolerances import CONVERGED, EXACT_GAP
 from contract_opt.engine.tree import branch_and_bound
 from contract_opt.problem.game import Game
@@ -18,6 +20,7 @@ from contract_opt.solvers.dual.newton import newton_allocation
 from contract_opt.solvers.method import Proposal, priced
 
 _NEAR = 0.3  # in the log of effort: how far a local search first looks
+_NEEDS_NO_TREE = 10 * CROWD  # sensors, from which the few nodes that a tree could afford change nothing
 
 
 def attempts(game: Game) -> Iterator[Proposal]:
@@ -25,7 +28,7 @@ def attempts(game: Game) -> Iterator[Proposal]:
     if free_of_rent := _first_best_without_rent(game):
         yield free_of_rent
     search = _started(game)
-    proof = branch_and_bound(search).proof
+    proof = _root_proof(search) or branch_and_bound(search).proof
     if found := _allocation_of(search):
         yield replace(priced(game, found[0]), evidence=Evidence(proofs=(proof,)))
 
@@ -58,6 +61,14 @@ def _started(game: Game) -> CoupledSearch:
     if search.best is None and not game.goal.spends:
         search.start_at_the_target()
     return search
+
+
+def _root_proof(search: CoupledSearch) -> Proof | None:
+    """Where pay does not depend on the error, a crowd's gap shrinks like 1/n with no tree."""
+    game = search.game
+    if search.best is None or peers_vary(game) or game.recruit or game.pool.n < _NEEDS_NO_TREE:
+        return None
+    return Proof.at_the_root(search.relaxation.name, (search.best[1].multiplier,))
 
 
 def _allocation_of(search: CoupledSearch) -> tuple[Allocation, float] | None:

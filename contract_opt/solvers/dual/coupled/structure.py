@@ -23,6 +23,7 @@ from contract_opt.engine.tree import Relaxed, Structure
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.coupled.descent import Descent, LocalOptimum
 from contract_opt.solvers.dual.coupled.tables import TableDual, by_jumps
+from contract_opt.solvers.dual.newton import newton_allocation
 
 _MOST_NODES = 800  # enough to close nearly every tree for twelve sensors
 _NODES_IF_LOOSE = 40  # where the game asks more than this relaxation knows, and no tree could close
@@ -38,6 +39,7 @@ _FAR_BELOW = 16  # a floor is taken to be at least this share of the top, when t
 _FINE_GAP, _MOST_FINE_CUTS = 2e-3, 24  # around an optimum that beats its target the gap closes very slowly
 _SAME_START = 0.5  # in the log of effort: descents from starts this close end in the same place
 _SAME_ERROR = 1.1
+_WITH_FEW_RENTS = (0.98, 1.25)  # times the first-best multiplier: where it is looked for first
 
 
 @dataclass(frozen=True)
@@ -126,10 +128,14 @@ class CoupledSearch(Structure[Region, _Solution]):
             if (inherited := plane.bound(region)) >= self.cutoff:
                 return Relaxed(inherited, (plane.multiplier,), _Solution((plane,)))
         game, budget = self.game, most_pay(self.game, self.objective)
-        grid = EffortGrid(game, within_budget(game, region, budget))
+        affordable = within_budget(game, region, budget)
         if self.best and game.pool.n >= CROWD and not game.recruit and 0 < self.best[1].multiplier < np.inf:
-            return self._at_the_incumbent(grid, self.best[1])
-        guess = self._guess(parent)
+            return self._at_the_incumbent(
+                EffortGrid(game, affordable, (self.best[1].multiplier,)), self.best[1]
+            )
+        if not self.best and (near_the_first_best := self._near_the_first_best(affordable)):
+            return near_the_first_best
+        grid, guess = EffortGrid(game, affordable), self._guess(parent)
         by_budget = TableDual.for_a_budget(game, region, budget, guess)
         if game.goal.spends:
             return self._searched(grid, by_budget)
@@ -147,6 +153,22 @@ class CoupledSearch(Structure[Region, _Solution]):
         if self._floor_is_stuck(region, with_both := replace(relaxed, solution=solution)):
             return replace(relaxed, solution=replace(solution, floor_needs_its_own_multiplier=False))
         return with_both
+
+    def _near_the_first_best(self, region: Region) -> Relaxed[_Solution] | None:
+        """A crowd's first relaxation for an error goal, if rents barely move the multiplier."""
+        game, (floor, top) = self.game, region.errors
+        if not game.contract.often_pays_cost or game.pool.n < CROWD or game.recruit or floor != top:
+            return None
+        if not game.pool.curves.price_rises(game.estimator.measure):
+            return None
+        if not (first_best := newton_allocation(game.pool.curves, game.goal)):
+            return None
+        least, most = (first_best.multiplier * factor for factor in _WITH_FEW_RENTS)
+        grid = EffortGrid(game, region, (most, least))
+        relaxed = self._searched(grid, TableDual.for_an_error(game, region, top, first_best.multiplier))
+        if grid.is_exact_at_any_multiplier or least <= relaxed.multipliers[0] <= most:
+            return relaxed
+        return None
 
     def _searched(self, grid: EffortGrid, search: TableDual) -> Relaxed[_Solution]:
         """With the multiplier improved as the grid is refined."""
