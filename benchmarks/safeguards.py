@@ -67,7 +67,13 @@ def prices() -> str:
         fined, capped = co.solve(problem), co.solve(problem.replace(max_payment=0.6))
         chance = f"{fined.negative_chance.max():.1%}"
         rows.append([name, f"{fined.budget:.3f}", chance, f"{capped.budget:.3f}", capped.checked or ""])
-    heading = ["safeguard", "with fines", "chance of a negative total", "with a cap of 0.6", "checks under it"]
+    heading = [
+        "safeguard",
+        "with fines",
+        "chance of a negative total",
+        "with a cap of 0.6",
+        "checks under it",
+    ]
     return table(heading, rows)
 
 

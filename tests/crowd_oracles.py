@@ -68,8 +68,11 @@ def chance(problem, scored, tolerance, variance):
     return stats.gamma.cdf(tolerance**2, 1 / spread, scale=spread * variance)
 
 
-def assert_holds(workers, design):
-    """Each hired worker takes part, prefers its effort and report to any other, and the budget is right."""
+def assert_holds(workers, design, every=1):
+    """Each hired worker takes part, prefers its effort and report to any other, and the budget is right.
+
+    In a large crowd, only one worker in `every` tries other efforts.
+    """
     problem, terms, n = design.problem, design.contract, len(workers.c)
     noise = np.array([workers.noise(i, design.effort[i]) for i in range(n)])
     weight, attendance = design.weight, 1.0
@@ -81,7 +84,7 @@ def assert_holds(workers, design):
         added = noise / size**2 * (size - 1) / (n - 1)
     budget = problem.check_cost * (design.checked or 0) / problem.batch
     for i in np.flatnonzero(design.recruited):
-        efforts = np.r_[design.effort[i], workers.efforts]
+        efforts = np.r_[design.effort[i], [] if i % every else workers.efforts]
         variance = forecast_error(problem, workers.noise(i, efforts), bool(design.checked))
         if not design.checked:
             variance = (1 - weight[i]) ** 2 * variance + np.delete(added, i).sum()

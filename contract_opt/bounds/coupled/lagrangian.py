@@ -53,13 +53,13 @@ def within_budget(game: Game, region: Region, budget: float) -> Region:
     return replace(region, high=np.minimum(region.high, game.pool.curves.map(affordable, budget - others)))
 
 
-def _free_of_rent(game: Game, region: Region, multipliers: tuple[float, ...]) -> Flags | None:
+def free_of_rent(game: Game, region: Region, multipliers: tuple[float, ...]) -> Flags | None:
     """In a crowd: whose first-best effort at each of these multipliers can be had for its cost.
 
     Pay is never below cost, so for such a sensor the least Lagrangian value of cost is that of pay as well.
     """
     curves, measure = game.pool.curves, game.estimator.measure
-    if not (multipliers and game.contract.often_pays_cost and curves.n >= CROWD and game.peers is None):
+    if not (game.contract.often_pays_cost and curves.n >= CROWD and game.peers is None):
         return None
     if not (all(0 < multiplier < np.inf for multiplier in multipliers) and curves.price_rises(measure)):
         return None
@@ -83,11 +83,9 @@ def _free_of_rent(game: Game, region: Region, multipliers: tuple[float, ...]) ->
 class EffortGrid:
     """A coarse table of a region. Its last row is idling, and the others rise from the least effort."""
 
-    def __init__(self, game: Game, region: Region, likely: tuple[float, ...] = ()) -> None:
-        """The grid is quicker if the multiplier is `likely` to lie among some. Its bounds hold for any."""
-        self.game, self.region = game, region
-        at_cost = _free_of_rent(game, region, likely)
-        self.is_exact_at_any_multiplier, self._schedule = at_cost is None, Schedule(game, region, at_cost)
+    def __init__(self, game: Game, region: Region, at_cost: Flags | None = None) -> None:
+        """Sensors `at_cost` are priced at their cost. The bounds hold whoever they are."""
+        self.game, self.region, self._schedule = game, region, Schedule(game, region, at_cost)
         high = np.minimum(region.high, game.pool.curves.map(game.contract.most_effort))
         self._low = np.maximum(region.low, _LEAST_SHARE * high)
         self._high = np.where((high >= self._low) & (high > 0), high, np.nan)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contract_opt.arrays import Floats
-from contract_opt.bounds.coupled.lagrangian import CROWD, EffortGrid, LeastValues, within_budget
+from contract_opt.bounds.coupled.lagrangian import CROWD, EffortGrid, LeastValues, free_of_rent, within_budget
 from contract_opt.bounds.regions import Region, parts_of
 from contract_opt.bounds.relaxation import GameRelaxation
 from contract_opt.engine.limit import Limit
@@ -85,7 +85,8 @@ class CoupledPay(GameRelaxation[Region]):
     def bound(self, region: Region, multipliers: Floats, ceiling: float) -> float:
         require(len(multipliers) == 1 and multipliers[0] >= 0, "one multiplier of zero or more")
         game, multiplier = self.game, float(multipliers[0])
-        grid = EffortGrid(game, within_budget(game, region, most_pay(game, ceiling)), (multiplier,))
+        affordable = within_budget(game, region, most_pay(game, ceiling))
+        grid = EffortGrid(game, affordable, free_of_rent(game, affordable, (multiplier,)))
 
         def bound_from(values: Floats) -> float:
             return HalfPlane.of(game, region, multiplier, values).bound(region)

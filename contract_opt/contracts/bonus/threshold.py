@@ -7,13 +7,12 @@ is a least t. The curves here are the scored ones, whose noise is shrunk if ther
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 
 from contract_opt.arrays import TINY, Flags, Floats, Indices, first_where
 from contract_opt.contracts.batches import ONE_ROUND, Batch
+from contract_opt.contracts.bonus import shortcuts
 from contract_opt.contracts.bonus.deviations import Deviations, covering
 from contract_opt.curves.curves import Curves, Rows
 from contract_opt.curves.envelope import TIE_MARGIN
@@ -28,9 +27,7 @@ _OVER_THE_ROOM = 1e-9  # by this much a bonus may pass the room, and still count
 _TOKEN = 1e-12  # of the room: the incentive that keeps a sensor at work when effort costs it nothing
 _AFFORDABLE_BITS = 16  # to which the dearest effort is found: its power of two, and 3% within that
 _MANY_CELLS = 2000  # from which a quick test of all saves more than it costs
-_CLEARLY = 2 * TIE_MARGIN  # of the incentive: the margin of that test, which covers the full one's
-_DEGREES = range(10, 25, 2)  # of the polynomial for first-order pay; higher ones lose digits to rounding
-_FITTED_TO = 1e-11  # the relative error that it may have
+_MOSTLY_FREE_FROM = 4.0  # a batch's shape. Pay is at least incentive/ν, and incentive is often 4 × cost
 _MOST_HALVINGS = 400  # of an effort, which take any down to TINY
 
 
@@ -96,12 +93,14 @@ class Threshold:
 
     def least_pay(self) -> Floats:
         """The expected pay. Where no bonus will do: the cap that would be needed, or infinity."""
-        first_order = _first_order_polynomial(self.batch)
-        if first_order and first_order_suffices(self.curves, self.batch):
-            pay = self._first_order_pay(first_order)
-        elif first_order and self.incentive.size >= _MANY_CELLS and elasticity_rises(self.curves):
-            pay = self._first_order_pay(first_order)
-            if len(cells := np.flatnonzero(~self._idling_never_tempts() & (pay < np.inf))):
+        batch, floor, room = self.batch, self.limits.floor, self.limits.room
+        has_formula = shortcuts.has_first_order_formula(batch)
+        if has_formula and first_order_suffices(self.curves, batch):
+            pay = shortcuts.first_order_pay(batch, self.incentive, room)
+            pay += floor
+        elif self.incentive.size >= _MANY_CELLS and elasticity_rises(self.curves):
+            pay, is_settled = self._quick_pay()
+            if len(cells := np.flatnonzero(~is_settled)):
                 pay.put(cells, self._at(cells).deterring_pay())
         else:
             pay = self.deterring_pay()
@@ -111,29 +110,20 @@ class Threshold:
         """The floor and the expected bonus, where no other effort pays. A base may still be needed."""
         return self.limits.floor + self._bonus_pay(self._deterring(up_to=1.0, thorough=False))
 
-    def _first_order_pay(self, coefficients: list[float]) -> Floats:
-        """The same at the narrowest threshold, where the bonus fills the room; NaN if there is none."""
-        x = self.incentive * (1 / (self.batch.steepest * self.limits.room))
-        x **= 1 / self.batch.shape
-        np.sqrt(np.subtract(1, x, out=x), out=x)
-        highest, *rest = coefficients
-        pay = np.full_like(x, highest)
-        for coefficient in rest:  # Horner's rule, in place
-            pay *= x
-            pay += coefficient
-        pay *= self.incentive
-        pay += self.limits.floor
-        return pay
+    def _quick_pay(self) -> tuple[Floats, Flags]:
+        """The same or, if it is below cost, any lesser sum; and where a quick test confirms that.
 
-    def _idling_never_tempts(self) -> Flags:
-        """A quick test. At any t, idling loses at least (1 − (s²/s′²)^ν)/ν of the incentive."""
-        curves, shape = self.curves, self.batch.shape
+        A short batch mostly pays a rent, and a long one mostly none, so each has its own test.
+        """
+        batch, curves, floor, room = self.batch, self.curves, self.limits.floor, self.limits.room
         idle_cost, idle_noise = curves.once("idling", lambda: curves.values(np.zeros(curves.n)))
-        lost = self.variance / (idle_noise + self.peer_variance)
-        lost **= shape
-        np.subtract(1 - _CLEARLY * shape, lost, out=lost)
-        lost *= self.incentive
-        return lost > shape * (self.cost - idle_cost)
+        idling = self.incentive, self.variance / (idle_noise + self.peer_variance), self.cost - idle_cost
+        if batch.shape > _MOSTLY_FREE_FROM or not shortcuts.has_first_order_formula(batch):
+            is_free = shortcuts.needs_no_rent(batch, *idling, self.cost - floor, room)
+            return np.where(is_free, floor, np.nan), is_free | np.isnan(self.incentive)
+        pay = shortcuts.first_order_pay(batch, self.incentive, room)
+        pay += floor
+        return pay, shortcuts.idling_never_tempts(batch, *idling) | np.isnan(pay)
 
     def _at(self, cells: Indices) -> "Threshold":
         """Some cells of the flattened arrays, each with a sensor of its own."""
@@ -250,19 +240,3 @@ class Threshold:
         if (doubtful := ~(top_pay <= cap)).any():
             top_pay[doubtful] -= bonus[doubtful] * self.batch.chance_within(t[doubtful])
         return top_pay <= cap
-
-
-@lru_cache(maxsize=64)
-def _first_order_polynomial(batch: Batch) -> list[float] | None:
-    """H/g at the smaller root of g(t) = share·g(1), in x = √(1 − share^(1/ν)), highest power first.
-
-    In x that function is smooth, and a polynomial is twenty times as fast as finding the root. A long batch
-    makes it too steep for one.
-    """
-    squared = np.linspace(0, 1, 401)[1:] ** 2
-    x, exact = np.sqrt(-np.expm1(1 + np.log(squared) - squared)), batch.pay_per_incentive(squared)
-    for degree in _DEGREES:
-        fitted = Chebyshev.fit(x, exact, degree, domain=[0, 1]).convert(kind=Polynomial, domain=[-1, 1])
-        if np.abs(fitted(x) / exact - 1).max() < _FITTED_TO:
-            return list(fitted.coef[::-1])
-    return None

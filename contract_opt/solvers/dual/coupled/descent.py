@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contract_opt.arrays import TINY, Floats
+from contract_opt.arrays import TINY, Flags, Floats
 from contract_opt.bounds.coupled.schedule import Schedule, Table, peers_vary
 from contract_opt.bounds.plans import Plan
 from contract_opt.bounds.regions import Region, objective_from
@@ -47,8 +47,12 @@ class LocalOptimum:
 class Descent:
     """Each call starts from the efforts of the last."""
 
-    def __init__(self, game: Game, near: Allocation, width: Floats) -> None:
-        """`width` is how far each effort may be from its best, in logs."""
+    def __init__(self, game: Game, near: Allocation, width: Floats, at_cost: Flags | None = None) -> None:
+        """`width` is how far each effort may be from its best, in logs.
+
+        Sensors `at_cost` are expected to need no rent. They are priced in full only at the efforts found.
+        """
+        self._at_cost = at_cost
         self.game, self.hired = game, np.full(game.pool.n, True) if near.hired is None else near.hired
         self.size, self._effort = int(np.count_nonzero(self.hired)), np.where(self.hired, near.effort, 0.0)
         self._width, self._multiplier, self._error = width, near.multiplier, np.nan
@@ -136,7 +140,7 @@ class Descent:
 
     def _descend(self, error: float, limit: Limit, cutoff: float) -> LocalOptimum | None:
         """The best efforts within the limit, if pay is as at this error."""
-        schedule, region, width = self._schedule(error), self._region, self._first_width(error)
+        schedule, region, width = self._schedule(error, self._at_cost), self._region, self._first_width(error)
         windows = Windows(self._effort[None], width[None], region.low, region.high, reach=0.0)
         search = TableDual(region, limit, self._multiplier, min(float(np.median(width)), _FIRST_BRACKET * 10))
         for count in range(2 * MOST_ROUNDS):  # windows may have to travel before they shrink
@@ -196,8 +200,8 @@ class Descent:
         table = self._schedule(error).table(effort[None])
         return table.pay[0][self.hired].sum(), table.imprecision[0][self.hired].sum()
 
-    def _schedule(self, error: float) -> Schedule:
-        return Schedule(self.game, replace(self._region, errors=(error, error)))
+    def _schedule(self, error: float, at_cost: Flags | None = None) -> Schedule:
+        return Schedule(self.game, replace(self._region, errors=(error, error)), at_cost)
 
 
 def _mixture(dual: Dual[Plan], share: float) -> Floats:

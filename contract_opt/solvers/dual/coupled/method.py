@@ -98,9 +98,10 @@ def _first_best_without_rent(game: Game) -> Proposal | None:
     hired = np.full(curves.n, True) if allocation.hired is None else allocation.hired
     size = int(np.count_nonzero(hired))
     error = estimator.own_error(estimator.measure.imprecision(noise)[hired].sum(), size)
-    pay = game.contract.pay_for(
-        curves, allocation.effort, estimator.peer_variance(noise, error, (size, size))
-    )
-    if not (pay <= cost * (1 + CONVERGED))[hired].all():
-        return None
+    effort, peers = allocation.effort, estimator.peer_variance(noise, error, (size, size))
+    sample = np.flatnonzero(hired)[:: max(size // CROWD, 1)]  # which most often shows a rent already
+    for rows in (sample, np.flatnonzero(hired)) if len(sample) < size else (sample,):
+        pay = game.contract.pay_for(curves.take(rows), effort[rows], peers[rows])
+        if not (pay <= cost[rows] * (1 + CONVERGED)).all():
+            return None
     return replace(priced(game, replace(allocation, at_multiplier=False)), evidence=evidence)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contract_opt.arrays import Floats
-from contract_opt.bounds.coupled.lagrangian import CROWD, EffortGrid, LeastValues, within_budget
+from contract_opt.arrays import Flags, Floats
+from contract_opt.bounds.coupled.lagrangian import CROWD, EffortGrid, LeastValues, free_of_rent, within_budget
 from contract_opt.bounds.coupled.relaxation import CoupledPay, HalfPlane, most_pay
 from contract_opt.bounds.coupled.schedule import peers_vary
 from contract_opt.bounds.plans import Critical, Plan, critical_sensor
@@ -64,12 +64,13 @@ class CoupledSearch(Structure[Region, _Solution]):
         self.most_nodes = _nodes_allowed(game)
         self._ends_of_descents: dict[bytes, float] = {}  # the error at which each ended, by its start
         self._fine_cuts = 0
+        self._at_cost: Flags | None = None  # in a crowd, those who need no rent near the best design
 
     # Designs
 
     def descend(self, start: Allocation, width: Floats, errors: tuple[float, float]) -> LocalOptimum | None:
         """A local search for a design within the range of errors. The incumbent is kept up to date."""
-        game, descent = self.game, Descent(self.game, start, width)
+        game, descent = self.game, Descent(self.game, start, width, self._at_cost)
         cutoff = self.objective - GRID_ERROR * abs(self.objective) if self.objective < np.inf else np.inf
         if game.goal.spends:
             found = descent.most_accurate(errors[0], cutoff)
@@ -130,9 +131,7 @@ class CoupledSearch(Structure[Region, _Solution]):
         game, budget = self.game, most_pay(self.game, self.objective)
         affordable = within_budget(game, region, budget)
         if self.best and game.pool.n >= CROWD and not game.recruit and 0 < self.best[1].multiplier < np.inf:
-            return self._at_the_incumbent(
-                EffortGrid(game, affordable, (self.best[1].multiplier,)), self.best[1]
-            )
+            return self._at_the_incumbent(EffortGrid(game, affordable, self._at_cost), self.best[1])
         if not self.best and (near_the_first_best := self._near_the_first_best(affordable)):
             return near_the_first_best
         grid, guess = EffortGrid(game, affordable), self._guess(parent)
@@ -164,11 +163,14 @@ class CoupledSearch(Structure[Region, _Solution]):
         if not (first_best := newton_allocation(game.pool.curves, game.goal)):
             return None
         least, most = (first_best.multiplier * factor for factor in _WITH_FEW_RENTS)
-        grid = EffortGrid(game, region, (most, least))
-        relaxed = self._searched(grid, TableDual.for_an_error(game, region, top, first_best.multiplier))
-        if grid.is_exact_at_any_multiplier or least <= relaxed.multipliers[0] <= most:
-            return relaxed
-        return None
+        if (at_cost := free_of_rent(game, region, (most, least))) is None:
+            return None
+        search = TableDual.for_an_error(game, region, top, first_best.multiplier)
+        relaxed = self._searched(EffortGrid(game, region, at_cost), search)
+        if not least <= relaxed.multipliers[0] <= most:
+            return None
+        self._at_cost = at_cost
+        return relaxed
 
     def _searched(self, grid: EffortGrid, search: TableDual) -> Relaxed[_Solution]:
         """With the multiplier improved as the grid is refined."""
