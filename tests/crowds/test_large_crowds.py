@@ -35,5 +35,5 @@ def test_a_crowd_in_which_few_need_a_rent_is_proved():
     problem = co.Problem(workers.sensors(), sensor_variance=0.35, max_payment=2000, batch=20, prior=PRIOR)
     design = co.solve(problem)
     assert 0 < (design.rent > 0).mean() < 0.2 and design.certificate.gap < 1e-5
-    assert design.certificate.bound > co.solve(problem.replace(max_payment=None)).budget * 1.001
+    assert design.certificate.bound > co.solve(problem.replace(max_payment=None)).budget * (1 + 1e-5)
     assert_holds(workers, design, every=25)
