@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 import sympy
+from crowd_oracles import chance, forecast_error
 from scipy.optimize import minimize
-from scipy.stats import norm
 
 
 def curves(problem):
@@ -41,15 +41,17 @@ def linear_maps(design):
     return features @ to_coefficients, regression.get("at", regression["features"]) @ to_coefficients
 
 
-def worth(contract, row, variance, risk_aversion):
+def worth(design, row, variance, risk_aversion):
     """Expected pay on one sensor's terms, and that less the risk premium."""
+    contract, problem = design.contract, design.problem
     if hasattr(contract, "gamma"):
         fine = contract.gamma[row] * variance if contract.gamma[row] else np.zeros_like(variance)
         pay, spread = contract.delta[row] - fine, 2 * fine**2
     else:
-        chance = 1 - 2 * norm.sf(contract.tolerance[row] / variance**0.5)
-        pay = contract.base[row] + contract.bonus[row] * chance
-        spread = contract.bonus[row] ** 2 * chance * (1 - chance)
+        hit = chance(problem, design.checked or problem.batch, contract.tolerance[row], variance)
+        hit = np.where(variance < np.inf, hit, 0.0)
+        pay = contract.base[row] + contract.bonus[row] * hit
+        spread = contract.bonus[row] ** 2 * hit * (1 - hit)
     return pay, pay - risk_aversion / 2 * spread if risk_aversion else pay
 
 
@@ -66,16 +68,18 @@ def assert_equilibrium(design):
     if problem.panel_size:
         shares = np.where(np.eye(len(hired)), (1 - 1 / size) ** 2, (size - 1) / size**2 / (len(hired) - 1))
         error, drawn = noises.mean() / size, size / len(hired)
-    paid, slack = 0.0, 1e-7 * design.budget
+    paid, slack = problem.check_cost * (design.checked or 0) / problem.batch, 1e-7 * design.budget
     for row, i in enumerate(hired):
         cost, noise, limit = sensors[i]
         trials = np.r_[effort[i], 0, (effort.max() or 1) * np.geomspace(1e-5, 30, 30_000)].clip(max=limit)
-        variance = shares[row, row] * noise(trials) + np.delete(shares[row] * noises, row).sum() + 0 * trials
-        pay, own = worth(contract, i, variance, np.asarray(risk)[i])
+        variance = forecast_error(problem, noise(trials) + 0 * trials, against_truth=bool(design.checked))
+        if not design.checked:
+            variance = shares[row, row] * variance + np.delete(shares[row] * noises, row).sum()
+        pay, own = worth(design, i, variance, np.asarray(risk)[i])
         utility = (own - cost(trials))[0]
         assert utility >= -slack, f"sensor {i} would opt out"
         for terms in hired if problem.offer == "menu" else [i]:
-            elsewhere = worth(contract, terms, variance, np.asarray(risk)[i])[1] - cost(trials)
+            elsewhere = worth(design, terms, variance, np.asarray(risk)[i])[1] - cost(trials)
             assert np.nanmax(elsewhere) <= utility + slack, f"sensor {i} would deviate"
         paid += drawn * pay[0]
     assert np.isclose(design.budget, paid, rtol=1e-7, atol=0)
@@ -84,6 +88,17 @@ def assert_equilibrium(design):
     if problem.max_payment:
         assert contract.base[hired].min() >= (problem.min_payment or 0) - slack
         assert (contract.base + contract.bonus).max() <= problem.max_payment * (1 + 1e-8)
+
+
+@np.errstate(all="ignore")
+def least_error(problem):
+    """Of a plain average or a least-squares fit, with everyone hired and at the utmost effort."""
+    noises = np.array([float(noise(min(limit, 1e60))) for _, noise, limit in curves(problem)])
+    if problem.regression is None:
+        size = problem.panel_size if isinstance(problem.panel_size, int) else len(noises)
+        return problem.shared_variance + noises.mean() / size
+    features = np.asarray(problem.regression["features"])
+    return problem.shared_variance + ((features @ np.linalg.pinv(features)) ** 2 @ noises).mean()
 
 
 def cheapest_panel(problem):

@@ -123,4 +123,5 @@ class Lagrangian:
         alone = first_where(lambda a: ~(1 / curves.noise(a) < 1 / goal.limit - others), nothing, curves.top)
         low, high = self._inducible
         next_inducible = np.where(high >= alone, np.maximum(low, alone), np.inf).min(axis=0)
-        return np.minimum(next_inducible, curves.top)
+        # One whose effort is free goes to its limit at any slope, and so cannot be stopped short of it.
+        return np.clip(next_inducible, curves.free_effort, curves.top)
