@@ -35,6 +35,7 @@ __all__ = [
     "NotApplicableError",
     "Problem",
     "QuadraticContract",
+    "Rehearsal",
     "Sensors",
     "Settlement",
     "Simulation",
@@ -59,6 +60,7 @@ __all__ = [
     "plot_timing",
     "plot_utility",
     "pyomo_model",
+    "rehearse",
     "save",
     "scenario",
     "sensitivity",
@@ -72,6 +74,8 @@ __all__ = [
 _ON_FIRST_USE = {
     **dict.fromkeys(("Backtest", "backtest"), "pilots.backtesting"),
     **dict.fromkeys(("NoiseFit", "fit_noise"), "pilots.fit"),
+    "Rehearsal": "pilots.rehearsal.result",
+    "rehearse": "pilots.rehearsal.rehearsing",
     "Settlement": "payroll.settlement",
     "settle": "payroll.settling",
     **dict.fromkeys(("plot_frontier", "plot_timing"), "plots.tables"),
@@ -85,6 +89,8 @@ if TYPE_CHECKING:
     from contract_opt.payroll.settling import settle
     from contract_opt.pilots.backtesting import Backtest, backtest
     from contract_opt.pilots.fit import NoiseFit, fit_noise
+    from contract_opt.pilots.rehearsal.rehearsing import rehearse
+    from contract_opt.pilots.rehearsal.result import Rehearsal
     from contract_opt.plots.design import plot_design
     from contract_opt.plots.menu import plot_menu
     from contract_opt.plots.sensitivity import plot_sensitivity

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import contract_opt
-from contract_opt.cli import designing, fitting, lessons, paying, settling, simulating, studying
+from contract_opt.cli import designing, fitting, lessons, paying, rehearsing, settling, simulating, studying
 from contract_opt.cli.command import StrictCommand
 from contract_opt.cli.output import tell
 from contract_opt.errors import ContractOptError, InputError
@@ -29,6 +29,7 @@ for command in (
     studying.heterogeneity,
     studying.sensitivity,
     simulating.simulate,
+    rehearsing.rehearse,
     settling.settle,
     paying.reissue,
     fitting.fit,

@@ -21,6 +21,19 @@ if TYPE_CHECKING:
 
 _LISTS = (".csv", ".txt")
 
+Choice = Annotated[str, typer.Option(help="Under a menu: the column that says whose terms were chosen.")]
+SkipUnknown = Annotated[
+    bool, typer.Option("--skip-unknown", help="Leave out names that a tailored design lacks.")
+]
+Truth = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="For checks: the true values, blank if unknown. [default: truth]"),
+]
+Batch = Annotated[
+    str,
+    typer.Option(metavar="COLUMN", help='The labels of batches. Without it, or with "", reports go in turn.'),
+]
+Offsets = Annotated[Path | None, typer.Option(help="Subtract these offsets: a table of sensor and offset.")]
 Payouts = Annotated[Path | None, typer.Option(help="Write each sensor's total, rounded.")]
 Prolific = Annotated[
     Path | None, typer.Option(help="Write the payouts as Prolific's bulk bonus list (.csv, .txt).")

@@ -28,12 +28,8 @@ def settle(
     where: reading.Where = None,
     missing: reading.Missing = None,
     every: reading.Every = None,
-    choice: Annotated[
-        str, typer.Option(help="Under a menu: the column that says whose terms were chosen.")
-    ] = "choice",
-    skip_unknown: Annotated[
-        bool, typer.Option("--skip-unknown", help="Leave out names that a tailored design lacks.")
-    ] = False,
+    choice: paying.Choice = "choice",
+    skip_unknown: paying.SkipUnknown = False,
     out: Annotated[Path | None, typer.Option(help="Write every payment (.csv, .tsv, .xlsx, .json).")] = None,
     totals: Annotated[Path | None, typer.Option(help="Write each sensor's total and audit.")] = None,
     estimates: Annotated[Path | None, typer.Option(help="Write each round's estimate.")] = None,
@@ -45,14 +41,17 @@ def settle(
     ] = None,
     waive_negative: paying.WaiveNegative = False,
     money: paying.Money = None,
-    offsets: Annotated[
-        Path | None, typer.Option(help="Subtract these offsets: a table of sensor and offset.")
-    ] = None,
+    truth: paying.Truth = None,
+    batch: paying.Batch = "batch",
+    offsets: paying.Offsets = None,
     ledger: Annotated[
         Path | None, typer.Option(help="Pay only what this file (.csv) lacks, and add that to it.")
     ] = None,
     new_design: Annotated[
         bool, typer.Option("--new-design", help="Go on with a ledger that was kept under another design.")
+    ] = False,
+    final: Annotated[
+        bool, typer.Option("--final", help="Pay short batches now, which a ledger would otherwise hold.")
     ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what would be paid, and write no file.")
@@ -78,7 +77,8 @@ def settle(
     if new_design and not ledger:
         raise co.InputError("--new-design is for a ledger. Give --ledger too, or leave it out.")
     keywords = reading.reading_keywords(round, sensor, value, where, missing, every, decimal, encoding)
-    how = Instructions(Reading(**keywords, others={"choice": choice}), skip_unknown, offsets, new_design)
+    others = {"choice": choice, "truth": truth, "batch": batch or None}
+    how = Instructions(Reading(**keywords, others=others), skip_unknown, offsets, new_design, final)
     offered = co.load_design(design)
     check_coefficients(coefficients, offered)
 
@@ -124,6 +124,8 @@ def _tables(paid: co.Settlement) -> dict[str, pd.DataFrame]:
     }
     if paid.changed is not None:
         tables["changed"] = paid.changed
+    if paid.held is not None:
+        tables["held"] = paid.held
     if paid.coefficients is not None:
         tables["coefficients"] = coefficient_table(paid.coefficients)
     return tables

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr, chdtrc, chdtri
 
-from contract_opt.arrays import Floats, Indices
+from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.payroll.attention import ignores_the_task
 from contract_opt.payroll.repricing import Panels
 from contract_opt.reports.reports import Reports
-from contract_opt.reports.roles import Roles
 
 FALSE_ALARM = 0.01  # the chance that the audit names anyone, if all keep to the design under Gaussian errors
+IGNORES = "ignores the task"
 _QUIET_FROM = 10  # reports; in fewer, rounding alone can put a sensor on the average
 _RARE = 0.1  # of a sensor's reports; disputes more common than this are its own doing
 
@@ -24,16 +25,19 @@ class Blame:
     disputed: Indices  # the reports of wild rounds in which no majority agrees, as in a round of two
 
 
-def blame(roles: Roles, reports: Reports, ratios: Floats) -> Blame:
+def blame(panels: Panels, ratios: Floats) -> Blame:
     """Measures the others in a round with a slip against their own estimate.
 
     Parameters
     ----------
-    roles, reports
+    panels
         What is being settled.
     ratios
         Each report's squared residual from its whole round's estimate, over the designed variance.
     """
+    if not panels.score.uses_peers:  # against the truth, a slip harms only its maker
+        return Blame(ratios, np.empty(0, dtype=np.intp))
+    roles, reports = panels.roles, panels.reports
     # By chance, hardly any settlement has a report beyond this.
     limit = roles.noisiest * chdtri(1, FALSE_ALARM / len(ratios))
     wild = np.flatnonzero(ratios > limit)
@@ -71,10 +75,12 @@ def audit(panels: Panels, ratios: Floats, payment: Floats) -> pd.DataFrame:
     tested = count - np.bincount(sensor[untested], minlength=n)
     squares = np.bincount(sensor, np.where(untested, 0.0, ratios), n)
     level = FALSE_ALARM / 2 / (int(np.count_nonzero(tested)) or 1)
+    freedom = 2 / (panels.kind.batch.kurtosis - 1)  # of one square, which is 1 for Gaussian errors
     findings = [
+        _inattentive(panels, level),
         tested == 0,
-        chdtrc(tested, squares / roles.noisiest) < level,
-        (chdtr(tested, squares / roles.quietest) < level) & (tested >= _QUIET_FROM),
+        chdtrc(freedom * tested, freedom * squares / roles.noisiest) < level,
+        (chdtr(freedom * tested, freedom * squares / roles.quietest) < level) & (tested >= _QUIET_FROM),
     ]
     return pd.DataFrame(
         {
@@ -82,7 +88,23 @@ def audit(panels: Panels, ratios: Floats, payment: Floats) -> pd.DataFrame:
             "paid": np.bincount(sensor, payment[due], n).astype(float),
             "expected": np.bincount(sensor, roles.payment[reports.role[due]], n).astype(float),
             "residual_ratio": squares / tested,
-            "verdict": np.select(findings, ["not tested", "noisier", "quieter"], "as designed"),
+            "verdict": np.select(findings, [IGNORES, "not tested", "noisier", "quieter"], "as designed"),
         },
         reports.sensors,
     )
+
+
+def _inattentive(panels: Panels, level: float) -> Flags:
+    """For each sensor, whether its answers ignore what the truth, or else the rest of each round, says."""
+    reports, rounds, everything = panels.reports, panels.rounds, slice(None)
+    # The estimate without a report is further from it than the whole round's, by 1/(1 − w).
+    expected = reports.value + rounds.residuals() / np.sqrt(rounds.own_share())
+    comparable = ~rounds.lone()
+    if not panels.score.uses_peers:
+        known = ~np.isnan(panels.truth(everything))
+        expected, comparable = np.where(known, panels.truth(everything), expected), comparable | known
+    comparable &= panels.claims.due & np.isfinite(expected)
+    rows = everything if comparable.all() else comparable
+    alike = not panels.roles.estimate.needs_names
+    sensor, n = reports.sensor[rows], len(reports.sensors)
+    return ignores_the_task(sensor, reports.value[rows], expected[rows], n, level, alike)

@@ -6,16 +6,24 @@ from functools import cached_property
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.design.result import Design
+from contract_opt.errors import InputError
+from contract_opt.payroll.offsets import OffsetsLike, offsets_of
+from contract_opt.reports.reading import Reading
+from contract_opt.reports.report_table import read_reports
 from contract_opt.reports.reports import Reports
+from contract_opt.tables.reader import TableLike
 
 
 @dataclass(frozen=True)
 class Claims:
-    """Arrays over reports. One that is not due was paid before, and counts only as a peer."""
+    """Arrays over reports. One that is not due counts only as a peer."""
 
     reports: Reports  # with the values as they were reported
     offset: Floats  # what is subtracted from each value
     due: Flags
+    waited: Flags | None = None  # which a ledger has held since an earlier run
+    held: Flags | None = None  # which are not due yet, and wait in the ledger
 
     @cached_property
     def due_rows(self) -> Indices | slice:
@@ -30,3 +38,33 @@ class Claims:
         if not self.offset.any():
             return self.reports
         return replace(self.reports, value=self.reports.value - self.offset)
+
+
+def read_claims(
+    source: TableLike, design: Design, reading: Reading, skip_unknown: bool, offsets: OffsetsLike | None
+) -> Claims:
+    """A table's reports, which are all due. The arguments are those of `settle`."""
+    others, notes = dict(reading.others), []
+    if design.checked:
+        others["truth"] = others.get("truth") or "truth"
+    elif others.pop("truth", None):
+        notes.append("The design has no checks, so the truth is not used. A problem takes them as checked.")
+    if design.problem.batch == 1 and others.pop("batch", None) not in (None, "batch"):
+        notes.append("The design pays each report by itself, so the column of batches is not used.")
+    reports = read_reports(source, design, replace(reading, others=others), skip_unknown)
+    if design.problem.batch > 1:
+        rule = "consecutive reports" if reports.batch is None else f"reports under one {others['batch']!r}"
+        reports = replace(reports, layout=f"{reports.layout} A batch is a sensor's {rule}.")
+    offset, offset_notes = offsets_of(reports, offsets)
+    reports = replace(reports, notes=(*reports.notes, *notes, *offset_notes))
+    return Claims(reports, offset, np.full(len(offset), True))
+
+
+def require_some_truth(claims: Claims) -> None:
+    """Refuses to pay a design with checks on no check at all."""
+    truth = claims.reports.truth
+    if truth is not None and np.isnan(truth).all():
+        raise InputError(
+            "The design pays on checks against the truth, and the column of truths is blank in every round. "
+            "Fill it in for the rounds that are checked."
+        )

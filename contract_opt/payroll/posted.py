@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from contract_opt.contracts.stating import stated_forecast
 from contract_opt.contracts.terms import assembled, columns_of
 from contract_opt.design.result import Design, replay_of
+from contract_opt.estimators.prior import Forecast
 from contract_opt.reports.roles import Roles, roles_of
 
 # A report that is exactly at the tolerance is within it, however its round's average rounds in binary.
@@ -24,3 +26,11 @@ def paid_roles(design: Design) -> Roles:
     if "tolerance" in columns:
         columns["tolerance"] = columns["tolerance"] * _AT_THE_LIMIT
     return replace(roles, contract=assembled(type(roles.contract), **columns))
+
+
+def paid_forecast(design: Design, roles: Roles) -> Forecast:
+    """How each role's reports are shrunk, under a posted offer to the digits of its sentence."""
+    forecast = replay_of(design).kind.score.forecast(roles.variance)
+    if design.problem.offer == "posted":
+        return stated_forecast(forecast)
+    return forecast

@@ -1,15 +1,16 @@
-"""Each report's terms in its own round, which may hold more or fewer reports than designed."""
+"""Each report's residual and terms in its own round, which may hold more or fewer reports than designed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from contract_opt.arrays import Column, Flags, Floats
+from contract_opt.arrays import Column, Flags, Floats, part
 from contract_opt.contracts.terms import Contract, assembled, taken
 from contract_opt.design.result import Design, replay_of
+from contract_opt.estimators.prior import Forecast
 from contract_opt.payroll.claims import Claims
-from contract_opt.payroll.posted import paid_roles
+from contract_opt.payroll.posted import paid_forecast, paid_roles
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,15 @@ class Terms:
 
 
 class Panels:
-    """Who is present in each round, and on what terms. A round of the designed size is full."""
+    """Who is present in each round, and on what terms. A round of the designed size is full.
+
+    The methods take some of the reports, and return an array over those.
+    """
 
     def __init__(self, design: Design, claims: Claims) -> None:
-        self._design, self.claims, self.reports = design, claims, claims.corrected
-        self.roles = paid_roles(design)
+        self.design, self.claims, self.reports = design, claims, claims.corrected
+        self.roles, self.kind = paid_roles(design), replay_of(design).kind
+        self.score, self._forecast = self.kind.score, paid_forecast(design, self.roles)
         self.rounds = self.roles.in_rounds(self.reports)
         self.open = np.zeros(len(self.rounds.size), dtype=bool)  # the rounds with a report that is due
         self.open[self.reports.round[claims.due_rows]] = True
@@ -39,24 +44,61 @@ class Panels:
     def implied_mse(self) -> float:
         """The design's mean squared error, averaged over the open rounds as they were staffed."""
         # Workers' choices from a menu show their efforts, which need not be the designed mix.
-        as_designed = self._full & (self._design.problem.offer != "menu")
+        as_designed = self._full & (self.design.problem.offer != "menu")
         if as_designed.all():
-            return self._design.mse
-        staffed = self.rounds.own_error + self._design.problem.shared_variance
-        errors = np.where(as_designed, self._design.mse, staffed)[self.rounds.estimated & self.open]
+            return self.design.mse
+        staffed = self.rounds.own_error + self.design.problem.shared_variance
+        errors = np.where(as_designed, self.design.mse, staffed)[self.rounds.estimated & self.open]
         return float(errors.mean()) if len(errors) else np.nan
+
+    def in_full_round(self, rows: slice) -> Flags:
+        """Whether the designed terms apply. Against the truth, it does not matter who else is present."""
+        return self._full[self.reports.round[rows]] | (not self.score.uses_peers)
+
+    def scored(self, rows: slice) -> Flags:
+        """Whether there is anything to judge the report by, and a sensor to be paid for it."""
+        recruited = self.roles.recruited[self.reports.role[rows]]
+        if self.score.uses_peers:
+            return recruited & ~self.rounds.lone(rows)
+        return recruited & ~np.isnan(self.truth(rows))
+
+    def truth(self, rows: slice) -> Column:
+        """NaN where it is not known."""
+        if self.reports.truth is None:
+            return np.nan
+        return self.reports.truth[rows]
+
+    def forecast(self, rows: slice) -> Forecast:
+        """How each report is shrunk before it is scored."""
+        return replace(self._forecast, shrinkage=part(self._forecast.shrinkage, self.reports.role[rows]))
+
+    def residuals(self, rows: slice) -> Floats:
+        """What pay rests on: the estimate or the truth, less the report or its forecast."""
+        from_estimate = self.rounds.residuals(rows)
+        if self.score.is_plain:
+            return from_estimate
+        value = self.reports.value[rows]
+        forecasts, own_share = self.forecast(rows).of(value), self.rounds.own_share(rows)
+        return self.score.residuals(value, forecasts, from_estimate, own_share, self.truth(rows))
+
+    def variance(self, rows: slice) -> Floats:
+        """Of the residual, if those present keep to the design."""
+        from_estimate = self.rounds.residual_variance(rows)
+        if self.score.is_plain:
+            return from_estimate
+        noise, own_share = self.roles.variance[self.reports.role[rows]], self.rounds.own_share(rows)
+        return self.score.variance(own_share, noise, np.maximum(from_estimate - own_share * noise, 0.0))
 
     def terms(self, rows: slice) -> Terms:
         """Full rounds keep the contract. In others the slope on own noise and the expected pay are kept."""
-        roles, role, round_of = self.roles, self.reports.role[rows], self.reports.round[rows]
-        contract, variance = taken(roles.contract, role), self.rounds.residual_variance(rows)
-        full = self._full[round_of]
+        roles, kind, role = self.roles, self.kind, self.reports.role[rows]
+        contract, variance, full = taken(roles.contract, role), self.variance(rows), self.in_full_round(rows)
         if full.all():
             return Terms(variance, contract, False)
         lone = self.rounds.lone(rows)
         variance[lone] = 0.0
         steeper = np.where(lone, 0.0, roles.own_share[role] / self.rounds.own_share(rows))
-        kind, designed = replay_of(self._design).kind, roles.residual_variance[role]
+        designed = roles.residual_variance[role]
         changes, weakened = kind.repriced(contract, designed, variance, steeper)
         for name, column in changes.items():
             np.copyto(column, getattr(contract, name), where=full)

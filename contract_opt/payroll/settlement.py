@@ -38,6 +38,8 @@ class Settlement:
     changed
         With a ledger, the paid reports that the table now has with another value or leaves out: round,
         sensor, the `value` that was paid for, the value `now`, and the payment, which stands.
+    held
+        With a ledger and batches, the round and sensor of the reports that wait for a later run.
     """
 
     estimates: pd.Series
@@ -52,6 +54,7 @@ class Settlement:
     coefficients: pd.DataFrame | None = None
     layout: str = ""
     changed: pd.DataFrame | None = None
+    held: pd.DataFrame | None = None
     _history: History = field(default_factory=dict, kw_only=True)
 
     def payouts(self, unit: float | str | Decimal = 0.01) -> pd.Series:

@@ -2,13 +2,15 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from contract_opt.arrays import Floats
 from contract_opt.design.result import Design
-from contract_opt.errors import listed
-from contract_opt.payroll.audit import Blame
+from contract_opt.errors import listed, quoted
+from contract_opt.payroll.audit import IGNORES, Blame
 from contract_opt.payroll.paying import FLAGS, SWING, Paid, outlier_limit
 from contract_opt.payroll.repricing import Panels
+from contract_opt.payroll.spending import spending_notes
 from contract_opt.reports.names import note_on
 from contract_opt.reports.reports import Reports
 
@@ -21,18 +23,59 @@ _UNCHECKED = "These count as lone, since no other report in the round can check 
 
 
 def settlement_notes(
-    design: Design, panels: Panels, paid: Paid, blamed: Blame, audited: pd.DataFrame
+    panels: Panels, paid: Paid, flag: NDArray[np.int8], blamed: Blame, audited: pd.DataFrame
 ) -> tuple[str, ...]:
-    counts = np.bincount(paid.flag[paid.flag >= 0], minlength=len(FLAGS))
+    """On the reading, the reports, the batches, the rounds, the sensors and the total, in that order."""
+    counts = np.bincount(flag[flag >= 0], minlength=len(FLAGS))
     return (
         *panels.reports.notes,
         *(f"{text}: {count:,}." for count, text in zip(counts, FLAGS.values(), strict=True) if count),
         *_wildest(panels, paid.squares, blamed),
+        *_held(panels),
+        *odd_batches(paid),
         *_thin_rounds(panels),
         *_added_risk(panels.reports, paid),
-        *_missed_mse(design, panels),
-        *_warnings(design, audited),
+        *_missed_mse(panels.design, panels),
+        *_warnings(panels.design, audited),
+        *spending_notes(panels, paid, float(audited["expected"].sum())),
     )
+
+
+def _held(panels: Panels) -> list[str]:
+    """Who waits for how much."""
+    held, reports = panels.claims.held, panels.reports
+    if held is None or not held.any():
+        return []
+    count = np.bincount(reports.sensor[held])
+    named = listed(np.flatnonzero(count), 5, lambda row: f"{quoted(reports.sensors[row])} ({count[row]:,})")
+    needs = "is complete" if panels.score.uses_peers else "is complete and has a truth"
+    return [
+        f"Reports that are held in the ledger until their batch {needs}: {count.sum():,}, of {named}. When "
+        "no more will come, pay them with final=True or --final."
+    ]
+
+
+def odd_batches(paid: Paid) -> list[str]:
+    """The batches whose size, or number of scored reports, is not the designed one."""
+    if paid.batches is None:
+        return []
+    panels, batches, scored = paid.batches.panels, paid.batches.batches, paid.batches.scored
+    designed, sensor = panels.kind.batch, panels.reports.sensor[batches.rows[batches.last]]
+    whole = batches.size == designed.rounds
+    findings = {
+        f"Short batches, of under {designed.rounds:,} reports": batches.size < designed.rounds,
+        f"Long batches, of over {designed.rounds:,} reports": batches.size > designed.rounds,
+        f"Batches with other than {designed.scored:,} scored reports": whole & (scored != designed.scored),
+    }
+    notes = []
+    for finding, odd in findings.items():
+        if (odd := odd & (scored > 0)).any():
+            named = listed(panels.reports.sensors[np.unique(sensor[odd])])
+            notes.append(
+                f"{finding}, which are repriced to keep the expected pay: {np.count_nonzero(odd):,} of "
+                f"{len(odd):,}, from {named}."
+            )
+    return notes
 
 
 def _wildest(panels: Panels, ratios: Floats, blamed: Blame) -> list[str]:
@@ -54,7 +97,7 @@ def _thin_rounds(panels: Panels) -> list[str]:
     """What a round can lack although it has several reports."""
     reports, rounds = panels.reports, panels.rounds
     unfitted = reports.rounds[~rounds.estimated & (rounds.size > 0) & panels.open]
-    lone = np.flatnonzero(rounds.lone() & panels.claims.due)
+    lone = np.flatnonzero(rounds.lone() & panels.claims.due & panels.score.uses_peers)
     lone = lone[(rounds.size[reports.round[lone]] > 1) & panels.roles.recruited[reports.role[lone]]]
     return note_on(unfitted, _UNFITTED) + note_on(lone, _UNCHECKED, 3, reports.describe)
 
@@ -96,6 +139,11 @@ def _missed_mse(design: Design, panels: Panels) -> list[str]:
 def _warnings(design: Design, audited: pd.DataFrame) -> list[str]:
     causes = {"noisier": "shirking or a wrong curve", "quieter": "copying, collusion or a wrong curve"}
     notes = [] if design.certificate.ok else ["This design is not certified."]
+    if named := listed(audited.index[audited["verdict"] == IGNORES]):
+        notes.append(
+            f"The answers of {named} ignore the task: they do not follow what the others found, which "
+            "suggests guessing or a stuck sensor. They are paid as they stand."
+        )
     for verdict, cause in causes.items():
         if named := listed(audited.index[audited["verdict"] == verdict]):
             notes.append(f"Reports are {verdict} than designed for {named}, which suggests {cause}.")

@@ -5,21 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from contract_opt.arrays import quiet
+from contract_opt.arrays import Flags, Floats, Indices, quiet
 from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError, quoted
 from contract_opt.payroll.audit import audit, blame
-from contract_opt.payroll.claims import Claims
+from contract_opt.payroll.batches import holding_back, is_batched
+from contract_opt.payroll.claims import Claims, read_claims, require_some_truth
 from contract_opt.payroll.ledger.book import Ledger, open_ledger
-from contract_opt.payroll.offsets import OffsetsLike, offsets_of
-from contract_opt.payroll.paying import FLAGS, Paid, pay_reports
+from contract_opt.payroll.offsets import OffsetsLike
+from contract_opt.payroll.paying import FLAGS, flags_of, pay_reports
 from contract_opt.payroll.payouts import exact_totals
 from contract_opt.payroll.repricing import Panels
 from contract_opt.payroll.settlement import Settlement
 from contract_opt.payroll.settlement_notes import settlement_notes
 from contract_opt.reports.reading import Headings, Missing, Period, Reading, Where
-from contract_opt.reports.report_table import read_reports
+from contract_opt.reports.reports import Reports
 from contract_opt.tables.reader import TableLike
 from contract_opt.tables.text import PathLike
 
@@ -32,6 +34,7 @@ class Instructions:
     skip_unknown: bool = False
     offsets: OffsetsLike | None = None
     new_design: bool = False
+    final: bool = False
 
 
 def settle(
@@ -48,9 +51,12 @@ def settle(
     skip_unknown: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
+    truth: str | None = None,
+    batch: str | None = "batch",
     offsets: OffsetsLike | None = None,
     ledger: PathLike | None = None,
     new_design: bool = False,
+    final: bool = False,
     dry_run: bool = False,
 ) -> Settlement:
     """Pays reports by a design's contract.
@@ -83,6 +89,12 @@ def settle(
         Whether to leave out, with a note, a name that a tailored design lacks. Otherwise it is an error.
     decimal, encoding
         The decimal mark and the text encoding, where the file leaves them in doubt.
+    truth
+        For a design with checks, the heading of the true values, which are blank in unchecked rounds. By
+        default it is "truth".
+    batch
+        For a design with batches, the heading of the column that labels each sensor's batches. Without such
+        a column, or with None, a batch is a sensor's consecutive reports.
     offsets
         What to subtract from each sensor's reports: a `NoiseFit`, a dict or Series by sensor, or a table
         with the columns sensor and offset.
@@ -91,6 +103,8 @@ def settle(
         the new ones are added to it.
     new_design
         Whether a ledger that was kept under another design goes on under this one. Otherwise it is an error.
+    final
+        Whether to pay short batches now, repriced. Otherwise a ledger holds them for a later export.
     dry_run
         Whether to leave the ledger as it is, so as to see what it would pay.
 
@@ -108,40 +122,43 @@ def settle(
     10.17
     """
     replay_of(design)
-    _require_switches(ledger, skip_unknown=skip_unknown, new_design=new_design, dry_run=dry_run)
-    reading = Reading(round, sensor, value, where, missing, every, decimal, encoding, {"choice": choice})
+    require_switches(skip_unknown=skip_unknown, new_design=new_design, final=final, dry_run=dry_run)
+    if new_design and ledger is None:
+        raise InputError("new_design is for a ledger. Give the ledger too, or leave it out.")
+    others = {"choice": choice, "truth": truth, "batch": batch}
+    reading = Reading(round, sensor, value, where, missing, every, decimal, encoding, others)
+    how = Instructions(reading, skip_unknown, offsets, new_design, final)
     with nullcontext() if ledger is None else open_ledger(ledger) as book:
-        settlement = draw_up(design, reports, Instructions(reading, skip_unknown, offsets, new_design), book)
+        settlement = draw_up(design, reports, how, book)
         if book and not dry_run:
             book.commit(exact_totals(settlement.payments, settlement.totals.index), None, {})
     return settlement
 
 
-def _require_switches(ledger: PathLike | None, **switches: bool) -> None:
-    """Refuses a switch that is not true or false, or that needs a ledger and has none."""
+def require_switches(**switches: bool) -> None:
+    """Refuses a switch that is not true or false."""
     for name, switch in switches.items():
         if not isinstance(switch, bool | np.bool_):
             raise InputError(f"{name} must be true or false, not {quoted(switch)}.")
-    if switches["new_design"] and ledger is None:
-        raise InputError("new_design is for a ledger. Give the ledger too, or leave it out.")
 
 
 @quiet
 def draw_up(design: Design, source: TableLike, how: Instructions, ledger: Ledger | None) -> Settlement:
     """The settlement, entered in the ledger but not yet committed to its file."""
-    reports = read_reports(source, design, how.reading, how.skip_unknown)
-    offset, offset_notes = offsets_of(reports, how.offsets)
-    reports = replace(reports, notes=(*reports.notes, *offset_notes))
-    claims = Claims(reports, offset, np.full(len(offset), True))
+    claims = read_claims(source, design, how.reading, how.skip_unknown, how.offsets)
     if ledger is None:
+        require_some_truth(claims)
         return _settlement(design, claims)
     claims = ledger.compare(design, claims, how.new_design)
+    if is_batched(design) and not how.final:
+        claims = holding_back(design, claims)
     settlement = _settlement(design, claims)
     ledger.enter(claims, settlement.payments["payment"].to_numpy())
     return replace(
         settlement,
         notes=(*ledger.notes, *settlement.notes),
         changed=ledger.changed,
+        held=None if claims.held is None else _labels(claims.reports, claims.held),
         _history=ledger.history(settlement.totals.index),
     )
 
@@ -150,11 +167,9 @@ def _settlement(design: Design, claims: Claims) -> Settlement:
     """Pays and audits the reports that are due."""
     panels = Panels(design, claims)
     reports, paid = panels.reports, pay_reports(panels)
-    if not np.isfinite(paid.payment).all():
-        culprit = reports.describe(int(np.abs(reports.value).argmax()))
-        raise InputError(f"Payments cannot be worked out, since {culprit} makes them overflow. Correct it.")
-    payments, flags = _payments_and_flags(claims, paid)
-    blamed = blame(panels.roles, reports, paid.squares)
+    flag = flags_of(panels, paid)
+    payments, flags = _payments_and_flags(claims, paid.payment, flag)
+    blamed = blame(panels, paid.squares)
     audited = audit(panels, blamed.ratios, paid.payment)
     rounds, coefficients = reports.rounds.rename("round"), panels.rounds.coefficients
     return Settlement(
@@ -165,22 +180,26 @@ def _settlement(design: Design, claims: Claims) -> Settlement:
         audited,
         float(audited["paid"].sum()),
         float(audited["expected"].sum()),
-        settlement_notes(design, panels, paid, blamed, audited),
+        settlement_notes(panels, paid, flag, blamed, audited),
         panels.implied_mse,
         pd.DataFrame(coefficients, rounds) if coefficients else None,
         reports.layout,
     )
 
 
-def _payments_and_flags(claims: Claims, paid: Paid) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _labels(reports: Reports, rows: Flags | Indices | slice) -> pd.DataFrame:
+    """The round and the sensor of some reports."""
+    round, sensor = reports.round[rows], reports.sensor[rows]
+    labels = {"round": reports.rounds.array.take(round), "sensor": reports.sensors.array.take(sensor)}
+    return pd.DataFrame(labels, copy=False)
+
+
+def _payments_and_flags(
+    claims: Claims, payment: Floats, flag: NDArray[np.int8]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each report that is due, and those of the rows that have a flag."""
-    reports, due = claims.reports, claims.due_rows
-    columns = {
-        "round": reports.rounds.array.take(reports.round[due]),
-        "sensor": reports.sensors.array.take(reports.sensor[due]),
-        "payment": paid.payment[due],
-    }
-    payments, flag = pd.DataFrame(columns, copy=False), paid.flag[due]
+    payments, flag = _labels(claims.reports, claims.due_rows), flag[claims.due_rows]
+    payments["payment"] = payment[claims.due_rows]
     flagged = np.flatnonzero(flag >= 0)
     flags = payments.take(flagged).set_axis(flagged)
     flags["flag"] = pd.Index(list(FLAGS)).take(flag[flagged])

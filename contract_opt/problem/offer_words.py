@@ -19,6 +19,8 @@ def offer_in_words(replay: Replay, terms: dict[str, float]) -> str:
     if kind.score.prior is not None:
         noise = float(replay.noise[replay.hired.argmax()])
         sentences.append(_adjusting(stated_forecast(kind.score.forecast(noise))))
+    if kind.batch.rounds > 1:
+        sentences.append("In a batch of another size, the terms are adjusted to keep the expected pay.")
     return " ".join(sentences)
 
 

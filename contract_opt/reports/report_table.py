@@ -50,7 +50,7 @@ def read_reports(source: TableLike, design: Design, reading: Reading, skip_unkno
     if entries.layout.is_wide and payees.anyone:
         _require_one_quantity(entries, payees, float(design.variance[design.recruited].max()))
     rounds = entries.rounds
-    notes += _size_notes(entries, sensor, design.panel_size) + unanimous_notes(rounds, entries.value)
+    notes += _size_notes(entries, sensor, design) + unanimous_notes(rounds, entries.value)
     return Reports(
         rounds.labels,
         match.sensors,
@@ -99,12 +99,13 @@ def _require_one_quantity(entries: Entries, payees: Payees, variance: float) -> 
         raise doubt(entries.table, reason)
 
 
-def _size_notes(entries: Entries, sensor: Indices, designed: int) -> list[str]:
+def _size_notes(entries: Entries, sensor: Indices, design: Design) -> list[str]:
     """Notes on rounds that seem merged or split. If all are split, no work is checked, so that is refused."""
-    rounds, source = entries.rounds, entries.table.source
+    rounds, source, designed = entries.rounds, entries.table.source, design.panel_size
     size = np.bincount(rounds.code)
     lone = np.count_nonzero(size == 1)
-    if designed > 1 and lone >= _FEW_ROUNDS and sensor.min() < sensor.max():
+    needs_peers = designed > 1 and not design.checked
+    if needs_peers and lone >= _FEW_ROUNDS and sensor.min() < sensor.max():
         if lone == len(size):
             raise InputError(
                 f"{source}: no round has two reports, so none can be checked. {split_remedy(rounds)}"

@@ -7,10 +7,9 @@ import numpy as np
 from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.contracts.terms import Contract, columns_of, taken
 from contract_opt.design.result import Design, replay_of
-from contract_opt.errors import InputError, NotApplicableError
+from contract_opt.errors import InputError
 from contract_opt.estimators.estimate import Estimate
 from contract_opt.estimators.rounds import Rounds
-from contract_opt.problem.problem import game_of
 from contract_opt.reports.reports import Reports
 from contract_opt.sensors.sensors import pool_of
 
@@ -50,11 +49,6 @@ def goes_by_name(design: Design) -> bool:
 def roles_of(design: Design) -> Roles:
     """A role for each sensor, or under a posted offer one for all."""
     replay = replay_of(design)
-    for option in ("batch", "prior", "checked"):
-        if option in game_of(design.problem).options:
-            raise NotApplicableError(
-                f"A design with {option} cannot be settled. Use simulate to play it out."
-            )
     weight = design.weight / replay.attendance  # a drawn panel shares out the pool's weight
     roles = Roles(
         estimate=replay.estimate,

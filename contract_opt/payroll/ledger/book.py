@@ -17,6 +17,7 @@ from contract_opt.payroll.claims import Claims
 from contract_opt.payroll.ledger import differences
 from contract_opt.payroll.ledger.fingerprint import fingerprint
 from contract_opt.payroll.ledger.format import Run, empty_ledger, read_ledger, with_run
+from contract_opt.payroll.ledger.joining import joined
 from contract_opt.payroll.ledger.lock import locked
 from contract_opt.payroll.ledger.matching import Matching, match, written
 from contract_opt.payroll.payouts import History
@@ -67,7 +68,7 @@ class Ledger:
         return [note]
 
     def compare(self, design: Design, claims: Claims, new_design: bool) -> Claims:
-        """The export's reports, of which those that were paid are no longer due, and their absent peers."""
+        """The export's reports, of which those that were paid are no longer due, and what `joined` adds."""
         reports, contents = claims.reports, self._contents
         self._run = Run(datetime.now(UTC).isoformat(" ", "seconds"), fingerprint(design), reports.round_rule)
         self._require_same_rules(new_design)
@@ -85,7 +86,10 @@ class Ledger:
             *differences.change_notes(self.changed),
             *differences.relabelled_rounds(matching),
         ]
-        return self._with_absent_peers(replace(claims, due=due), matching)
+        runs = [number for number, run in enumerate(contents.runs, 1) if run.design == self._run.design]
+        usable = matching.records["run"].isin(runs).to_numpy()
+        claims, self._round_names = joined(replace(claims, due=due), matching, usable)
+        return claims
 
     def _require_same_rules(self, new_design: bool) -> None:
         """Refuses another way of making rounds and, unless it is meant, another design."""
@@ -105,6 +109,11 @@ class Ledger:
                 f"The ledger {self.path} was kept under a different design. Give that design. If the offer "
                 "has changed, give new_design=True or --new-design, to pay all that is unpaid by this one."
             )
+        if len(self._contents.held):
+            raise InputError(
+                f"The ledger {self.path} holds reports that were made under the old design. First settle "
+                "the last export by that design, with final=True or --final."
+            )
         self.notes.append("The ledger goes on under a new design. What the old one paid stands.")
 
     def _settled_notes(self, matching: Matching, due: Flags) -> list[str]:
@@ -112,8 +121,10 @@ class Ledger:
         reports, notes = matching.reports, []
         if not due.all():
             notes.append(f"Reports that the ledger has paid, and are not paid again: {np.sum(~due):,}.")
-        if not due.any():
+        if (matching.record >= 0).all():
             notes.append(f"Nothing is new since the ledger's run of {self._contents.runs[-1].time}.")
+        if dropped := np.count_nonzero(matching.withdrawn[len(self._contents.paid) :]):
+            notes.append(f"Held reports that the export now leaves out, and are not paid: {dropped:,}.")
         paid_rounds = matching.record_round[: len(self._contents.paid)]
         late = np.flatnonzero((matching.record < 0) & np.isin(reports.round, paid_rounds))
         if len(late):
@@ -122,33 +133,6 @@ class Ledger:
                 f"{listed(late, 3, reports.describe)}."
             )
         return notes
-
-    def _with_absent_peers(self, claims: Claims, matching: Matching) -> Claims:
-        """Adds the records that the export lacks, in the rounds that have something to pay."""
-        reports, records = claims.reports, matching.records
-        # Under another design, a record's terms are not this one's.
-        runs = [number for number, run in enumerate(self._contents.runs, 1) if run.design == self._run.design]
-        absent = ~matching.repeated & ~matching.withdrawn & records["run"].isin(runs).to_numpy()
-        wanted = absent & np.isin(matching.record_round, reports.round[claims.due])
-        self._round_names = matching.round_names
-        if not wanted.any():
-            return claims
-        added, exported = records[wanted], written(reports.sensors)
-        strangers = pd.Index(added["sensor"].unique(), dtype=object).difference(exported, sort=False)
-        sensor = exported.append(strangers).get_indexer(added["sensor"])
-        joined = replace(
-            reports,
-            sensors=_extended(reports.sensors, strangers),
-            round=np.append(reports.round, matching.record_round[wanted]),
-            sensor=np.append(reports.sensor, sensor),
-            role=np.append(reports.role, added["terms"].astype(np.intp)),
-            value=np.append(reports.value, added["value"]),
-        )
-        return Claims(
-            joined,
-            np.append(claims.offset, added["offset"]),
-            np.append(claims.due, np.full(len(added), False)),
-        )
 
     def history(self, sensors: pd.Index) -> History:
         """What earlier runs owed and paid to these sensors."""
@@ -161,16 +145,40 @@ class Ledger:
         return history
 
     def enter(self, claims: Claims, payment: Floats) -> None:
-        """Makes ready the rows for the reports that are due, with a `payment` for each."""
-        reports, due = claims.reports, claims.due
-        columns = {
-            "round": self._round_names.take(reports.round[due]),
-            "sensor": written(reports.sensors).take(reports.sensor[due]),
-            "terms": reports.role[due],
-            "value": reports.value[due],
-            "offset": claims.offset[due],
+        """Makes ready the rows for the reports that are due, with a `payment` for each, or are held."""
+        held = np.zeros(len(claims.due), dtype=bool) if claims.held is None else claims.held
+        self._entries = {
+            "report": self._rows(claims, claims.due).assign(payment=payment),
+            "held": self._rows(claims, held),
         }
-        self._entries = {"report": pd.DataFrame(columns).assign(payment=payment)}
+
+    def _rows(self, claims: Claims, chosen: Flags) -> pd.DataFrame:
+        """Some reports as the ledger keeps them."""
+        reports = claims.reports
+        rows = pd.DataFrame(
+            {
+                "round": self._round_names.take(reports.round[chosen]),
+                "sensor": written(reports.sensors).take(reports.sensor[chosen]),
+                "terms": reports.role[chosen],
+                "value": reports.value[chosen],
+                "offset": claims.offset[chosen],
+            }
+        )
+        if reports.truth is not None:
+            rows["truth"] = reports.truth[chosen]
+        if reports.batch is not None:
+            code, labels = reports.batch
+            rows["batch"] = written(labels).take(code[chosen])
+        return rows
+
+    def _has_news(self) -> bool:
+        """Whether the run pays anything, or changes what is held."""
+        held = self._entries["held"]
+        now, before = (
+            set(rows[held.columns].fillna({"truth": np.inf}).itertuples(index=False))
+            for rows in (held, self._contents.held)
+        )
+        return len(self._entries["report"]) > 0 or now != before
 
     def commit(self, totals: pd.Series, payouts: pd.Series | None, files: Mapping[Path, Writer]) -> None:
         """Writes the run's files, and last the ledger, so that it never counts as paid what they lack.
@@ -183,7 +191,7 @@ class Ledger:
             What else the run writes.
         """
         writers = dict(files)
-        if len(self._entries["report"]):
+        if self._has_news():
             rows = pd.DataFrame({"sensor": written(totals.index), "total": [f"{t:f}" for t in totals]})
             if payouts is not None:
                 rows["payout"] = [f"{payout:f}" for payout in payouts]
@@ -204,6 +212,8 @@ class Ledger:
         if not 1 <= run <= runs:
             raise InputError(f"The ledger {self.path} has no run {run}. It has {runs:,}, numbered from 1.")
         rows = rows[rows["run"] == run]
+        if rows.empty:
+            raise InputError(f"Run {run} only held reports, and paid nobody. Choose another with --run.")
         if (rows["payout"] == "").any():
             raise InputError(
                 f"Run {run} was settled in Python, so the ledger does not know how it was rounded. Its exact "
@@ -224,14 +234,3 @@ def open_ledger(path: PathLike) -> Iterator[Ledger]:
     real = given.resolve()
     with locked(real):
         yield Ledger(given, real.with_name(f".{real.name}.journal"))
-
-
-def _extended(labels: pd.Index, texts: pd.Index) -> pd.Index:
-    """An export's labels and some of a ledger's, which are numbers again if those are."""
-    if not len(texts):
-        return labels
-    if labels.dtype.kind == "i":
-        numbers = pd.to_numeric(texts, errors="coerce")
-        if numbers.dtype.kind == "i" and written(numbers).equals(texts):
-            texts = numbers
-    return labels.append(texts).rename(labels.name)
