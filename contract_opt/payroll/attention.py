@@ -1,11 +1,16 @@
 """Whose answers ignore the task: they stay the same, or vary with no regard to what the others found."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import stdtrit
 
 from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.payroll.repricing import Panels
 
 _FEWEST = 10  # reports from which a sensor is tested
+# From so many reports in all, a sensor with plenty is tested on one in eight, about a hundred or more.
+_LARGE, _PLENTY, _THINNING = 200_000, 800, 8
 _TAIL = 0.02  # the share of values at each end that is pulled in, so that a slip sways no slope
 _SAMPLE = 10_000  # values that are enough to find those ends
 _FOLLOWS = 3.0  # standard errors above zero at which a sensor's slope shows that it does look
@@ -13,28 +18,42 @@ _FOLLOWS = 3.0  # standard errors above zero at which a sensor's slope shows tha
 _LEAST_SCATTER = 0.25
 
 
-def ignores_the_task(
-    sensor: Indices, answer: Floats, expected: Floats, n: int, level: float, alike: bool
-) -> Flags:
-    """For each of n sensors.
-
-    Parameters
-    ----------
-    sensor, answer, expected
-        For each report: whose it is, its value, and what the truth or the round's other reports say.
-    level
-        The chance with which a sensor who looks may be named.
-    alike
-        Whether all sensors measure the same thing, so that their answers should follow it alike.
-    """
-    count = np.bincount(sensor, minlength=n)
+def ignores_the_task(panels: Panels, due: Indices, level: float) -> Flags:
+    """For each sensor, which has so many reports `due`. One who looks is named with the chance `level`."""
+    if due.max() < _FEWEST:
+        return np.zeros(len(due), dtype=bool)
+    sensor, answer, expected = _comparisons(panels, _enough_rows(panels, due))
+    count = np.bincount(sensor, minlength=len(due))
     tested = count >= _FEWEST
     if not tested.any():
         return tested
     named = _never_varies(sensor, answer, count, level / 2)
-    if alike:
+    if not panels.roles.estimate.needs_names:  # a regression's sites need not follow each other alike
         named |= _does_not_follow(sensor, _pulled_in(answer), _pulled_in(expected), count, level / 2)
     return named & tested
+
+
+def _enough_rows(panels: Panels, due: Indices) -> Indices:
+    """The reports that are due or, in a large payroll, a sample of those of each sensor that has plenty."""
+    chosen = panels.claims.due
+    if len(chosen) > _LARGE:
+        sampled = (due < _PLENTY)[panels.reports.sensor]
+        sampled[np.random.default_rng(0).integers(len(chosen), size=len(chosen) // _THINNING)] = True
+        chosen = chosen & sampled
+    return np.flatnonzero(chosen)
+
+
+def _comparisons(panels: Panels, rows: Any) -> tuple[Indices, Floats, Floats]:
+    """For those of the reports that have a truth or peers: the sensor, its answer, and what those say."""
+    reports, rounds = panels.reports, panels.rounds
+    answer = reports.value[rows]
+    # The estimate without a report is further from it than the whole round's, by 1/(1 − w).
+    expected = answer + rounds.residuals(rows) / np.sqrt(rounds.own_share(rows))
+    expected[rounds.lone(rows)] = np.nan
+    if reports.truth is not None:
+        expected = np.where(np.isnan(reports.truth[rows]), expected, reports.truth[rows])
+    known = np.isfinite(expected)
+    return reports.sensor[rows][known], answer[known], expected[known]
 
 
 def _never_varies(sensor: Indices, answer: Floats, count: Indices, level: float) -> Flags:
@@ -56,7 +75,7 @@ def _does_not_follow(sensor: Indices, y: Floats, x: Floats, count: Indices, leve
     """Whose slope of y on x is clearly below that of the others together, and not clearly above zero."""
 
     def total(column: Floats) -> Floats:
-        return np.bincount(sensor, column, len(count))
+        return np.bincount(sensor, column, len(count)).astype(float)
 
     sum_x, sum_y, size = total(x), total(y), np.maximum(count, 1)
     xx = total(x * x) - sum_x**2 / size

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr, chdtrc, chdtri
 
-from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.arrays import Floats, Indices
 from contract_opt.payroll.attention import ignores_the_task
 from contract_opt.payroll.repricing import Panels
 from contract_opt.reports.reports import Reports
@@ -77,7 +77,7 @@ def audit(panels: Panels, ratios: Floats, payment: Floats) -> pd.DataFrame:
     level = FALSE_ALARM / 2 / (int(np.count_nonzero(tested)) or 1)
     freedom = 2 / (panels.kind.batch.kurtosis - 1)  # of one square, which is 1 for Gaussian errors
     findings = [
-        _inattentive(panels, level),
+        ignores_the_task(panels, count, level),
         tested == 0,
         chdtrc(freedom * tested, freedom * squares / roles.noisiest) < level,
         (chdtr(freedom * tested, freedom * squares / roles.quietest) < level) & (tested >= _QUIET_FROM),
@@ -92,19 +92,3 @@ def audit(panels: Panels, ratios: Floats, payment: Floats) -> pd.DataFrame:
         },
         reports.sensors,
     )
-
-
-def _inattentive(panels: Panels, level: float) -> Flags:
-    """For each sensor, whether its answers ignore what the truth, or else the rest of each round, says."""
-    reports, rounds, everything = panels.reports, panels.rounds, slice(None)
-    # The estimate without a report is further from it than the whole round's, by 1/(1 − w).
-    expected = reports.value + rounds.residuals() / np.sqrt(rounds.own_share())
-    comparable = ~rounds.lone()
-    if not panels.score.uses_peers:
-        known = ~np.isnan(panels.truth(everything))
-        expected, comparable = np.where(known, panels.truth(everything), expected), comparable | known
-    comparable &= panels.claims.due & np.isfinite(expected)
-    rows = everything if comparable.all() else comparable
-    alike = not panels.roles.estimate.needs_names
-    sensor, n = reports.sensor[rows], len(reports.sensors)
-    return ignores_the_task(sensor, reports.value[rows], expected[rows], n, level, alike)

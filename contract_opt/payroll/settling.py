@@ -187,19 +187,19 @@ def _settlement(design: Design, claims: Claims) -> Settlement:
     )
 
 
-def _labels(reports: Reports, rows: Flags | Indices | slice) -> pd.DataFrame:
-    """The round and the sensor of some reports."""
+def _labels(reports: Reports, rows: Flags | Indices | slice, **more: Floats) -> pd.DataFrame:
+    """The round and the sensor of some reports, and `more` columns."""
     round, sensor = reports.round[rows], reports.sensor[rows]
     labels = {"round": reports.rounds.array.take(round), "sensor": reports.sensors.array.take(sensor)}
-    return pd.DataFrame(labels, copy=False)
+    return pd.DataFrame(labels | more, copy=False)
 
 
 def _payments_and_flags(
     claims: Claims, payment: Floats, flag: NDArray[np.int8]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each report that is due, and those of the rows that have a flag."""
-    payments, flag = _labels(claims.reports, claims.due_rows), flag[claims.due_rows]
-    payments["payment"] = payment[claims.due_rows]
+    due = claims.due_rows
+    payments, flag = _labels(claims.reports, due, payment=payment[due]), flag[due]
     flagged = np.flatnonzero(flag >= 0)
     flags = payments.take(flagged).set_axis(flagged)
     flags["flag"] = pd.Index(list(FLAGS)).take(flag[flagged])

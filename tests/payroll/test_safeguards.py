@@ -218,3 +218,12 @@ def test_nobody_ignores_a_task_that_never_changes_or_has_a_slip():
     table.loc[5, "value"] = 50_000
     for reports in flat, rare, table:
         assert "ignore" not in said(co.settle(design, reports))
+
+
+def test_a_large_payroll_still_names_a_guesser_with_many_reports_or_few():
+    design = solved(POOL)
+    table = played(design, 26_000)
+    table.loc[table["sensor"] == 2, "value"] = np.random.default_rng(1).normal(40, 15, 26_000)
+    table.loc[table.index[-8 * 30 :: 8], ["sensor", "value"]] = 99, 40
+    audit = co.settle(design, table).audit
+    assert audit.index[audit["verdict"] == "ignores the task"].tolist() == [2, 99]

@@ -137,14 +137,14 @@ def _agreement_cure(stage: Stage) -> str:
 
 
 def _prior_of(stage: Stage) -> dict[str, float]:
-    """To three digits: the reports' mean, and the covariance of a report with the rest of its round."""
+    """Rounded: the reports' mean, and the covariance of a report with the rest of its round."""
     panels = stage.panels
     compared = ~panels.rounds.lone() & panels.roles.recruited[panels.reports.role]
     value = panels.reports.value[compared]
     others = value + (panels.rounds.residuals() / np.sqrt(panels.rounds.own_share()))[compared]
     variance = np.cov(value, others)[0, 1] if len(value) > 1 else math.inf
     mean = panels.reports.value.mean()
-    places = 3 - math.floor(math.log10(variance) / 2) if 0 < variance < math.inf else 3
+    places = 1 - math.floor(math.log10(variance) / 2) if 0 < variance < math.inf else 3
     return {"mean": float(round(mean, places)), "variance": float(f"{variance:.3g}")}
 
 

@@ -62,7 +62,10 @@ def _relative_noise(design: Design, roles: Roles, role: np.ndarray, effort: Floa
     types = hired[np.unique(np.linspace(0, len(hired) - 1, _MOST_TYPES).astype(int))]
     efforts, which = np.unique(effort, return_inverse=True)
     noise = sum(curves.take(np.full(len(efforts), row)).map(_noise_at, efforts) for row in types)
-    return np.asarray(noise)[which] / design.variance[types].sum()
+    relative = np.asarray(noise) / design.variance[types].sum()
+    # A worker whose effort is that of some type is taken to be of that type.
+    designed = np.unique(design.effort[hired].astype(np.float32))
+    return np.where(np.isin(efforts.astype(np.float32), designed), 1.0, relative)[which]
 
 
 def _noise_at(curves: Curves, effort: Floats) -> Floats:

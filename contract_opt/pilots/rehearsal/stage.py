@@ -64,7 +64,7 @@ class Stage:
         """The payments for these residuals, averaged over the draws of the checks."""
         return np.mean([tariff(residual) for tariff in self._tariffs], axis=0)
 
-    def mean(self, column: Floats) -> float:
+    def mean(self, column: Floats | Flags) -> float:
         """Over the reports that count."""
         return float(column[self.counted].mean())
 

@@ -97,5 +97,5 @@ def _share(stage: Stage, amount: Floats, expected: Floats, least_variance: float
     error = (amount - ratio * expected) * np.sqrt(stage.batch_size)
     by_round = np.bincount(round, error[counted])
     clusters = max(len(np.unique(round)) / stage.mean(stage.batch_size), 2.0)
-    variance = max(by_round @ by_round * clusters / (clusters - 1), least_variance)
+    variance = max(float(by_round @ by_round) * clusters / (clusters - 1), least_variance)
     return Share(float(ratio), float(np.sqrt(variance) / total), clusters - 1)
