@@ -16,6 +16,7 @@ import levels
 import options
 import random_bonus
 import robustness
+import safeguards
 import speed
 import uncertain
 
@@ -41,6 +42,8 @@ SECTIONS = {
     "options": kinds.beside_plain,
     "solvers": kinds.beside_solvers,
     "uncertain": uncertain.speed,
+    "safeguards": safeguards.times,
+    "prices": safeguards.prices,
     "levels": levels.levels,
     "bonus": random_bonus.bonus_gaps,
     "hidden": options.hidden_types,
