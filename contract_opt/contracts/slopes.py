@@ -9,6 +9,7 @@ from contract_opt.estimators.scores import Score
 from contract_opt.sensors.pool import Pool
 
 _SAME = 1e-10  # a sensor's price this near the common one is the common one
+_AT_AN_END = 1e-9  # an effort this near the end of its piece, relatively, is there
 _TOKEN = 1e-3  # of a sensor's cost: the mean fine that keeps it at work when effort costs it nothing
 
 
@@ -73,5 +74,5 @@ def _common_or_own(pool: Pool, effort: Floats, price: Floats, common: Column) ->
 def _free(pool: Pool, effort: Floats) -> Flags:
     """Who could be induced to do a little more, or a little less."""
     low, high = (0.0, pool.curves.top) if pool.envelope is None else pool.envelope.efforts
-    inside = (effort > low * (1 + 1e-9)) & (effort < high * (1 - 1e-9))
+    inside = (effort > low * (1 + _AT_AN_END)) & (effort < high * (1 - _AT_AN_END))
     return np.logical_or.reduce(np.atleast_2d(inside))

@@ -27,6 +27,7 @@ class Contract:
         def weight(self) -> Floats | None: ...
 
     def pay(self, residual: ArrayLike) -> Floats:
+        """The payments for these residuals, whose last axis runs over sensors."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -40,11 +41,13 @@ class Contract:
 
 
 def _in_full(column: Floats) -> str:
+    """A column with every entry."""
     numbers = ", ".join(f"{term:.6g}" for term in column.ravel())
     return f"[{numbers}]" if column.ndim else numbers
 
 
 def _range(column: Floats) -> str:
+    """A column as the range of its entries."""
     least, most = f"{column.min():.6g}", f"{column.max():.6g}"
     return least if least == most else f"{least} to {most}"
 
@@ -73,6 +76,7 @@ def assembled(kind: type[Terms], **columns: Floats | None) -> Terms:
 
 
 def columns_of(contract: Contract) -> dict[str, Floats]:
+    """The terms by name, and the weights if there are any."""
     named = ((field.name, getattr(contract, field.name)) for field in fields(contract))
     return {name: column for name, column in named if column is not None}
 
@@ -85,10 +89,12 @@ def aligned(contract: Terms, pool: Pool) -> Terms:
 
 
 def taken(contract: Terms, rows: Any) -> Terms:
+    """The terms of some of the sensors."""
     return assembled(type(contract), **{name: column[rows] for name, column in columns_of(contract).items()})
 
 
 def residuals_for(contract: Contract, residual: ArrayLike) -> Floats:
+    """A user's residuals as an array that lines up with the terms."""
     try:
         array = np.asarray(residual, dtype=float)
         np.broadcast_shapes(array.shape, *(column.shape for column in columns_of(contract).values()))

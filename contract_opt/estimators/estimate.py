@@ -27,11 +27,14 @@ def sum_of_others(shares: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Estimate:
+    """A weighted average of the sensors' reports."""
+
     weight: Column  # one number stands for the plain average of all
     needs_names: ClassVar[bool] = False  # whether a report is of no use without knowing whose it is
 
     @cached_property
     def own_share(self) -> Column:
+        """How much of each sensor's own noise is in its residual."""
         return own_share(self.weight)
 
     @property

@@ -80,9 +80,11 @@ class RoundAverages(Rounds):
 
     @property
     def estimates(self) -> Floats:
+        """NaN for a round with no report that is used."""
         return self._anchor + self._shift
 
     def residuals(self, rows: slice = slice(None)) -> Floats:
+        """The estimate less the report."""
         round_of = self._round[rows]
         return self._shift[round_of] - (self._value[rows] - self._anchor[round_of])
 
@@ -91,9 +93,11 @@ class RoundAverages(Rounds):
         return (1 - 2 * self._share(rows)) * self._variance[rows] + self.own_error[self._round[rows]]
 
     def own_share(self, rows: slice = slice(None)) -> Floats:
+        """(1 − w)², with the weight that the report has in its round."""
         return (1 - self._share(rows)) ** 2
 
     def lone(self, rows: slice = slice(None)) -> Flags:
+        """Those in a round of fewer than two."""
         return self.size[self._round[rows]] < 2
 
     def slips(self, limit: float) -> tuple[Flags, Flags]:
@@ -104,4 +108,5 @@ class RoundAverages(Rounds):
         return slipped, (2 * np.bincount(round, slipped) >= count)[round]
 
     def _share(self, rows: slice) -> Floats:
+        """Each report's weight, as a share of its round's."""
         return self._weight[rows] / self._total[self._round[rows]]

@@ -17,24 +17,32 @@ if TYPE_CHECKING:
 
 
 class WeightedAverage(Estimator):
+    """Inverse-variance weights. A sensor's imprecision is its precision, with a minus sign."""
+
     measure, counts_heads = PRECISION, False
 
     def own_error(self, total: Any, size: Any) -> Any:
+        """One over the sum of precision."""
         return 1 / np.abs(np.minimum(total, 0.0))
 
     def total_for(self, own_error: Any, size: Any) -> Any:
+        """−1 over the error."""
         return -1 / np.float64(own_error)
 
     def total_per_error(self, own_error: float, size: int) -> float:
+        """One over the error squared."""
         return np.float64(own_error) ** -2
 
     def peer_variance(self, noise: Floats, own_error: float, sizes: tuple[int, int]) -> Floats:
+        """One over the precision that the others must supply."""
         return 1 / np.maximum(1 / np.float64(own_error) - 1 / noise, 0.0)
 
     def least_peer_variance(self, least_noise: Floats) -> Floats:
+        """One over the most precision that the others can supply."""
         return 1 / sum_of_others(1 / least_noise)
 
     def chosen(self, noise: Floats, hired: Flags | None = None) -> Estimate:
+        """Refused if one sensor would have all of the weight."""
         precision = np.where(True if hired is None else hired, 1 / noise, 0.0)
         weight = precision / precision.sum()
         if not weight.max() < 1 - 1e-9:
@@ -46,6 +54,7 @@ class WeightedAverage(Estimator):
         return Estimate(weight)
 
     def pose(self, program: Program) -> None:
+        """One variable for the sum of precision keeps the program sparse."""
         [precision] = program.curves("precision")
         counted = program.each(lambda i: program.hired[i] * precision[i])
         total = program.number("total", "the sum of the sensors' precision")
@@ -56,6 +65,7 @@ class WeightedAverage(Estimator):
         pose_by_leverage(program, weight, precision)
 
     def latex(self, over: str, size: str) -> str:
+        """Any weights that sum to one."""
         return rf"w_i \ge 0, \quad {over} w_i = 1"
 
 

@@ -20,6 +20,7 @@ _DEFAULTS = {"alpha": 1.0, "max_effort": np.inf, "risk_aversion": 0.0}  # which 
 
 
 def check_format(document: dict[str, Any]) -> None:
+    """Raises InputError for a file from a later release."""
     version = document.get("format", FORMAT)
     if type(version) is not int or version != FORMAT:
         raise InputError(
@@ -64,6 +65,7 @@ def groups_in(document: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _sensors_from(group: dict[str, Any], folder: Path) -> Sensors:
+    """The sensors of one `[[sensors]]` table."""
     for key in group:
         if key in (*PROBLEM_KEYWORDS, "sensors", "format", "epsilon"):
             raise InputError(f"{key} belongs to the whole problem. Move it above the first [[sensors]] line.")
@@ -88,6 +90,7 @@ def _sensors_from(group: dict[str, Any], folder: Path) -> Sensors:
 
 
 def document_of(problem: Problem) -> dict[str, Any]:
+    """A problem as the keys of a file, with all of its data inside."""
     return {
         **plain_keywords(problem),
         "sensors": [_group_document(group) for group in pool_of(problem.sensors).groups],
@@ -95,6 +98,7 @@ def document_of(problem: Problem) -> dict[str, Any]:
 
 
 def _group_document(group: Group | LevelGroup) -> dict[str, Any]:
+    """One `[[sensors]]` table, without the keys that are at their defaults."""
     if isinstance(group, LevelGroup):
         return levels_document(group)
     document: dict[str, Any] = {"n": group.n, "cost": group.cost.text, "noise": group.noise.text}

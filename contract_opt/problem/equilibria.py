@@ -11,8 +11,8 @@ from contract_opt.estimators.estimate import Estimate, own_share
 from contract_opt.problem.replay import Replay
 
 _LISTED_UP_TO = {True: 10, False: 5}  # sensors, by whether effort is dominant, and so quick to find
-_MOST_MOVES = 30
-_INDIFFERENT = 1e-7
+_MOST_MOVES = 30  # each moves half of those who want to, so this many settle any pool that settles
+_INDIFFERENT = 1e-7  # of the top pay: a smaller gain makes nobody come or go
 
 
 def gains_from_joining(replay: Replay, panel: Flags, noise: Floats) -> Floats:
@@ -67,4 +67,5 @@ def _played(replay: Replay, panel: Flags) -> tuple[Floats, float]:
 
 
 def _posted(replay: Replay, copies: int) -> Contract:
+    """The posted terms, for so many sensors."""
     return taken(replay.contract, np.full(copies, replay.hired.argmax()))

@@ -30,6 +30,8 @@ class Peers:
 
 @dataclass(frozen=True, eq=False)
 class Game:
+    """What `keywords.py` makes of a problem. Methods and bounds read this, and never the keywords."""
+
     estimator: Estimator
     contract: ContractKind[Any]
     goal: Goal
@@ -50,6 +52,7 @@ class Game:
 
     @property
     def pool(self) -> Pool:
+        """The sensors."""
         return self.estimator.pool
 
     @property
@@ -106,6 +109,7 @@ class Game:
         )
 
     def replay(self, contract: Contract, effort: Floats) -> Replay:
+        """What these efforts bring about under a contract, which may be of any kind."""
         kind, hired = kind_of(contract, self.pool, self.contract), None
         if self.recruit and contract.weight is not None:
             # A posted offer is also made to those who stay out. Any other is made only to those hired.

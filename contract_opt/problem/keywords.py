@@ -124,10 +124,12 @@ def _with_checks(pool: Pool, given: Mapping[str, Any], checked: int, paid_for: i
 
 
 def _with_size(pool: Pool, given: Mapping[str, Any], size: int) -> Game:
+    """The game with a panel of this size."""
     return game_from(pool, {**given, "panel_size": size})
 
 
 def _estimator(pool: Pool, given: Mapping[str, Any]) -> Estimator:
+    """How reports are combined."""
     if "panel_size" in given:
         return DrawnPanel(pool, given["panel_size"])
     if "regression" in given:

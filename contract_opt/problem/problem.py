@@ -204,6 +204,7 @@ class Problem:
         return f"Problem({self.sensors!r}, {', '.join(f'{k}={v!r}' for k, v in keywords_of(self).items())})"
 
     def _repr_latex_(self) -> str:
+        """A notebook shows a problem as its program."""
         return program_latex(game_of(self))
 
 
@@ -224,6 +225,7 @@ def plain_keywords(problem: Problem) -> dict[str, Any]:
 
 
 def game_of(problem: Problem) -> Game:
+    """The problem as the package works with it."""
     if not isinstance(problem, Problem):
         raise InputError(
             f"Expected a Problem, not {quoted(problem)}. Make one with Problem(sensors, mse=...) or load."
@@ -232,6 +234,7 @@ def game_of(problem: Problem) -> Game:
 
 
 def _panel_size(value: Any, n: int) -> int | str | None:
+    """A user's panel size, checked."""
     if isinstance(value, str) and value != "optimal":
         raise InputError(f'panel_size must be a whole number or "optimal", not {quoted(value)}.')
     return value if value is None or isinstance(value, str) else whole_number(value, "panel_size", 2, n)
@@ -245,6 +248,7 @@ def _floor(value: Any) -> float | None:
 
 
 def mistaken_keyword(keyword: str) -> InputError:
+    """The error for a keyword that no problem has, with the nearest that does."""
     if keyword.casefold() in ("epsilon", "eps", "ε", "ϵ"):
         return InputError(_TWO_EPSILONS)
     return unknown("keyword of a problem", keyword, [field.name for field in fields(Problem)])

@@ -15,6 +15,8 @@ from contract_opt.sensors.ranges import Ranges
 
 
 class Replay:
+    """Efforts under a contract, with the noise, the estimate and the residuals that follow."""
+
     def __init__(
         self,
         estimator: Estimator,
@@ -35,6 +37,7 @@ class Replay:
 
     @cached_property
     def hired(self) -> Flags:
+        """Who takes part."""
         return np.full(self.pool.n, True) if self._hired is None else self._hired
 
     @cached_property

@@ -8,10 +8,11 @@ from contract_opt.problem.requirements.requirement import latex_number
 from contract_opt.sensors.level_group import LevelGroup
 from contract_opt.sensors.pool import Group
 
-_GROUPS_SHOWN = 4
+_GROUPS_SHOWN = 4  # more would push the program off a notebook's screen
 
 
 def program_latex(game: Game) -> str:
+    """A line for each requirement, then the expected pay and the curves."""
     over = r"\sum_{i \in H}" if game.recruit else rf"\sum_{{i=1}}^{{{game.pool.n}}}"
     rows = [row for requirement in reversed(game.requirements) for row in requirement.latex(over)]
     rows += [("expected pay", game.contract.latex()), *_curves(game.pool.groups)]
@@ -20,6 +21,7 @@ def program_latex(game: Game) -> str:
 
 
 def _curves(groups: tuple[Group | LevelGroup, ...]) -> list[tuple[str, str]]:
+    """A line for each of the first few groups."""
     rows = [(f"{group.n:,} sensor" + "s" * (group.n > 1), _group(group)) for group in groups[:_GROUPS_SHOWN]]
     return rows + [(f"{len(groups) - _GROUPS_SHOWN:,} more groups", r"\dots")] * (len(groups) > _GROUPS_SHOWN)
 
@@ -42,6 +44,7 @@ def _group(group: Group | LevelGroup) -> str:
 
 
 def _symbol(name: str, column: object) -> str:
+    """A parameter's name as a letter, if it is one, and otherwise as upright text."""
     escaped = name.replace("_", r"\_")
     letter = sympy.latex(sympy.Symbol(name))
     text = letter if letter in (f"\\{name}", name[0]) else rf"\mathrm{{{escaped}}}"

@@ -8,7 +8,7 @@ from contract_opt.sensors.columns import number
 from contract_opt.sensors.pool import Pool
 from contract_opt.sensors.ranges import Ranges, parameter_names
 
-MAX_UNCERTAIN = 6
+MAX_UNCERTAIN = 6  # each one doubles the corners of a sensor's box of values
 
 
 def read_uncertainty(given: Any, pool: Pool) -> dict[str, float] | None:

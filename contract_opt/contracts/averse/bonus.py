@@ -23,25 +23,35 @@ from contract_opt.sensors.pool import Pool
 if TYPE_CHECKING:
     from contract_opt.programs.program import Program
 
-_NARROWEST, _WIDEST, _BITS = 1e-9, 7.0, 44  # of the threshold
+_NARROWEST, _WIDEST = 1e-9, 7.0  # of the threshold: beyond, a hit or a miss has few digits left
+_BITS = 44  # to which its log is found, which is twelve digits
+_DIFFERENCE = 1e-7  # a relative step in the threshold that shows which way pay is going
+_ROUNDING = 1e-12  # of the cap; and of the room, the incentive for an effort that costs nothing
+_FEW_EFFORTS = 300  # below which NumPy's cost for a step dominates, so that each tries 15 thresholds
 
 
 class AverseBonus(Averse[BonusContract], Bonus):
+    """A bonus for sensors who dislike risk."""
+
     def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        """The expected bonus less its premium, and the expected bonus."""
         chance = hit_chance(facing.shape, variance)
         paid = facing.strength * chance
         return paid * (1 - risk_aversion / 2 * facing.strength * (1 - chance)), paid
 
     def log_incentive(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        """That of a risk-neutral sensor, times 1 − r·B·(½ − H) for what effort does to the risk."""
         neutral, slope = Bonus.log_incentive(self, facing, risk_aversion, variance)
         t, stake = facing.shape / np.sqrt(variance), risk_aversion * facing.strength
         factor = np.maximum(1 - stake * (0.5 - chance_within(t)), 1e-300)
         return neutral + np.log(factor), slope - stake * steepness(t) / variance / factor
 
     def first_order_suffices(self, curves: Curves) -> bool:
+        """Never, since the premium is not concave in effort."""
         return False
 
     def strength_and_shape(self, contract: BonusContract, own_share: Column) -> tuple[Floats, Floats]:
+        """The bonus, and the tolerance on the distance from the others."""
         return contract.bonus, contract.tolerance / np.sqrt(own_share)
 
     def most_effort(self, curves: Curves) -> Floats:
@@ -55,15 +65,19 @@ class AverseBonus(Averse[BonusContract], Bonus):
         return curves.once("most averse effort", most, (self.least_payment, self.most_payment))
 
     def fewest_points(self, pool: Pool) -> int:
+        """Two more than without risk, which can add a local minimum."""
         return 8
 
     def least_pay(self, curves: Curves, effort: Floats, peer_variance: Any) -> tuple[Floats, Floats]:
+        """At the best threshold; infinite if that breaks the cap or lets a deviation pay."""
         search = _Thresholds(self, curves, effort, peer_variance, thorough=False)
         t = search.best()
         bonus, pay, chance = search.at(t)
         return np.where(search.fits(bonus, pay, chance) & search.deters(t, bonus), pay, np.inf), search.noise
 
     def thresholds(self, pool: Pool, effort: Floats, peer_variance: Floats) -> tuple[Floats, Floats, Floats]:
+        """Base, bonus and t for each sensor, with deviations checked on the finer grid."""
+
         def terms(curves: Curves, effort: Floats, peers: Floats) -> tuple[Floats, ...]:
             search = _Thresholds(self, curves, effort, lambda _: peers, thorough=True)
             bonus, pay, chance = search.at(t := search.best())
@@ -79,6 +93,7 @@ class AverseBonus(Averse[BonusContract], Bonus):
         return pool.curves.map(terms, effort, peer_variance, size=SEARCH_BLOCK)
 
     def pose(self, program: Program) -> None:
+        """Adds the premium, and its effect on the first-order condition."""
         super().pose(program)
         model, risk = program.model, program.by_sensor(program.pool.risk_aversion)
         chance = program.each(lambda i: posing.chance(program, model.threshold[i]))
@@ -89,6 +104,7 @@ class AverseBonus(Averse[BonusContract], Bonus):
         program.offered = program.each(lambda i: program.offered[i] * (1 - stake[i] * (0.5 - chance[i])))
 
     def worth_in_program(self, program: Program, i: Any, variance: Any) -> Any:
+        """The base and the expected bonus, less the premium."""
         model, risk = program.model, float(program.pool.risk_aversion[program.keys.index(i)])
         chance = posing.chance_at(program, i, variance)
         return model.base[i] + model.bonus[i] * chance * (1 - risk / 2 * model.bonus[i] * (1 - chance))
@@ -102,7 +118,7 @@ class _Thresholds:
         self.cost, self.noise, price = curves.function("cost", "noise", "price")(effort)
         self.peers = peers(self.noise)
         self.variance = self.noise + self.peers
-        self.fine = np.maximum(price * self.variance, 1e-12 * kind.strongest)
+        self.fine = np.maximum(price * self.variance, _ROUNDING * kind.strongest)
         self.others = kind.other_efforts(curves, effort, thorough)
 
     def at(self, t: Floats) -> tuple[Floats, Floats, Floats]:
@@ -117,15 +133,17 @@ class _Thresholds:
         )
 
     def fits(self, bonus: Floats, pay: Floats, chance: Floats) -> Flags:
-        return pay + bonus * (1 - chance) <= self.kind.most_payment * (1 + 1e-12)
+        """Whether the base and the bonus together are within the cap."""
+        return pay + bonus * (1 - chance) <= self.kind.most_payment * (1 + _ROUNDING)
 
     def deters(self, t: Floats, bonus: Floats) -> Flags:
+        """Whether no other effort pays under these terms."""
         facing = Facing(bonus, t * np.sqrt(self.variance), self.peers, 0.0)
         return self.kind.deters(facing, self.risk, (self.cost, self.noise, self.fine), self.others)
 
     def best(self) -> Floats:
         """Deviations seldom bind and are costly to check, so they are first left out."""
-        t = self._least(deterring=False, bits=4 if self.cost.size < 300 else 1)
+        t = self._least(deterring=False, bits=4 if self.cost.size < _FEW_EFFORTS else 1)
         bonus, pay, chance = self.at(t)
         tempted = self.fits(bonus, pay, chance) & ~self.deters(t, bonus)
         return self._least(deterring=True, bits=1) if tempted.any() else t
@@ -140,7 +158,7 @@ class _Thresholds:
         for _ in range(_BITS // bits):
             width /= 2**bits
             t = np.exp(low + width * cuts)
-            (bonus, next_bonus), (pay, next_pay), (chance, _) = self.at(np.array([t, t * (1 + 1e-7)]))
+            (bonus, next_bonus), (pay, next_pay), (chance, _) = self.at(np.array([t, t * (1 + _DIFFERENCE)]))
             outgrows = (next_bonus > self.kind.strongest) & (next_bonus > bonus)
             is_least = ((next_pay > pay) | ((next_pay == pay) & (t >= 1))) & self.fits(bonus, pay, chance)
             if deterring:

@@ -35,6 +35,8 @@ def mean_fine(neutral_fine: Floats, risk_aversion: Column) -> Floats:
 
 
 class AverseQuadratic(Averse[QuadraticContract], Quadratic):
+    """The paper's contract for sensors who dislike risk."""
+
     is_smooth = True
 
     def __init__(self, ample_pay: Callable[[], float] | None = None) -> None:
@@ -43,13 +45,16 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
 
     @cached_property
     def _ample_pay(self) -> float:
+        """Worked out when first needed, since it takes a search."""
         return self._find_ample_pay() if self._find_ample_pay else 1e100
 
     def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        """Less the mean fine and its premium; and less the mean fine."""
         fine = expected_fine(facing.strength, variance)
         return -fine * (1 + np.where(risk_aversion > 0, risk_aversion * fine, 0.0)), -fine
 
     def log_incentive(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        """A unit of variance costs the sensor 1 + 2r·u times its fine."""
         rate = 2 * risk_aversion * facing.strength
         return np.log1p(rate * variance), rate / (1 + rate * variance)
 
@@ -58,6 +63,7 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
         return curves.price_rises()
 
     def strength_and_shape(self, contract: QuadraticContract, own_share: Column) -> tuple[Floats, Floats]:
+        """The slope on a sensor's own noise. A fine has no shape."""
         return contract.gamma * own_share, np.ones_like(contract.gamma)
 
     def regret(self, accounts: Accounts) -> Floats:
@@ -70,12 +76,15 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
         return regret(accounts.cost, accounts.noise, curves.price(effort), slope, *can_move)
 
     def most_effort(self, curves: Curves) -> Floats:
+        """That which costs more than any sensor of a good design is paid."""
         return curves.once("ample effort", lambda: affordable(curves, self._ample_pay, 14), self._ample_pay)
 
     def fewest_points(self, pool: Pool) -> int:
+        """Convex curves have one local minimum, and need few."""
         return 4 if pool.curves.price_rises() else 16
 
     def least_pay(self, curves: Curves, effort: Floats, peer_variance: Any) -> tuple[Floats, Floats]:
+        """Cost and the premium; infinite if a distant effort would pay better."""
         cost, noise, price = curves.function("cost", "noise", "price")(effort)
         risk, peers = curves.risk_aversion, peer_variance(noise)
         variance = noise + peers
@@ -90,6 +99,7 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
         return pay, noise
 
     def inducing(self, estimator: Estimator, allocation: Allocation) -> tuple[QuadraticContract, float]:
+        """γ meets the first-order condition, and δ covers cost, the mean fine and its premium."""
         pool, effort, hired = estimator.pool, allocation.effort, allocation.hired
         cost, noise = pool.curves.values(effort)
         estimate = estimator.chosen(noise, hired)
@@ -103,6 +113,7 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
         return assembled(self.terms, **terms, weight=estimate.stated_weight), allocation.multiplier
 
     def pose(self, program: Program) -> None:
+        """Adds the premium, and its effect on the first-order condition."""
         super().pose(program)
         risk, gamma = program.by_sensor(program.pool.risk_aversion), program.terms["gamma"]
         fine = program.each(lambda i: gamma[i] * program.variance[i])
@@ -110,6 +121,7 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
         program.offered = program.each(lambda i: program.offered[i] * (1 + 2 * risk[i] * fine[i]))
 
     def place(self, program: Program, start: Start, estimator: Estimator) -> None:
+        """Starts from the terms that induce the starting efforts under risk."""
         super().place(program, start, estimator)
         contract, _ = self.inducing(estimator, Allocation(start.effort, 0.0))
         noise = estimator.pool.curves.noise(start.effort)
@@ -132,9 +144,11 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
             )
 
     def worth_in_program(self, program: Program, i: Any, variance: Any) -> Any:
+        """δ, less the mean fine and its premium."""
         risk = float(program.pool.risk_aversion[program.keys.index(i)])
         fine = program.model.gamma[i] * variance
         return program.model.delta[i] - fine - risk * fine**2
 
     def note(self, negative_chance: Floats) -> str:
+        """Both that on risk and that on negative pay."""
         return " ".join(filter(None, [super().note(negative_chance), Quadratic.note(self, negative_chance)]))

@@ -21,37 +21,46 @@ if TYPE_CHECKING:
 
 MARGIN = 1e-5  # of the mean fine: by this much a distant effort must lose
 
+# Deviations as multiples of the effort: a fine grid for the final terms, and a rough one for a search.
 _LESS, _MORE = np.linspace(0, 0.98, 60), np.geomspace(1.02, 300, 60)
 _FEW_SHARES = np.array([0, 0.3, 0.6, 0.85, 0.98, 1.02, 1.3, 2, 5])
 
 
 class Averse(ContractKind[Terms]):
+    """What both kinds share under risk aversion. `variance` is that of the distance from the others."""
+
     pays_cost = False
     undamped_rounds = 5  # noisier peers can make a sensor work harder, so replies soon cycle
 
     @abstractmethod
-    def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]: ...
+    def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        """What the terms are worth to the sensor, and their expected pay, both without the base."""
 
     @abstractmethod
-    def log_incentive(
-        self, facing: Facing, risk_aversion: Column, variance: Floats
-    ) -> tuple[Floats, Floats]: ...
+    def log_incentive(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        """The log of how fast that worth falls with the variance, per unit of strength; and its slope."""
 
     @abstractmethod
-    def first_order_suffices(self, curves: Curves) -> bool: ...
+    def first_order_suffices(self, curves: Curves) -> bool:
+        """Whether a stationary effort is the best."""
 
     @abstractmethod
-    def strength_and_shape(self, contract: Terms, own_share: Column) -> tuple[Floats, Floats]: ...
+    def strength_and_shape(self, contract: Terms, own_share: Column) -> tuple[Floats, Floats]:
+        """The terms in the form of a posted offer."""
 
     def premium(self, risk_aversion: Column, contract: Terms, variance: Floats) -> Floats:
+        """r/2 times the variance of the pay."""
         return np.where(risk_aversion > 0, risk_aversion / 2 * self.std(contract, variance) ** 2, 0.0)
 
     def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
+        """From the first-order condition, among the peaks of the sensor's utility."""
         return best_reply(self, curves, facing, start)
 
     def replies(
         self, curves: Population, contract: Terms, own_share: Column, others: Floats, near: Floats
     ) -> Floats:
+        """Each sensor meets its own terms as if they were posted."""
+
         def reply(block: Curves, strength: Floats, shape: Floats, peers: Floats, start: Floats) -> Floats:
             return best_reply(self, block, Facing(strength, shape, peers, 0.0), start)[0]
 
@@ -62,6 +71,7 @@ class Averse(ContractKind[Terms]):
     best_utility, best_deviation = ContractKind.best_utility, ContractKind.best_deviation
 
     def ties(self, pool: Pool, contract: Terms, estimate: Estimate, effort: Floats) -> Flags | None:
+        """They cannot be told from the envelope, so designs keep a margin instead."""
         return None
 
     def other_efforts(self, curves: Curves, effort: Floats, thorough: bool) -> tuple[Floats, Floats]:
@@ -82,6 +92,7 @@ class Averse(ContractKind[Terms]):
         return np.asarray(~tempts.any(axis=0))
 
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
+        """Each sensor must lose by its deviation, with a margin that fades for a near one."""
         model, (cost, noise) = program.model, program.pool.curves.values(deviation)
         cuts = program.cuts("no_deviation")
         for row in rows:
@@ -94,4 +105,5 @@ class Averse(ContractKind[Terms]):
             cuts.add(program.hired[i] * (staying - elsewhere - margin) >= 0)
 
     def note(self, negative_chance: Floats) -> str:
+        """What the design rests on."""
         return "The efforts are a Nash equilibrium, and the risk premium rests on Gaussian errors."

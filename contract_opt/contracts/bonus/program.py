@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 _LARGEST_BONUS = 1e4  # times the fine. A larger one saves under 1e-7, too flat a slope for IPOPT to follow
 _WIDEST = 100.0  # standard deviations
+# An interior-point method starts inside its limits: a wider threshold, a smaller bonus, a base off the floor.
+_WIDER, _SMALLER, _LEAST = 1.05, 0.98, 0.01
+_PRESSED, _MOVED = 0.999, 1.5  # of a threshold's bound: where it counts as binding, and how far it then moves
 _MOST_TERMS = 100  # of the sum that is a batch's chance. With more, its powers of t overflow
 
 
@@ -127,13 +130,13 @@ def place(program: Program, start: Start, base: Floats, bonus: Floats, t: Floats
     model, working, fine = program.model, start.effort > 0, bonus * batch.steepness(t)
     unit = start.money + float(fine[working].sum()) / max(working.sum(), 1)
     most = _LARGEST_BONUS * np.fmax(fine + base - floor, unit)
-    inside = 1.05 ** min(ONE_ROUND.shape / batch.shape, 1.0)  # a batch's chance is that much steeper in t
+    inside = _WIDER ** min(ONE_ROUND.shape / batch.shape, 1.0)  # a batch's chance is that much steeper in t
     t = np.where(working, inside * np.maximum(t, batch.threshold_at(fine / most)), 1.0)
-    bonus = 0.98 * np.minimum(fine / batch.steepness(t), bonus)
-    program.place(model.base, unit, np.where(working, np.maximum(base, floor + 0.01 * unit), base))
+    bonus = _SMALLER * np.minimum(fine / batch.steepness(t), bonus)
+    program.place(model.base, unit, np.where(working, np.maximum(base, floor + _LEAST * unit), base))
     program.place(model.bonus, np.maximum(bonus, unit), bonus)
     program.place(model.threshold, t, t)
-    program.incentive_unit = np.where(working, np.maximum(fine, 0.01 * unit), unit)
+    program.incentive_unit = np.where(working, np.maximum(fine, _LEAST * unit), unit)
     if not batch.is_concave:
         program.place(model.no_idling, unit)
 
@@ -155,10 +158,10 @@ def fenced(program: Program, room: float, run: Callable[[], bool]) -> bool:
             threshold.setub(most)
         if not run():
             return False
-        pressed = program.values(thresholds) > 0.999 * fence
+        pressed = program.values(thresholds) > _PRESSED * fence
         if not pressed.any():
             return True
-        fence = np.where(pressed, 1.5 * fence, fence)
+        fence = np.where(pressed, _MOVED * fence, fence)
     return False
 
 

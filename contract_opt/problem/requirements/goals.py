@@ -22,6 +22,8 @@ ROUNDING = 1e-13  # a goal missed by less than this, relatively, is met
 
 
 class Goal(Requirement, ABC):
+    """A limit on the pay or on the error. The other is the objective."""
+
     spends: bool  # whether it is the pay that is limited
     limit: float  # on the pay, or on the sensors' own part of the error
 
@@ -58,6 +60,7 @@ class Goal(Requirement, ABC):
         return self.estimator.attendance * pay
 
     def objective(self, pay: Any, total: Any, size: Any) -> Any:
+        """The pay or, for a budget goal, the own error."""
         return self.ordered(pay, self.estimator.own_error(total, size))[0]
 
     def violation(self, pay: Any, total: Any, size: Any) -> Any:
@@ -83,46 +86,58 @@ class Goal(Requirement, ABC):
         return self.estimator.total_for(self.limit, size)
 
     def miss(self, replay: Replay, budget: float) -> float:
+        """By how much a design exceeds the target, relatively."""
         reached = self.ordered(budget, self.stated(replay.own_error))[1]
         return 0.0 if reached <= self.target else float(np.fmin(np.divide(reached, self.target) - 1, np.inf))
 
     def faults(self, replay: Replay, budget: float) -> list[str]:
+        """A miss beyond the tolerance."""
         miss = self.miss(replay, budget)
         return [f"the {self.name} goal is missed by {100 * miss:.3g}%"] if miss > TOLERANCE else []
 
     def pose(self, program: Program) -> None:
+        """Adds the figures `budget` and `mse`."""
         program.figure("budget", self.stated_pay(program.total(program.model.payment.values())))
         program.figure("mse", self.shared_variance + program.own_error)
 
     def latex(self, over: str) -> list[tuple[str, str]]:
+        """The objective and the limit."""
         checks = f" + {latex_number(self.overhead)}" if self.overhead else ""
         objective, limited = self.ordered(rf"{over} p_i(a_i){checks}", self._error_latex(over))
         label = "spending" if self.spends else "accuracy"
         return [("minimise", objective), (label, rf"{limited} \le {latex_number(self.target)}")]
 
     def _error_latex(self, over: str) -> str:
+        """The error, as the goal states it."""
         shared = f"{latex_number(self.shared_variance)} + " if self.shared_variance else ""
         return rf"{shared}{over} {self.estimator.error_latex()[0]}\, \eta_i(a_i)"
 
 
 class MseGoal(Goal):
+    """The least budget for an error of the estimate."""
+
     name, spends = "mse", False
 
     def _limit(self) -> float:
+        """No effort removes the shared error."""
         return self.target - self.shared_variance
 
     def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
+        """Pay is minimised, and the error limited."""
         return pay, error
 
     def bound(self, least_value: Any, multiplier: float, size: Any) -> Any:
+        """Weak duality, with the total at its limit."""
         return least_value - multiplier * self.allowed_total(size)
 
     def pose(self, program: Program) -> None:
+        """Adds the objective and `accuracy`."""
         super().pose(program)
         program.minimise(program.model.budget)
         program.row("accuracy", self.stated(program.own_error) <= self.target)
 
     def place(self, program: Program, start: Start) -> None:
+        """The objective is in money."""
         program.place(program.model.objective, start.money)
 
 
@@ -137,28 +152,37 @@ class SensorVarianceGoal(MseGoal):
         return self.estimator.panel_size or self.estimator.pool.n
 
     def _limit(self) -> float:
+        """The average of m reports has 1/m of their mean variance."""
         return self.target / self._size
 
     def stated(self, own_error: Any) -> Any:
+        """The mean variance that gives this own error."""
         return self._size * own_error
 
     def _error_latex(self, over: str) -> str:
+        """The mean of the variances."""
         return rf"\frac{{1}}{{{self.estimator.pool.n}}} {over} \eta_i(a_i)"
 
 
 class BudgetGoal(Goal):
+    """The least error for a round's budget."""
+
     name, spends = "budget", True
 
     def _limit(self) -> float:
+        """What the checks leave, for a pool of which only a share is paid in each round."""
         return (self.target - self.overhead) / self.estimator.attendance
 
     def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
+        """The error is minimised, and pay limited."""
         return error, pay
 
     def bound(self, least_value: Any, multiplier: float, size: Any) -> Any:
+        """Weak duality, with the pay at its limit."""
         return self.estimator.own_error((least_value - self.limit) / multiplier, size)
 
     def pose(self, program: Program) -> None:
+        """Adds the objective, `accuracy` and `spending`."""
         super().pose(program)
         model = program.model
         program.minimise(error := program.number("error", "a bound on the mse", least=None))
@@ -166,6 +190,7 @@ class BudgetGoal(Goal):
         program.row("spending", model.budget <= self.target)
 
     def place(self, program: Program, start: Start) -> None:
+        """The error's unit is what a typical sensor's effort does to it."""
         model, estimator, n = program.model, self.estimator, self.estimator.pool.n
         own_error = estimator.own_error(estimator.total(start.effort), n)
         unit = estimator.total_unit(start.effort) / estimator.total_per_error(own_error, n)

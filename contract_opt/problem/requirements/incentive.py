@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class Incentive(Requirement):
+    """No sensor gains by another effort, whatever it then reports."""
+
     name, complaint = "incentive", "sensor {} would choose another effort"
 
     def __init__(self, measure: Measure, with_premium: bool) -> None:
@@ -25,9 +27,11 @@ class Incentive(Requirement):
         self._premium = r" - \tfrac{r_i}{2} \mathrm{Var}\, p_i" if with_premium else ""
 
     def violations(self, accounts: Accounts) -> Floats:
+        """The most that each could gain, over its pay."""
         return accounts.gain / accounts.scale
 
     def faults(self, replay: Replay, budget: float) -> list[str]:
+        """An effort outside its limits, or tied with a distant one."""
         curves, effort, faults = replay.pool.curves, replay.effort, []
         if not effort.min() >= 0 or curves.limited:
             outside = ~((effort >= 0) & (effort <= curves.max_effort))
@@ -56,10 +60,12 @@ class Incentive(Requirement):
             program.rows("incentive", lambda i: program.shortfall.get(i, program.offered[i]) == 0)
 
     def place(self, program: Program, start: Start) -> None:
+        """Each row is in the unit of its sensor's incentive."""
         unit = program.by_sensor(program.incentive_unit)
         program.place(program.model.incentive, np.array([unit[i] for i in program.model.incentive]))
 
     def tighten(self, program: Program, replay: Replay) -> bool:
+        """Moves a slope away from a tie."""
         tied = replay.kind.ties(replay.pool, replay.contract, replay.estimate, replay.effort)
         if tied is None or not tied.any():
             return False
@@ -67,4 +73,5 @@ class Incentive(Requirement):
         return True
 
     def latex(self, over: str) -> list[tuple[str, str]]:
+        """Each effort maximises its sensor's utility."""
         return [(self.name, rf"a_i \in \arg\max_a \; p_i(a){self._premium} - f_i(a) / \alpha_i")]

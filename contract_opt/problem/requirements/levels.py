@@ -12,9 +12,12 @@ _ROUNDING = 4e-16  # of the sums compared: a smaller advantage is no advantage
 
 
 class Levels(Requirement):
+    """Levels have no slopes, so each is simply compared with all of its rivals."""
+
     name = "levels"
 
     def faults(self, replay: Replay, budget: float) -> list[str]:
+        """An effort that is no level, or a level that is not strictly the best."""
         assert replay.pool.levels is not None
         rows, curves = replay.pool.levels
         effort, terms = replay.effort[rows], taken(replay.contract, rows)
@@ -37,6 +40,7 @@ class Levels(Requirement):
         ]
 
     def notes(self, replay: Replay) -> list[str]:
+        """The levels that no contract, or none of this kind, can induce."""
         assert replay.pool.levels is not None
         curves = replay.pool.levels[1]
         useless, notes = curves.dominated & curves.distinct, []
@@ -54,4 +58,5 @@ class Levels(Requirement):
         return notes
 
     def latex(self, over: str) -> list[tuple[str, str]]:
+        """Efforts come from a finite set."""
         return [(self.name, r"a_i \in A_i \text{, strictly best, for a sensor with levels}")]

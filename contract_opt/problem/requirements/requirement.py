@@ -64,11 +64,13 @@ class Requirement:
 
 
 def first_fault(replay: Replay, broken: Flags | None, complaint: str) -> list[str]:
+    """The complaint about the first sensor that is flagged, if any is."""
     if broken is None or not broken.any():
         return []
     return [complaint.format(replay.pool.label(int(broken.argmax())))]
 
 
 def latex_number(value: float) -> str:
+    """To six digits, with a power of ten where that needs one."""
     digits, _, power = f"{value:.6g}".partition("e")
     return rf"{digits} \times 10^{{{int(power)}}}" if power else digits

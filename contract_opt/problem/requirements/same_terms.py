@@ -23,12 +23,15 @@ if TYPE_CHECKING:
 
 
 class SameTerms(Requirement):
+    """Everyone is offered the same contract."""
+
     name = "same terms"
 
     def __init__(self, recruit: bool) -> None:
         self.recruit = recruit
 
     def faults(self, replay: Replay, budget: float) -> list[str]:
+        """A member with other terms, or an outsider who would join."""
         first, differs = int(replay.hired.argmax()), np.zeros(replay.pool.n, dtype=bool)
         for column in _terms(replay).values():
             differs |= column != column[first]
@@ -42,6 +45,7 @@ class SameTerms(Requirement):
         )
 
     def notes(self, replay: Replay) -> list[str]:
+        """The offer in words, and any other panel that it could draw."""
         first = int(replay.hired.argmax())
         terms = {name: float(column[first]) for name, column in _terms(replay).items()}
         notes = [offer_in_words(replay, terms)]
@@ -54,6 +58,7 @@ class SameTerms(Requirement):
         return notes
 
     def pose(self, program: Program) -> None:
+        """Each sensor's terms equal the first's."""
         rows = program.row_list("same_terms")
         for term in program.terms.values():
             for i in program.keys[1:]:
@@ -79,10 +84,12 @@ class SameTerms(Requirement):
         return True
 
     def read(self, program: Program, terms: dict[str, Floats]) -> dict[str, Floats]:
+        """Everyone gets exactly the terms of the first member."""
         member = program.panel().argmax()
         return {name: np.full(len(column), column[member]) for name, column in terms.items()}
 
     def latex(self, over: str) -> list[tuple[str, str]]:
+        """The same terms and, with recruiting, the outsiders' choice."""
         lines = [(self.name, r"\text{every } p_i \text{ has the same terms}")]
         return lines + [("staying out", r"\text{no } i \notin H \text{ gains by joining}")] * self.recruit
 
@@ -101,4 +108,5 @@ def _effort_on_joining(replay: Replay, curves: Curves, rows: Indices) -> Floats:
 
 
 def _terms(replay: Replay) -> dict[str, Floats]:
+    """The contract's columns, without the weights."""
     return {name: column for name, column in columns_of(replay.contract).items() if name != "weight"}
