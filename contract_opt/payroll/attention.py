@@ -37,7 +37,7 @@ def _enough_rows(panels: Panels, due: Indices) -> Indices:
     """The reports that are due or, in a large payroll, a sample of those of each sensor that has plenty."""
     chosen = panels.claims.due
     if len(chosen) > _LARGE:
-        sampled = (due < _PLENTY)[panels.reports.sensor]
+        sampled = (due < _PLENTY).take(panels.reports.sensor)
         sampled[np.random.default_rng(0).integers(len(chosen), size=len(chosen) // _THINNING)] = True
         chosen = chosen & sampled
     return np.flatnonzero(chosen)
@@ -49,7 +49,7 @@ def _comparisons(panels: Panels, rows: Any) -> tuple[Indices, Floats, Floats]:
     answer = reports.value[rows]
     # The estimate without a report is further from it than the whole round's, by 1/(1 − w).
     expected = answer + rounds.residuals(rows) / np.sqrt(rounds.own_share(rows))
-    expected[rounds.lone(rows)] = np.nan
+    expected[panels.lone[rows]] = np.nan
     if reports.truth is not None:
         expected = np.where(np.isnan(reports.truth[rows]), expected, reports.truth[rows])
     known = np.isfinite(expected)

@@ -65,7 +65,7 @@ def _one_by_one(panels: Panels) -> Paid:
     count, added_premium, variance = len(reports.value), 0.0, 0.0
     payment, squares = np.empty(count), np.empty(count)
     swinging, weakened = np.empty(count, dtype=bool), np.empty(count, dtype=bool)
-    designed_std = panels.kind.std(roles.contract, roles.residual_variance)
+    designed_std = np.nan_to_num(panels.kind.std(roles.contract, roles.residual_variance))
     for start in range(0, count, BLOCK):
         rows = slice(start, start + BLOCK)
         terms, residual, unscored = panels.terms(rows), panels.residuals(rows), ~panels.scored(rows)
@@ -73,8 +73,10 @@ def _one_by_one(panels: Panels) -> Paid:
         payment[rows], squares[rows] = terms.contract.pay(residual), residual**2 / terms.variance
         squares[rows][unscored | ~(terms.variance < np.inf)] = np.nan
         swinging[rows], weakened[rows] = terms.spread > SWING, terms.weakened
-        added_premium += float(np.sum(np.fmax(terms.added_premium, 0.0) * due[rows]))
-        std = np.fmax(designed_std[reports.role[rows]] * terms.spread, 0.0) * due[rows]
+        if np.any(terms.added_premium):
+            added_premium += float(np.fmax(terms.added_premium, 0.0) @ due[rows])
+        std = designed_std[reports.role[rows]]
+        std *= np.fmax(terms.spread, 0.0) * due[rows]
         variance += float(std @ std)
     if panels.score.uses_peers and not panels.score.is_plain:
         # Shrinking hides much of a sensor's noise, so the audit looks at the reports themselves.
@@ -86,19 +88,19 @@ def _one_by_one(panels: Panels) -> Paid:
 def flags_of(panels: Panels, paid: Paid) -> NDArray[np.int8]:
     """For each report, the position in FLAGS of the first that applies, or −1."""
     marks = {
-        "not recruited": ~panels.roles.recruited[panels.reports.role],
+        "not recruited": panels.outsider,
         "outlier": paid.squares > outlier_limit(panels),
         "negative": paid.payment < 0,
         "weakened": paid.weakened,
     }
     if panels.score.uses_peers:
-        marks["lone"] = panels.rounds.lone()
+        marks["lone"] = panels.lone
     elif paid.batches is not None:
         batches, marks["unchecked"] = paid.batches.batches, np.zeros(len(paid.payment), dtype=bool)
         marks["unchecked"][batches.rows] = paid.batches.scored[batches.batch] == 0
     flag = np.full(len(paid.payment), -1, dtype=np.int8)
     for position, name in reversed(list(enumerate(FLAGS))):
-        if name in marks:
+        if name in marks and marks[name].any():
             flag[marks[name]] = position
     flag[~panels.claims.due] = -1
     return flag

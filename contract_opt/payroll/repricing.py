@@ -35,8 +35,9 @@ class Panels:
         self.roles, self.kind = paid_roles(design), replay_of(design).kind
         self.score, self._forecast = self.kind.score, paid_forecast(design, self.roles)
         self.rounds = self.roles.in_rounds(self.reports)
-        self.open = np.zeros(len(self.rounds.size), dtype=bool)  # the rounds with a report that is due
-        self.open[self.reports.round[claims.due_rows]] = True
+        self.open = np.full(len(self.rounds.size), True)  # the rounds with a report that is due
+        if not claims.due.all():
+            self.open = np.bincount(self.reports.round[claims.due], minlength=len(self.open)) > 0
         hired_without_weight = np.count_nonzero(self.roles.recruited & (self.roles.weight == 0))
         self._full = self.rounds.size == self.roles.panel_size - hired_without_weight
 
@@ -51,16 +52,27 @@ class Panels:
         errors = np.where(as_designed, self.design.mse, staffed)[self.rounds.estimated & self.open]
         return float(errors.mean()) if len(errors) else np.nan
 
+    @cached_property
+    def outsider(self) -> Flags:
+        """For every report, whether its sensor was not recruited."""
+        if self.roles.recruited.all():
+            return np.zeros(len(self.reports.role), dtype=bool)
+        return ~self.roles.recruited[self.reports.role]
+
+    @cached_property
+    def lone(self) -> Flags:
+        """For every report, whether its round has nothing to judge it against."""
+        return self.rounds.lone()
+
     def in_full_round(self, rows: slice) -> Flags:
         """Whether the designed terms apply. Against the truth, it does not matter who else is present."""
         return self._full[self.reports.round[rows]] | (not self.score.uses_peers)
 
     def scored(self, rows: slice) -> Flags:
         """Whether there is anything to judge the report by, and a sensor to be paid for it."""
-        recruited = self.roles.recruited[self.reports.role[rows]]
         if self.score.uses_peers:
-            return recruited & ~self.rounds.lone(rows)
-        return recruited & ~np.isnan(self.truth(rows))
+            return ~(self.outsider[rows] | self.lone[rows])
+        return ~(self.outsider[rows] | np.isnan(self.truth(rows)))
 
     def truth(self, rows: slice) -> Column:
         """NaN where it is not known."""
@@ -95,7 +107,7 @@ class Panels:
         contract, variance, full = taken(roles.contract, role), self.variance(rows), self.in_full_round(rows)
         if full.all():
             return Terms(variance, contract, False)
-        lone = self.rounds.lone(rows)
+        lone = self.lone[rows]
         variance[lone] = 0.0
         steeper = np.where(lone, 0.0, roles.own_share[role] / self.rounds.own_share(rows))
         designed = roles.residual_variance[role]

@@ -26,7 +26,7 @@ def settlement_notes(
     panels: Panels, paid: Paid, flag: NDArray[np.int8], blamed: Blame, audited: pd.DataFrame
 ) -> tuple[str, ...]:
     """On the reading, the reports, the batches, the rounds, the sensors and the total, in that order."""
-    counts = np.bincount(flag[flag >= 0], minlength=len(FLAGS))
+    counts = [np.count_nonzero(flag == position) for position in range(len(FLAGS))]
     return (
         *panels.reports.notes,
         *(f"{text}: {count:,}." for count, text in zip(counts, FLAGS.values(), strict=True) if count),
@@ -97,7 +97,9 @@ def _thin_rounds(panels: Panels) -> list[str]:
     """What a round can lack although it has several reports."""
     reports, rounds = panels.reports, panels.rounds
     unfitted = reports.rounds[~rounds.estimated & (rounds.size > 0) & panels.open]
-    lone = np.flatnonzero(rounds.lone() & panels.claims.due & panels.score.uses_peers)
+    if not panels.score.uses_peers:
+        return note_on(unfitted, _UNFITTED)
+    lone = np.flatnonzero(panels.lone & panels.claims.due)
     lone = lone[(rounds.size[reports.round[lone]] > 1) & panels.roles.recruited[reports.role[lone]]]
     return note_on(unfitted, _UNFITTED) + note_on(lone, _UNCHECKED, 3, reports.describe)
 

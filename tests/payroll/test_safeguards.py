@@ -138,7 +138,9 @@ def test_with_absentees_the_pay_is_as_designed_and_honesty_is_best(sensors, opti
     table = played(design, 20_000, present=0.7)
     table.loc[table["round"] % 3 > 0, "truth"] = np.nan
     paid = co.settle(design, table)
-    standard_error = design.payment_std * np.sqrt(paid.audit["reports"] * design.problem.batch)
+    standard_error = paid.payments.groupby("sensor")["payment"].std() * np.sqrt(
+        paid.audit["reports"] * design.problem.batch
+    )
     assert ((paid.audit["paid"] - paid.audit["expected"]).abs() < 4 * standard_error).all()
     assert set(paid.audit["verdict"]) == {"as designed"} and "clearly" not in said(paid)
     if "prior" in options:
