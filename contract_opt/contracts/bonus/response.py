@@ -12,6 +12,7 @@ from contract_opt.curves.shrunk import elasticity_rises
 hit_chance = ONE_ROUND.hit_chance
 
 _REACH = 1e-3  # of the effort: a search on values ends well within this of the best
+_ROUNDING = 1e-13  # of the bonus: a search on values cannot tell an effort that costs less from none
 
 
 def stationary_near(
@@ -31,7 +32,10 @@ def stationary_near(
         return curves.price(effort) * variance >= own_share * incentive
 
     low, high = effort * (1 - _REACH), np.minimum(effort * (1 + _REACH), curves.top)
-    return np.where(~too_much(low) & too_much(high), first_where(too_much, low, high), effort)
+    falls_below, falls_above = too_much(low), too_much(high)
+    is_idling = falls_below & (curves.value("cost", effort) - curves.idle_cost() < _ROUNDING * bonus)
+    effort = np.where(is_idling, 0.0, effort)
+    return np.where(~falls_below & falls_above, first_where(too_much, low, high), effort)
 
 
 def regret(batch: Batch, accounts: Accounts) -> Floats:

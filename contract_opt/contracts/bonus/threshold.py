@@ -23,6 +23,7 @@ from contract_opt.curves.shrunk import elasticity_rises
 VARIANCE_MARGIN = 1.05  # where it is free, terms still deter every deviation if s² is so many times as large
 
 _ROUNDING = 1e-12
+_NO_BASE = 1e-10  # of the cost: a smaller base is left by a search's rounding, and is not worth stating
 _OVER_THE_ROOM = 1e-9  # by this much a bonus may pass the room, and still count as within it
 _TOKEN = 1e-12  # of the room: the incentive that keeps a sensor at work when effort costs it nothing
 _AFFORDABLE_BITS = 16  # to which the dearest effort is found: its power of two, and 3% within that
@@ -143,7 +144,7 @@ class Threshold:
         bonus = self.incentive / batch.steepness(t)
         bonus = np.where(bonus < room * (1 - _ROUNDING), bonus, room)
         spare = self.cost - floor - bonus * batch.chance_within(t)
-        base = floor + np.where(spare > _ROUNDING * self.cost, np.minimum(spare, room - bonus), 0.0)
+        base = floor + np.where(spare > _NO_BASE * self.cost, np.minimum(spare, room - bonus), 0.0)
         return base, bonus, t
 
     def _bonus_pay(self, squared: Floats) -> Floats:
