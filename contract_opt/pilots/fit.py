@@ -13,6 +13,7 @@ from contract_opt.arrays import Floats, quiet
 from contract_opt.curves.formula import formula
 from contract_opt.errors import quoted
 from contract_opt.pilots import moments
+from contract_opt.pilots.crowd import GUESSING, CrowdEstimator, guessing_notes
 from contract_opt.pilots.curve import Curve, FallingCurve, FlatCurve
 from contract_opt.pilots.levels import LEVELS, LevelNoise
 from contract_opt.pilots.noise_fit import NoiseFit, Workings, staffing_notes
@@ -66,7 +67,8 @@ def fit_noise(  # type: ignore[misc]
 ) -> NoiseFit | dict[Any, NoiseFit]:
     """Fits the parameters of `noise` to the spread of reports within rounds, apart from steady offsets.
 
-    Missing values, slips and groups with too little data are left out, each with a note.
+    It also estimates the prior and the kurtosis, and warns if a guess would beat honest work. Missing values,
+    slips and groups with too little data are left out, each with a note.
 
     Parameters
     ----------
@@ -121,8 +123,9 @@ def fit_noise(  # type: ignore[misc]
     fits = fit_groups(pilot, curve or LevelNoise(pilot.effort))
     fits = {group: replace(fit, layout=entries.sentence) for group, fit in fits.items()}
     for group, fit in fits.items():
-        if _NO_GAIN in fit.notes:
-            warnings.warn(_NO_GAIN if by is None else f"Group {quoted(group)}: {_NO_GAIN}", stacklevel=2)
+        for note in fit.notes:
+            if note.startswith((_NO_GAIN, GUESSING)):
+                warnings.warn(note if by is None else f"Group {quoted(group)}: {note}", stacklevel=2)
     return fits[0] if by is None else fits
 
 
@@ -136,8 +139,9 @@ def fit_groups(pilot: Pilot, curve: Curve) -> dict[Any, NoiseFit]:
     offsets = offsets_in(pilot, separation)
     corrected = separation.pilot, separation.fitted.noise, separation.blur
     observed, effort_notes = moments.observed_noise(*corrected), _effort_notes(curve, *corrected)
+    crowds = CrowdEstimator(pilot, separation)
     return {
-        label: _fit_of(group, curve, separation, offsets, observed, effort_notes[group])
+        label: _fit_of(group, curve, separation, offsets, crowds, observed, effort_notes[group])
         for group, label in enumerate(pilot.groups)
     }
 
@@ -154,6 +158,7 @@ def _fit_of(
     curve: Curve,
     separation: Separation,
     offsets: Offsets,
+    crowds: CrowdEstimator,
     observed: Floats,
     effort_notes: list[str],
 ) -> NoiseFit:
@@ -171,9 +176,13 @@ def _fit_of(
     own_offsets = offsets.table.iloc[sensors] if len(offsets.table) else offsets.table
     offset_mse = float(offsets.added_error[attended].mean())
     panel_size = float(np.bincount(pilot.round)[attended].mean())
+    own_variance = float(fitted.noise[used].mean())
+    crowd = crowds.whole if len(pilot.groups) == 1 else crowds.of(used)
     notes = [
         *pilot.notes,
         *effort_notes,
+        *guessing_notes(crowd.prior, own_variance),
+        *crowd.prior.notes,
         *offset_notes(offsets.table, offsets.against_truth, offset_mse),
         *team_notes(pilot, offset_mse),
         *staffing_notes(panel_size, len(pilot.sensors), _USUAL_ATTENDANCE),
@@ -193,9 +202,11 @@ def _fit_of(
         len(rounds),
         int(np.count_nonzero(used)),
         tuple(notes),
-        own_variance=float(fitted.noise[used].mean()),
+        own_variance=own_variance,
+        prior=crowd.prior.moments,
+        kurtosis=crowd.kurtosis,
         offsets=own_offsets,
         offset_mse=offset_mse,
         panel_size=panel_size,
-        workings=Workings(curve, uncertainty, names, points, offsets.expected),
+        workings=Workings(curve, uncertainty, names, points, offsets.expected, crowds.whole),
     )

@@ -14,6 +14,7 @@ import pandas as pd
 from contract_opt.arrays import Floats, quiet
 from contract_opt.curves.formula import formula
 from contract_opt.errors import InputError
+from contract_opt.pilots.crowd import Crowd
 from contract_opt.pilots.curve import Curve, FlatCurve
 from contract_opt.pilots.intervals import Uncertainty, require_level
 from contract_opt.pilots.levels import LevelNoise
@@ -36,6 +37,7 @@ class Workings:
     names: tuple[str, ...]
     observed: tuple[Floats, Floats, Floats]  # effort, variance and its standard error
     offsets: ExpectedOffsets
+    whole_pilot: Crowd  # of all the groups together
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,6 +58,12 @@ class NoiseFit:
         What was left out, and what to know before designing.
     own_variance
         The mean noise of a report, at the pilot's efforts.
+    prior
+        For `Problem`: the `"mean"` and `"variance"`, over rounds, of what a sensor without noise would
+        report. If three or more rounds have a truth, and it varies, also `"truth_mean"`, `"truth_variance"`
+        and `"covariance"`.
+    kurtosis
+        For `Problem`: that of a report's distance from the rest of its round, over its fitted spread.
     offsets
         A row for each sensor: its `offset` from the truth, or without truth from the median sensor, its
         `standard_error` and `reports`, and whether the offset is `clear`.
@@ -78,6 +86,8 @@ class NoiseFit:
     reports: int
     notes: tuple[str, ...]
     own_variance: float = field(kw_only=True)
+    prior: dict[str, float] = field(kw_only=True)
+    kurtosis: float = field(kw_only=True)
     offsets: pd.DataFrame = field(kw_only=True)
     offset_mse: float = field(kw_only=True)
     panel_size: float = field(kw_only=True)
