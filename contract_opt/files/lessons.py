@@ -1,6 +1,7 @@
 """The course that ships with the package, and a student's copy of it."""
 
 import json
+import re
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,9 @@ from contract_opt.errors import InputError
 from contract_opt.files.examples import shipped
 from contract_opt.tables.text import write_text
 
-_BESIDE_THE_NOTEBOOKS = ("README.md", "checks.py")
+_BESIDE_THE_NOTEBOOKS = ("README.md", "glossary.md", "reading.md", "checks.py")
+_FOR_THE_LECTURER = "lecturer.md"  # it gives some answers away, so it goes only with the solutions
+_LINK_TO_THE_LECTURER = re.compile(rf"\[([^\]]*)\]\({re.escape(_FOR_THE_LECTURER)}\)")
 
 Cell = dict[str, Any]
 
@@ -22,7 +25,7 @@ def copy_lessons(folder: Path, solutions: bool = False) -> list[Path]:
     folder : Path
         It is created if need be.
     solutions : bool, default False
-        Whether to keep the worked solutions and the outputs.
+        Whether to keep the worked solutions and the outputs, and add the page for the lecturer.
 
     Returns
     -------
@@ -47,10 +50,15 @@ def copy_lessons(folder: Path, solutions: bool = False) -> list[Path]:
 def _course(solutions: bool) -> dict[str, str]:
     """The text of each file, by name."""
     source = shipped("docs/lessons")
-    notebooks = {path.name: path.read_text(encoding="utf-8") for path in sorted(source.glob("*.ipynb"))}
-    if not solutions:
-        notebooks = {name: _for_a_student(text) for name, text in notebooks.items()}
-    return notebooks | {name: (source / name).read_text(encoding="utf-8") for name in _BESIDE_THE_NOTEBOOKS}
+
+    def read(name: str) -> str:
+        return (source / name).read_text(encoding="utf-8")
+
+    notebooks = [path.name for path in sorted(source.glob("*.ipynb"))]
+    if solutions:
+        return {name: read(name) for name in (*notebooks, *_BESIDE_THE_NOTEBOOKS, _FOR_THE_LECTURER)}
+    blank = {name: _for_a_student(read(name)) for name in notebooks}
+    return blank | {name: _LINK_TO_THE_LECTURER.sub(r"\1", read(name)) for name in _BESIDE_THE_NOTEBOOKS}
 
 
 def _for_a_student(text: str) -> str:
@@ -66,16 +74,19 @@ def _for_a_student(text: str) -> str:
 
 
 def _not_yet_run(cell: Cell) -> Cell:
+    """The same cell without its outputs."""
     if cell["cell_type"] != "code":
         return cell
     return cell | {"outputs": [], "execution_count": None}
 
 
 def _holds(path: Path, text: str) -> bool:
+    """Whether the file is there already, unchanged."""
     return path.is_file() and path.read_text(encoding="utf-8", errors="replace") == text
 
 
 def _write_all(folder: Path, texts: dict[Path, str]) -> None:
+    """If any write fails, the files and folders made so far are removed again."""
     with ExitStack() as undo:
         for level in [*reversed(folder.parents), folder]:
             if not level.exists():
@@ -88,5 +99,6 @@ def _write_all(folder: Path, texts: dict[Path, str]) -> None:
 
 
 def _remove_if_empty(folder: Path) -> None:
+    """Something else may have put a file there meanwhile, and that must stay."""
     with suppress(OSError):
         folder.rmdir()
