@@ -44,20 +44,32 @@ def read_claims(
     source: TableLike, design: Design, reading: Reading, skip_unknown: bool, offsets: OffsetsLike | None
 ) -> Claims:
     """A table's reports, which are all due. The arguments are those of `settle`."""
-    others, notes = dict(reading.others), []
+    others = dict(reading.others)
     if design.checked:
         others["truth"] = others.get("truth") or "truth"
-    elif others.pop("truth", None):
-        notes.append("The design has no checks, so the truth is not used. A problem takes them as checked.")
-    if design.problem.batch == 1 and others.pop("batch", None) not in (None, "batch"):
-        notes.append("The design pays each report by itself, so the column of batches is not used.")
+    if design.problem.batch == 1 and others.get("batch") == "batch":
+        others["batch"] = None  # a default, which the user did not ask for
     reports = read_reports(source, design, replace(reading, others=others), skip_unknown)
+    reports = _as_the_design_uses_them(design, reports, others.get("batch"))
+    offset, notes = offsets_of(reports, offsets, reading)
+    return Claims(replace(reports, notes=(*reports.notes, *notes)), offset, np.full(len(offset), True))
+
+
+def _as_the_design_uses_them(design: Design, reports: Reports, batch_heading: str | None) -> Reports:
+    """Says what makes a batch, and drops with a note the columns that the design has no use for.
+
+    They were read all the same, so that in a wide table they are not taken for sensors.
+    """
+    if reports.truth is not None and not design.checked:
+        note = "The design has no checks, so the truth is not used. A problem takes them as checked."
+        reports = replace(reports, truth=None, notes=(*reports.notes, note))
     if design.problem.batch > 1:
-        rule = "consecutive reports" if reports.batch is None else f"reports under one {others['batch']!r}"
-        reports = replace(reports, layout=f"{reports.layout} A batch is a sensor's {rule}.")
-    offset, offset_notes = offsets_of(reports, offsets)
-    reports = replace(reports, notes=(*reports.notes, *notes, *offset_notes))
-    return Claims(reports, offset, np.full(len(offset), True))
+        rule = "consecutive reports" if reports.batch is None else f"reports under one {batch_heading!r}"
+        return replace(reports, layout=f"{reports.layout} A batch is a sensor's {rule}.")
+    if reports.batch is not None:
+        note = "The design pays each report by itself, so the column of batches is not used."
+        return replace(reports, batch=None, notes=(*reports.notes, note))
+    return reports
 
 
 def require_some_truth(claims: Claims) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 from contract_opt.arrays import Floats
 from contract_opt.errors import InputError, listed, quoted
 from contract_opt.reports.names import Roster, note_on
+from contract_opt.reports.reading import Reading
 from contract_opt.reports.reports import Reports
 from contract_opt.tables.reader import TableLike, read_table
 
@@ -30,12 +31,17 @@ class Fit(Protocol):
 OffsetsLike: TypeAlias = Fit | TableLike | pd.Series | Mapping[Any, Any]
 
 
-def offsets_of(reports: Reports, given: OffsetsLike | None) -> tuple[Floats, list[str]]:
+def offsets_of(reports: Reports, given: OffsetsLike | None, reading: Reading) -> tuple[Floats, list[str]]:
     """Each report's offset, and notes on them. A sensor that is not listed has none."""
     none = np.zeros(len(reports.value))
     if given is None:
         return none, []
-    listing = _read(_as_table(given))
+    source = _as_table(given)
+    try:
+        listing = _read(source)
+    except InputError:
+        # The reports' decimal mark and encoding need not be this table's, so they only settle a doubt.
+        listing = _read(source, reading.decimal, reading.encoding)
     if not listing["offset"].any():
         return none, ["There are no steady offsets, so nothing is subtracted."]
     names = [str(name) for name in listing.index]
@@ -84,10 +90,10 @@ def offset_table(fits: Sequence[Fit]) -> pd.DataFrame:
     return table
 
 
-def _read(source: TableLike) -> pd.DataFrame:
+def _read(source: TableLike, decimal: str | None = None, encoding: str | None = None) -> pd.DataFrame:
     """By sensor: its `offset`, and the `reports` that this rests on, or NaN."""
     try:
-        table = read_table(source, _SENSOR_HEADINGS, ["offset"])
+        table = read_table(source, _SENSOR_HEADINGS, ["offset"], decimal, encoding)
         named = (table.find(heading) for heading in _SENSOR_HEADINGS)
         sensor = next((position for position in named if position is not None), None)
         if sensor is None and not table.headings[0]:

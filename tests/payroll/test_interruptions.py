@@ -87,9 +87,13 @@ def test_files_that_cannot_be_put_back_are_named(second_week, monkeypatch):
         before_each_write(patch, failing(range(3, 99), OSError(5, "I/O error")), [(os, "replace")])
         new, _, old = second_week()[2].partition("These files are new")[2].partition("These are old")
     assert "list.csv" in new and "all.csv" in old and "ledger.csv" in old and "list.csv" not in old
+    Path("export.csv").rename("away.csv")
     code, _, messages = second_week()
-    assert code == 0 and "list.csv, which is undone" in messages
-    assert Path("list.csv").read_text() == SECOND_LIST
+    assert (
+        code == 2 and "list.csv, which is undone" in messages and Path("list.csv").read_text() == FIRST_LIST
+    )
+    Path("away.csv").rename("export.csv")
+    assert second_week()[0] == 0 and Path("list.csv").read_text() == SECOND_LIST
 
 
 def test_after_a_kill_at_any_write_the_week_is_paid_once(second_week, monkeypatch):

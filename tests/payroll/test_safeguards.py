@@ -112,6 +112,8 @@ def test_a_batch_without_a_truth_earns_its_expected_pay():
 def test_columns_that_the_design_has_no_use_for_are_named():
     paid = co.settle(given(FINE), gaps(1, gold=[50], hit=[1]), truth="gold", batch="hit")
     assert "truth is not used" in said(paid) and "batches is not used" in said(paid)
+    wide = pd.DataFrame({"round": [1, 2], "a": [1, 2], "b": [2, 3], "c": [1, 3], "gold": [1, 2]})
+    assert list(co.settle(given(FINE), wide, truth="gold").totals.index) == list("abc")
 
 
 UNLIKE = co.Sensors("0.02 + 0.003 * a", "s / (1 + a)", {"s": [600, 900, 1200, 1500]}, max_effort=20)

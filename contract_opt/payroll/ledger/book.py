@@ -38,9 +38,9 @@ class Ledger:
         After `commit`, whether there was anything to add.
     """
 
-    def __init__(self, path: Path, journal: Path) -> None:
+    def __init__(self, path: Path, journal: Path, recovery: list[str]) -> None:
         self.path, self._journal = path, journal
-        self.notes = self._recover()
+        self.notes = list(recovery)
         self.changed = pd.DataFrame()
         self._entries: dict[str, pd.DataFrame] = {}
         self.added_run = False
@@ -49,23 +49,6 @@ class Ledger:
         else:
             self._contents = empty_ledger()
             self.notes.append(f"There is no ledger {path} yet, so every report counts as unpaid.")
-
-    def _recover(self) -> list[str]:
-        """Clears up after a run that was killed, and says which files that leaves."""
-        killed = recover(self._journal)
-        if killed is None:
-            return []
-        files = listed(killed.replaced, len(killed.replaced), str)
-        if killed.finished:
-            # To go on would write a payroll of nothing over the one that nobody has been told of.
-            raise InputError(
-                f"An earlier run was stopped just after it had written all its files: {files}. They are new, "
-                "and the ledger counts them as paid, so upload them, once. Then run this again."
-            )
-        note = "An earlier run was stopped before it changed the ledger, so its reports count as unpaid."
-        if killed.replaced:
-            note += f" It had written {files}, which is undone. If you uploaded that, do not pay it again."
-        return [note]
 
     def compare(self, design: Design, claims: Claims, new_design: bool) -> Claims:
         """The export's reports, of which those that were paid are no longer due, and what `joined` adds."""
@@ -232,5 +215,31 @@ def open_ledger(path: PathLike) -> Iterator[Ledger]:
     if given.suffix.lower() != ".csv":
         raise InputError(f"A ledger is a CSV file, and {given} is not. End its name with .csv.")
     real = given.resolve()
+    journal = real.with_name(f".{real.name}.journal")
     with locked(real):
-        yield Ledger(given, real.with_name(f".{real.name}.journal"))
+        recovery = _recover(journal)
+        try:
+            yield Ledger(given, journal, recovery)
+        except InputError as error:
+            if not recovery:
+                raise
+            # The journal is gone, so no later run could say it.
+            raise InputError(" ".join([str(error), *recovery])) from None
+
+
+def _recover(journal: Path) -> list[str]:
+    """Clears up after a run that was killed, and says which files that leaves."""
+    killed = recover(journal)
+    if killed is None:
+        return []
+    files = listed(killed.replaced, len(killed.replaced), str)
+    if killed.finished:
+        # To go on would write a payroll of nothing over the one that nobody has been told of.
+        raise InputError(
+            f"An earlier run was stopped just after it had written all its files: {files}. They are new, "
+            "and the ledger counts them as paid, so upload them, once. Then run this again."
+        )
+    note = "An earlier run was stopped before it changed the ledger, so its reports count as unpaid."
+    if killed.replaced:
+        note += f" It had written {files}, which is undone. If you uploaded that, do not pay it again."
+    return [note]
