@@ -50,6 +50,13 @@ def test_a_guess_beats_the_papers_contract_but_not_one_with_a_prior():
     assert co.simulate(design, 40_000, deviate={0: 0}).payment[0] == guessed.payment[0]
 
 
+def test_a_sensor_who_works_less_also_shrinks_its_report_further():
+    design = co.solve(crowd(prior=PRIOR))
+    played = co.simulate(design, 100_000, deviate={0: 2})  # for a noise of 630
+    fine = design.contract.gamma[0] * (0.8**2 * 150 * 630 / 780 + 4 * 120 / 25)
+    assert abs(played.payment[0] - (design.contract.delta[0] - fine)) < 4 * played.payment_se[0]
+
+
 def test_collusion_pays_against_peers_but_not_against_the_truth():
     design = co.solve(crowd())
     agreed = co.simulate(design, 20_000, colluders=range(5), prior=PRIOR)

@@ -11,6 +11,8 @@ from scipy import stats
 
 import contract_opt as co
 import contract_opt.pyomo_plugin
+from contract_opt.arrays import quiet
+from contract_opt.design.result import evidence_of, judged
 
 PRIOR = {"mean": 3.0, "variance": 2.0}
 UNLIKE = Workers("0.3 + c * a", "0.1 + s / a", c=(0.8, 1.0, 1.3), s=(1.2, 0.9, 1.0))
@@ -101,9 +103,9 @@ def test_with_fines_a_prior_steepens_the_contract_and_costs_nothing(solver):
 def test_the_certificate_checks_effort_and_report_together():
     """The paper's contract holds its efforts only against sensors who cannot shade their reports."""
     plain = co.solve(problem_of(UNLIKE))
-    judged = co.evaluate(problem_of(UNLIKE, prior=PRIOR), plain.contract, plain.effort)
-    assert "would choose another effort" in judged.certificate.faults[0]
-    assert (co.evaluate(judged.problem, plain.contract).effort < plain.effort).all()
+    played = co.evaluate(problem_of(UNLIKE, prior=PRIOR), plain.contract, plain.effort)
+    assert "would choose another effort" in played.certificate.faults[0]
+    assert (co.evaluate(played.problem, plain.contract).effort < plain.effort).all()
 
 
 def test_a_bonus_that_is_only_locally_best_is_not_certified():
@@ -111,15 +113,15 @@ def test_a_bonus_that_is_only_locally_best_is_not_certified():
     problem = co.Problem(co.Sensors("a", "1 / a", n=2), mse=0.5, max_payment=9, batch=20, checked=20)
     bonus = 1 / (10 * stats.gamma.pdf(10, 10))
     assert bonus * stats.gamma.cdf(10, 10) < 1  # so idling for the base is better
-    judged = co.evaluate(problem, co.BonusContract(1, bonus, 1), effort=1)
-    assert judged.certificate.faults == ("sensor 0 would choose another effort",)
-    assert not co.evaluate(problem, judged.contract).effort.any()
+    played = co.evaluate(problem, co.BonusContract(1, bonus, 1), effort=1)
+    assert played.certificate.faults == ("sensor 0 would choose another effort",)
+    assert not co.evaluate(problem, played.contract).effort.any()
 
 
 def test_a_contract_of_the_other_kind_is_scored_and_batched_too():
     problem = problem_of(ALIKE, batch=10, checked=4, shared_variance=0.02)
-    judged = co.evaluate(problem, co.BonusContract(0, 5, 0.8), effort=2)
-    assert judged.payment == pytest.approx(5 * stats.chi2.cdf(4 * 0.8**2 / 0.62, 4))
+    played = co.evaluate(problem, co.BonusContract(0, 5, 0.8), effort=2)
+    assert played.payment == pytest.approx(5 * stats.chi2.cdf(4 * 0.8**2 / 0.62, 4))
 
 
 def test_the_chance_that_a_batch_is_fined_on_the_whole():
@@ -185,7 +187,20 @@ def test_the_best_number_of_checks(goal):
     objective = "mse" if goal else "budget"
     each = [getattr(co.solve(problem.replace(checked=k)), objective) for k in range(1, 7)]
     assert design.checked == np.argmin(each) + 1 and 1 < design.checked < 6
-    assert design.certificate.bound <= min(each) * (1 + 1e-7)
+    assert design.certificate.proved and design.certificate.bound <= min(each) * (1 + 1e-7)
+
+
+@quiet
+def test_another_number_of_checks_cannot_borrow_the_proof():
+    problem = problem_of(UNLIKE, max_payment=30, batch=6, checked="optimal", check_cost=3)
+    best = co.solve(problem)
+    other = co.solve(problem.replace(checked=best.checked + 1))
+    for alternatives in {}, evidence_of(best).alternatives:
+        evidence = replace(evidence_of(other), alternatives=alternatives)
+        certificate = judged(
+            problem, other.contract, other.effort, "test", evidence, size=other.checked
+        ).certificate
+        assert certificate.ok and not certificate.proved and certificate.bound <= best.budget
 
 
 def test_with_fines_one_check_is_enough_even_if_checks_are_free():
