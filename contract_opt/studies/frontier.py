@@ -83,7 +83,7 @@ def frontier(
         whole_number(len(targets), "The number of targets", 1, MAX_POINTS)
         # A goal that does not go with the options is one error, not many rows.
         problem.replace(**{goal: targets[0]})
-        rows = []
+        rows: list[dict[str, object]] = []
         for target in targets:
             status.begin(f"target {len(rows) + 1} of {len(targets)}")
             rows.append(

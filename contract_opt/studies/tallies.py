@@ -67,8 +67,8 @@ class OpenBatches:
         scored = asked & (place < self._batch.scored)
         complete, self._filled = np.divmod(self._filled + asked.sum(axis=0), rounds)
         rows = int(complete.max()) + 1
-        squares = np.zeros((rows, n))
-        squares.flat = np.bincount((row * n + sensors)[scored], residuals[scored] ** 2, rows * n)
+        sums = np.bincount((row * n + sensors)[scored], residuals[scored] ** 2, rows * n)
+        squares = sums.astype(float).reshape(rows, n)
         squares[0] += self._squares
         self._squares = squares[complete, sensors]
         return np.where(np.arange(rows)[:, None] < complete, np.sqrt(squares / self._batch.scored), np.nan)

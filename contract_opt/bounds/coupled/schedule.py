@@ -80,7 +80,7 @@ class Schedule:
     def _charge(self, noise: Floats) -> Floats | float:
         """Where peers are held, what a sensor's noise is taken to add to the others' pay."""
         held = self.game.peers
-        if held is None or held.charge is None:
+        if held is None or held.charge is None or held.charged_from is None:
             return 0.0
         return np.where(held.charge > 0, held.charge * (noise - held.charged_from), 0.0)
 

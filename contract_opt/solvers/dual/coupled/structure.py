@@ -227,7 +227,7 @@ class CoupledSearch(Structure[Region, _Solution]):
         jump_explains_the_gap = dual and critical and _jump(dual, critical) >= _EXPLAINED * gap
         if not jump_explains_the_gap and (error := self._error_to_cut(region, floor, headway, gap)):
             return ERROR, error
-        return critical and self._cut_at(critical)
+        return self._cut_at(critical) if critical else None
 
     def _error_to_cut(self, region: Region, floor: float, headway: float, gap: float) -> float | None:
         """The floor if it still creeps up, or else the middle. None if the range is too narrow to matter."""
