@@ -14,6 +14,7 @@ from contract_opt.bounds.levels.listing import ListedLevels
 from contract_opt.bounds.levels.relaxation import Levels
 from contract_opt.bounds.menu import Menu
 from contract_opt.bounds.posted.bound import Posted
+from contract_opt.bounds.posted.boxes import PostedBoxes
 from contract_opt.bounds.posted.slopes import PostedSlopes
 from contract_opt.bounds.regression import RegressionBound
 from contract_opt.bounds.relaxation import Evidence, GameRelaxation, Relaxation, Replayed
@@ -38,6 +39,7 @@ CHECKED: tuple[type[GameRelaxation[Any]], ...] = (
     Levels,
     ListedLevels,
     PostedSlopes,
+    PostedBoxes,
 )
 
 

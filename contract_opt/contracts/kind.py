@@ -13,6 +13,7 @@ import numpy as np
 
 from contract_opt.arrays import Column, Flags, Floats, Indices, part
 from contract_opt.contracts.batches import ONE_ROUND, Batch
+from contract_opt.contracts.posted.form import PostedForm
 from contract_opt.contracts.stating import stated
 from contract_opt.contracts.terms import Terms, taken
 from contract_opt.curves.curves import Curves, Rows
@@ -293,13 +294,13 @@ class ContractKind(ABC, Generic[Terms]):
     def strongest(self) -> float:
         return self.most_payment - self.least_payment
 
-    def posted_shapes(self, variance: float, at_once: int) -> Floats:
-        """A wide choice, for residuals of about this variance."""
-        return np.ones(1)
+    def posted_form(self, reference: float) -> PostedForm:
+        """Its offers as a search sees them, with scales measured at this variance."""
+        raise self._lacks(_POSTED)
 
-    def like_strength(self, offer: Any, shapes: Floats) -> Floats:
-        """For each shape, a strength that does about what an earlier offer did."""
-        return np.full(len(shapes), offer.strength if offer else 1.0)
+    def first_order_suffices(self, curves: Curves) -> bool:
+        """Whether a stationary effort is provably the best."""
+        return False
 
     def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
         """Effort, noise, and utility and expected pay without the base."""
@@ -307,6 +308,10 @@ class ContractKind(ABC, Generic[Terms]):
 
     def posted_terms(self, base: float, strength: float, shape: float, own_share: float) -> dict[str, float]:
         """The columns of the contract."""
+        raise self._lacks(_POSTED)
+
+    def strength_and_shape(self, contract: Terms, own_share: Column) -> tuple[Floats, Floats]:
+        """The inverse of `posted_terms`."""
         raise self._lacks(_POSTED)
 
     def in_another_panel(self, strength: Floats, shape: Floats, share_ratio: float) -> tuple[Floats, Floats]:

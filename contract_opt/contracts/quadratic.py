@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from contract_opt.arrays import Column, Flags, Floats, part, quiet
 from contract_opt.contracts.kind import Accounts, Allocation, ContractKind, Facing
+from contract_opt.contracts.posted.fines import FineForm
 from contract_opt.contracts.slopes import inducing_slopes
 from contract_opt.contracts.stating import in_figures
 from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
@@ -166,16 +167,26 @@ class Quadratic(ContractKind[QuadraticContract]):
         delta = self.mean(contract, variance) + expected_fine(gamma, new_variance)
         return {"gamma": gamma, "delta": delta}, np.zeros(len(gamma), dtype=bool)
 
-    def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
-        effort = _best_effort(self.score.curves(curves), facing.strength, start)
-        cost, noise = curves.values(effort)
-        fine = expected_fine(
-            facing.strength, self.score.distance_variance(noise, facing.peer_variance(noise))
-        )
-        return effort, noise, -fine - cost, -fine
+    def posted_form(self, reference: float) -> FineForm:
+        return FineForm(reference)
+
+    def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        """What the terms are worth to the sensor, and their expected pay, both without the base."""
+        paid = -expected_fine(facing.strength, variance)
+        return paid, paid
+
+    def log_incentive(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
+        """The incentive is the slope itself, whatever the variance."""
+        return np.zeros_like(variance), np.zeros_like(variance)
+
+    def first_order_suffices(self, curves: Curves) -> bool:
+        return self.score.curves(curves).price_rises()
 
     def posted_terms(self, base: float, strength: float, shape: float, own_share: float) -> dict[str, float]:
         return {"gamma": strength / self.score.own_share(own_share), "delta": base}
+
+    def strength_and_shape(self, contract: QuadraticContract, own_share: Column) -> tuple[Floats, Floats]:
+        return contract.gamma * self.score.own_share(own_share), np.ones_like(contract.gamma)
 
     def in_another_panel(self, strength: Floats, shape: Floats, share_ratio: float) -> tuple[Floats, Floats]:
         return strength * self.score.share_ratio(share_ratio), shape

@@ -35,19 +35,21 @@ class Curved(Protocol):
         """No greater effort can be a best reply."""
 
 
-class _Strength:
+class NeededStrength:
     """The strength at which an effort is stationary. `respond` takes it in place of the price of accuracy."""
 
     def __init__(self, kind: Curved, curves: Curves, facing: Facing) -> None:
         self.kind, self.curves, self.facing, self.n = kind, curves, facing, curves.n
 
-    def take(self, rows: Rows) -> "_Strength":
+    def take(self, rows: Rows) -> "NeededStrength":
         """For some of the sensors."""
         facing = self.facing
         strength, shape, peers = (
             part(column, rows) for column in (facing.strength, facing.shape, facing.peers)
         )
-        return _Strength(self.kind, self.curves.take(rows), Facing(strength, shape, peers, facing.overlap))
+        return NeededStrength(
+            self.kind, self.curves.take(rows), Facing(strength, shape, peers, facing.overlap)
+        )
 
     def function(self, *names: str) -> Callable[[Floats], list[Floats]]:
         """The log of that strength and its slope, as a function of effort."""
@@ -70,7 +72,7 @@ class _Strength:
 
 def best_reply(kind: Curved, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
     """Effort, noise, and utility and pay without the base."""
-    strength = _Strength(kind, curves, facing)
+    strength = NeededStrength(kind, curves, facing)
     if kind.first_order_suffices(curves):
         effort = respond(strength, np.log(facing.strength), start, np.zeros(curves.n), curves.top)
     else:
@@ -81,7 +83,7 @@ def best_reply(kind: Curved, curves: Curves, facing: Facing, start: Floats) -> t
     return effort, noise, worth - cost, paid
 
 
-def _among_peaks(strength: _Strength, start: Floats) -> Floats:
+def _among_peaks(strength: NeededStrength, start: Floats) -> Floats:
     """A sensor who deviates does not move the others' noise, so peaks are compared at one peer variance."""
     kind, curves, facing = strength.kind, strength.curves, strength.facing
     most = kind.most_effort(curves)

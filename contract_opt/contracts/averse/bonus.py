@@ -50,10 +50,6 @@ class AverseBonus(Averse[BonusContract], Bonus):
         """Never, since the premium is not concave in effort."""
         return False
 
-    def strength_and_shape(self, contract: BonusContract, own_share: Column) -> tuple[Floats, Floats]:
-        """The bonus, and the tolerance on the distance from the others."""
-        return contract.bonus, contract.tolerance / np.sqrt(own_share)
-
     def most_effort(self, curves: Curves) -> Floats:
         """A fear of losing the bonus can add to its incentive, by at most this factor."""
         room = self.most_payment - self.least_payment

@@ -62,10 +62,6 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
         """The premium is convex in the noise, so it keeps a convex problem convex."""
         return curves.price_rises()
 
-    def strength_and_shape(self, contract: QuadraticContract, own_share: Column) -> tuple[Floats, Floats]:
-        """The slope on a sensor's own noise. A fine has no shape."""
-        return contract.gamma * own_share, np.ones_like(contract.gamma)
-
     def regret(self, accounts: Accounts) -> Floats:
         """Utility is concave in the noise, so its tangent overstates any gain."""
         curves, effort, gamma = accounts.curves, accounts.effort, accounts.contract.gamma

@@ -44,10 +44,6 @@ class Averse(ContractKind[Terms]):
     def first_order_suffices(self, curves: Curves) -> bool:
         """Whether a stationary effort is the best."""
 
-    @abstractmethod
-    def strength_and_shape(self, contract: Terms, own_share: Column) -> tuple[Floats, Floats]:
-        """The terms in the form of a posted offer."""
-
     def premium(self, risk_aversion: Column, contract: Terms, variance: Floats) -> Floats:
         """r/2 times the variance of the pay."""
         return np.where(risk_aversion > 0, risk_aversion / 2 * self.std(contract, variance) ** 2, 0.0)

@@ -17,6 +17,7 @@ from contract_opt.contracts.bonus.levels import LevelBonus
 from contract_opt.contracts.bonus.response import regret, stationary_near
 from contract_opt.contracts.bonus.threshold import Limits, Threshold, first_order_suffices, most_effort
 from contract_opt.contracts.kind import Accounts, Allocation, ContractKind, Facing
+from contract_opt.contracts.posted.bonuses import BonusForm
 from contract_opt.contracts.stating import in_figures, stated
 from contract_opt.contracts.terms import Contract, assembled, read_terms, residuals_for
 from contract_opt.curves.curves import BLOCK, Curves
@@ -198,18 +199,8 @@ class Bonus(ContractKind[BonusContract]):
         terms = {"base": base, "bonus": bonus, "tolerance": contract.tolerance * np.sqrt(widening)}
         return terms, bonus < 0.999 * needed
 
-    def posted_shapes(self, variance: float, at_once: int) -> Floats:
-        spread = np.sqrt(self.score.distance_variance(variance, 0.0))
-        narrowest, widest = 1e-5 if at_once > 2 else 0.02, 8.0
-        if not self.batch.is_concave:  # a batch is all but certain to miss, or to hit, much nearer to s
-            narrowest, widest = narrowest ** (0.5 / self.batch.shape) / 2, 2.0
-        return spread * np.geomspace(narrowest, widest, 3 * at_once)
-
-    def like_strength(self, offer: Any, shapes: Floats) -> Floats:
-        """A narrow bonus works by its size times its tolerance, and a wider one by a little less."""
-        return (
-            offer.strength * (offer.shape / shapes) ** 0.92 if offer else np.full(len(shapes), self.strongest)
-        )
+    def posted_form(self, reference: float) -> BonusForm:
+        return BonusForm(reference, self.batch)
 
     def posted_reply(self, curves: Curves, facing: Facing, start: Floats) -> tuple[Floats, ...]:
         return replies.best_reply(self, curves, facing, start)
@@ -229,6 +220,9 @@ class Bonus(ContractKind[BonusContract]):
     def posted_terms(self, base: float, strength: float, shape: float, own_share: float) -> dict[str, float]:
         tolerance = shape * np.sqrt(self.score.own_share(own_share)) if strength else 0.0
         return {"base": base, "bonus": min(strength, self.most_payment - base), "tolerance": tolerance}
+
+    def strength_and_shape(self, contract: BonusContract, own_share: Column) -> tuple[Floats, Floats]:
+        return contract.bonus, contract.tolerance / np.sqrt(self.score.own_share(own_share))
 
     def in_another_panel(self, strength: Floats, shape: Floats, share_ratio: float) -> tuple[Floats, Floats]:
         return strength, shape / np.sqrt(self.score.share_ratio(share_ratio))

@@ -1,0 +1,153 @@
+"""Where the local search first starts: at the efforts that one price of accuracy for all would bring."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from contract_opt.arrays import Floats
+from contract_opt.bounds.posted.members import AverageMembers, Members
+from contract_opt.bounds.posted.slopes import LIMIT_SLACK
+from contract_opt.contracts.kind import Allocation
+from contract_opt.contracts.terms import taken
+from contract_opt.curves.envelope import best_efforts
+from contract_opt.curves.population import Kinds
+from contract_opt.engine.limit import Limit, lagrangian_value
+from contract_opt.engine.multiplier import search_multiplier
+from contract_opt.solvers.posted.playing import Pattern, Players, Terms
+
+_SIZES_TRIED = 7  # with recruiting, evenly spaced in logs; the tree finds the rest
+_TOO_MUCH_ROOM = 1e12  # times the whole cost: such a cap stands in for none
+_CROWD, _SAMPLE = 2000, 200  # kinds from which a start is first sought on a sample, and about half its size
+_AMPLE = 1.5  # times the greatest cost
+_EFFORTS = 2.0 ** (np.arange(-40, 25)[:, None] / 8)  # over that at cost, tried for identical sensors
+_ROUGHLY = 1e-3  # the relative accuracy of a start, where efforts jump
+
+
+@dataclass(frozen=True)
+class _AtCost:
+    """The keenest few sensors at one price, if each were paid its cost."""
+
+    multiplier: float
+    total_pay: float
+    total_imprecision: float
+    effort: Floats  # of each kind
+    size: int
+
+
+@dataclass(frozen=True)
+class Start:
+    terms: Terms
+    pattern: Pattern
+    price: float
+
+
+def first_starts(players: Players) -> list[Start]:
+    """For the size that is best at cost, and for everyone, which is the one panel that nobody can join."""
+    game = players.game
+    sizes = np.unique(np.geomspace(*game.sizes, _SIZES_TRIED).round()).astype(int).tolist()
+    found = [choice for size in sizes if (choice := _meeting_the_goal(players, size))]
+    found.sort(
+        key=lambda choice: game.goal.objective(choice.total_pay, choice.total_imprecision, choice.size)
+    )
+    chosen = found[:1] + [choice for choice in found[1:] if choice.size == game.pool.n]
+    starts: list[Start] = []
+    for choice in chosen:
+        tailored = _tailored_start(players, choice)
+        starts += [tailored] if tailored else _starts_at(players, choice)
+    return starts
+
+
+def _meeting_the_goal(players: Players, size: int) -> _AtCost | None:
+    """None if a panel of this size cannot meet it."""
+    game, members = players.game, players.members
+    curves, kinds, goal = members.curves, members.kinds, game.goal
+    envelope = game.pool.envelope and game.pool.envelope.take(kinds.first)
+    effort = np.ones(curves.n)
+
+    def choose(price: float) -> _AtCost:
+        nonlocal effort
+        effort = best_efforts(curves, envelope, price * members.leverage_factor, np.clip(effort, 1e-6, 1e6))
+        cost, noise = curves.values(effort)
+        hired = kinds.of
+        if size < len(hired):
+            hired = hired[np.argpartition(lagrangian_value(cost, noise, price)[hired], size - 1)[:size]]
+        return _AtCost(price, cost[hired].sum(), (members.weight * noise)[hired].sum(), effort, size)
+
+    limit, typical = (
+        Limit(goal.spends, goal.limit if goal.spends else goal.allowed_total(size)),
+        curves.typical_price(),
+    )
+    dual = search_multiplier(choose, limit, typical, stride=1.0, tolerance=_ROUGHLY)
+    choice = dual.within_the_limit
+    if dual.bound == np.inf:
+        return None
+    if not 0 < choice.multiplier < np.inf:  # the limit does not bind, so any price will do
+        choice = choose(typical)
+    return choice if 0 < choice.total_imprecision < np.inf else None
+
+
+def _tailored_start(players: Players, choice: _AtCost) -> Start | None:
+    """For identical sensors: the contract that would be tailored to them all, at its best effort."""
+    game, members, size = players.game, players.members, choice.size
+    kind, estimator = game.contract, game.estimator
+    if not isinstance(members, AverageMembers) or members.curves.n > 1 or kind.pays_cost:
+        return None
+    effort = np.minimum(choice.effort * _EFFORTS, members.curves.top)
+    noise = members.curves.noise(effort)
+    pay = size * kind.pay_for(members.curves, effort, members.peer_share(size) * (size - 1) * noise)
+    errors = estimator.own_error(size * noise, size)
+    objective, used = game.goal.ordered(pay, errors)
+    is_valid = (used <= game.goal.limit * (1 + LIMIT_SLACK)) & (pay < np.inf) & (effort > 0)
+    if not is_valid.any():
+        return None
+    best = int(np.where(is_valid, objective, np.inf).argmin())
+    hired = np.arange(game.pool.n) < size
+    allocation = Allocation(effort[best] * hired, choice.multiplier, hired if game.recruit else None)
+    contract = taken(kind.inducing(estimator, allocation)[0], [0])
+    strength, shape = kind.strength_and_shape(contract, estimator.shares(size)[0])
+    terms = Terms(strength.item(), shape.item(), errors[best].item())
+    return Start(terms, players.pattern_at(terms, size, near=effort[best]), choice.multiplier)
+
+
+def _starts_at(players: Players, choice: _AtCost) -> Iterator[Start]:
+    """Terms that give a member of mean noise that price as its incentive, with the least strength.
+
+    A bonus has a second start. If no sensor can be tempted away, a large and rare one is often the cheapest.
+    Otherwise one that is likely, and more than the cost of effort, is sure to keep them at work.
+    """
+    game, size, kind = players.game, choice.size, players.game.contract
+    error = float(game.estimator.own_error(choice.total_imprecision, size))
+    form = kind.posted_form(players.typical_variance(error, size))
+    incentive = choice.multiplier * kind.score.steepening(choice.total_imprecision / size)
+    strengths, room = [0.0], kind.strongest - players.members.curves.idle_cost.max()
+    can_be_tempted = not players.members.first_order_suffices
+    if can_be_tempted and form.has_shape:
+        strengths.append(min(_AMPLE * players.members.curves.cost(choice.effort).max(), room))
+    elif room < _TOO_MUCH_ROOM * choice.total_pay:
+        strengths.append(room)
+    for wanted in strengths:
+        scale, shape = form.with_incentive(incentive, wanted, wide=can_be_tempted)
+        terms = Terms(
+            min(form.strength(np.array([scale]), np.array([shape]))[0], kind.strongest), shape, error
+        )
+        yield Start(terms, players.pattern_at(terms, size, near=choice.effort), choice.multiplier)
+
+
+def sample_of(players: Players) -> Members | None:
+    """A few hundred kinds that stand for a crowd's many; None if the sensors are few, or not interchangeable.
+
+    Kinds are ranked by what the first start is worth to them. The dearest stand for themselves, since they
+    set the base, and each of the rest for its neighbours in rank.
+    """
+    members, game = players.members, players.game
+    if members.curves.n < _CROWD or game.recruit or game.pool.envelope or not game.estimator.is_sum:
+        return None
+    if (choice := _meeting_the_goal(players, game.pool.n)) is None:
+        return None
+    order = np.argsort(-lagrangian_value(*members.curves.values(choice.effort), choice.multiplier))
+    edges = np.unique(np.geomspace(1, len(order) + 1, _SAMPLE).astype(np.intp) - 1)
+    edges = np.union1d(edges, np.linspace(0, len(order), _SAMPLE).astype(np.intp))
+    count = np.add.reduceat(members.kinds.count[order], edges[:-1])
+    sample = members.curves.take(order[(edges[:-1] + edges[1:]) // 2])
+    return AverageMembers(game, Kinds(sample, np.repeat(np.arange(len(count)), count), count))
