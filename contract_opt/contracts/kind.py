@@ -32,8 +32,13 @@ if TYPE_CHECKING:
     from contract_opt.programs.start import Start
 
 NEGLIGIBLE = 1e-9  # a share of its pay that a sensor could gain, below which no closer look is taken
+CANCELLED = 1e-6  # of a term that nearly cancels: on a smaller scale, its rounding would look like a fault
+TINY_MONEY = 1e-300  # keeps a relative violation defined where nothing is paid
+SMOOTH_POINTS, KINKED_POINTS = 6, 16  # on each half of a coarse grid: enough in random trials
 
-_MOST_ROUNDS = 300
+_MOST_ROUNDS = 300  # of best replies, which settle in about ten if they settle at all
+_SETTLED = 1e-12  # a relative change in everyone's noise at which they have
+_UNDAMPED_EVERY = 20  # rounds, so that damped beliefs can still land exactly on an equilibrium
 _POSTED = 'posted form. Use offer="tailored"'
 _PROGRAM = 'Pyomo program. Use solve(problem, "dual")'
 
@@ -83,6 +88,7 @@ class Accounts:
 
     @property
     def shortfall(self) -> Floats:
+        """By how much pay falls short of cost and premium, relatively."""
         return (self.cost + self.premium - self.payment) / self.scale
 
 
@@ -96,6 +102,7 @@ class Facing:
     overlap: float
 
     def peer_variance(self, noise: Floats) -> Floats:
+        """For a sensor with this noise."""
         return np.fmax(self.peers - self.overlap * noise, 0.0) if self.overlap else self.peers
 
 
@@ -123,6 +130,7 @@ class ContractKind(ABC, Generic[Terms]):
         return changed
 
     def capped_at(self, cap: float) -> Self:
+        """The same kind under another cap."""
         changed = copy(self)
         changed.most_payment = cap
         return changed
@@ -130,16 +138,20 @@ class ContractKind(ABC, Generic[Terms]):
     # What a contract pays
 
     @abstractmethod
-    def mean(self, contract: Terms, variance: Floats) -> Floats: ...
+    def mean(self, contract: Terms, variance: Floats) -> Floats:
+        """The expected pay for a round."""
 
     @abstractmethod
-    def std(self, contract: Terms, variance: Floats) -> Floats: ...
+    def std(self, contract: Terms, variance: Floats) -> Floats:
+        """The standard deviation of a round's pay, or of its mean over a batch."""
 
     @abstractmethod
-    def negative_chance(self, contract: Terms, variance: Floats) -> Floats: ...
+    def negative_chance(self, contract: Terms, variance: Floats) -> Floats:
+        """The chance that a payment, for a round or a batch, is negative."""
 
     @abstractmethod
-    def pay_range(self, contract: Terms) -> tuple[Floats, Floats]: ...
+    def pay_range(self, contract: Terms) -> tuple[Floats, Floats]:
+        """The least and the most that a round can pay."""
 
     def premium(self, risk_aversion: Column, contract: Terms, variance: Floats) -> Column:
         """What the risk in the pay takes from its worth."""
@@ -147,7 +159,7 @@ class ContractKind(ABC, Generic[Terms]):
 
     def rounding(self, contract: Terms) -> Column:
         """A sum of money whose relative rounding errors also reach the mean."""
-        return 1e-300
+        return TINY_MONEY
 
     # How sensors respond. A global search serves any kind, and a kind may know better.
 
@@ -176,6 +188,7 @@ class ContractKind(ABC, Generic[Terms]):
         return effort, -least
 
     def best_utility(self, curves: Population, contract: Terms, own_share: Column, others: Floats) -> Floats:
+        """What each sensor nets at its best effort."""
         return self._best_replies(curves, contract, own_share, others)[1]
 
     def replies(
@@ -192,9 +205,9 @@ class ContractKind(ABC, Generic[Terms]):
                 pool.curves, contract, estimate.own_share, estimate.others(believed), effort
             )
             noise = pool.curves.noise(effort)
-            if np.allclose(noise, believed, rtol=1e-12, atol=0):
+            if np.allclose(noise, believed, rtol=_SETTLED, atol=0):
                 break
-            damped = count >= self.undamped_rounds and count % 20 and np.isfinite(believed).all()
+            damped = count >= self.undamped_rounds and count % _UNDAMPED_EVERY and np.isfinite(believed).all()
             believed = (noise + believed) / 2 if damped else noise
         return effort
 
@@ -214,6 +227,8 @@ class ContractKind(ABC, Generic[Terms]):
     def _best_replies(
         self, curves: Population, contract: Terms, own_share: Column, others: Floats
     ) -> tuple[Floats, Floats]:
+        """Efforts and utilities, a block at a time to bound the memory of the grid."""
+
         def reply(block: Curves, rows: Any) -> tuple[Floats, Floats]:
             return self.best_reply(block, taken(contract, rows), part(own_share, rows), others[rows])
 
@@ -226,6 +241,7 @@ class ContractKind(ABC, Generic[Terms]):
     # Which terms induce an effort
 
     def idle_pay(self, curves: Curves) -> Floats:
+        """The flat pay for a sensor who makes no effort."""
         return np.maximum(curves.idle_cost(), self.least_payment)
 
     @property
@@ -238,8 +254,8 @@ class ContractKind(ABC, Generic[Terms]):
         return curves.top
 
     def fewest_points(self, pool: Pool) -> int:
-        """Of a coarse grid that shows every dip in `least_pay`."""
-        return 6
+        """Of a coarse grid that shows every local minimum of `least_pay`."""
+        return SMOOTH_POINTS
 
     def least_pay(self, curves: Curves, effort: Floats, peer_variance: Any) -> tuple[Floats, Floats]:
         """The least expected pay that induces positive efforts, and their noise.
@@ -292,6 +308,7 @@ class ContractKind(ABC, Generic[Terms]):
 
     @property
     def strongest(self) -> float:
+        """The greatest strength that the limits on pay allow."""
         return self.most_payment - self.least_payment
 
     def posted_form(self, reference: float) -> PostedForm:
@@ -373,4 +390,5 @@ class ContractKind(ABC, Generic[Terms]):
         return run()
 
     def _lacks(self, part: str) -> NotApplicableError:
+        """The refusal for an optional part that this kind leaves out."""
         return NotApplicableError(f"A {self.name} contract has no {part}.")

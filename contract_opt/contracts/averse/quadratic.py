@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from contract_opt.arrays import Column, Floats
+from contract_opt.arrays import HUGE, TINY, Column, Floats
 from contract_opt.contracts.averse.response import Averse
 from contract_opt.contracts.kind import Accounts, Allocation, Facing
-from contract_opt.contracts.quadratic import Quadratic, QuadraticContract, expected_fine
+from contract_opt.contracts.quadratic import START_INSIDE, Quadratic, QuadraticContract, expected_fine
 from contract_opt.contracts.terms import assembled
 from contract_opt.curves.curves import Curves
 from contract_opt.curves.envelope import TIE_MARGIN
@@ -23,6 +23,8 @@ from contract_opt.sensors.pool import Pool
 if TYPE_CHECKING:
     from contract_opt.programs.program import Program
     from contract_opt.programs.start import Start
+
+_TOKEN = 1e-12  # of a sensor's cost: the mean fine that keeps it at work when effort costs it nothing
 
 
 def mean_fine(neutral_fine: Floats, risk_aversion: Column) -> Floats:
@@ -46,7 +48,7 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
     @cached_property
     def _ample_pay(self) -> float:
         """Worked out when first needed, since it takes a search."""
-        return self._find_ample_pay() if self._find_ample_pay else 1e100
+        return self._find_ample_pay() if self._find_ample_pay else HUGE
 
     def worth(self, facing: Facing, risk_aversion: Column, variance: Floats) -> tuple[Floats, Floats]:
         """Less the mean fine and its premium; and less the mean fine."""
@@ -100,9 +102,7 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
         cost, noise = pool.curves.values(effort)
         estimate = estimator.chosen(noise, hired)
         variance = estimate.residual_variance(noise)
-        price = np.maximum(
-            pool.curves.price(effort), 1e-12 * np.fmax(cost, 1e-100) / noise
-        )  # also if effort is free
+        price = np.maximum(pool.curves.price(effort), _TOKEN * np.fmax(cost, TINY) / noise)
         fine = np.where(effort > 0, mean_fine(price * variance / estimate.own_share, pool.risk_aversion), 0.0)
         delta = np.where(True if hired is None else hired, cost + fine + pool.risk_aversion * fine**2, 0.0)
         terms = {"gamma": np.where(effort > 0, fine / variance, 0.0), "delta": delta}
@@ -123,7 +123,7 @@ class AverseQuadratic(Averse[QuadraticContract], Quadratic):
         noise = estimator.pool.curves.noise(start.effort)
         relative = np.nan_to_num(contract.gamma / estimator.measure.per_noise(noise))
         program.place(program.terms["gamma"], np.where(relative > 0, relative, relative.max()), relative)
-        program.assign(program.model.delta, contract.delta + 0.1 * start.money * (start.effort > 0))
+        program.assign(program.model.delta, contract.delta + START_INSIDE * start.money * (start.effort > 0))
 
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
         """Another effort changes the premium too, so a sensor weighs its pay's worth and not its mean."""

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from contract_opt.programs.program import Program
 
 MARGIN = 1e-5  # of the mean fine: by this much a distant effort must lose
+_ROUNDING = 1e-12  # of cost and fine: a smaller gain is none
+_ENDLESS = 1e30  # stands for infinite noise in a program, whose numbers must be finite
 
 # Deviations as multiples of the effort: a fine grid for the final terms, and a rough one for a search.
 _LESS, _MORE = np.linspace(0, 0.98, 60), np.geomspace(1.02, 300, 60)
@@ -84,7 +86,7 @@ class Averse(ContractKind[Terms]):
         (cost, noise, fine), peers = own, facing.peers
         gain = self.worth(facing, risk, others[1] + peers)[0] - self.worth(facing, risk, noise + peers)[0]
         margin = MARGIN * fine * np.fmin((1 - (noise + peers) / (others[1] + peers)) ** 2, 1)
-        tempts = gain + cost - others[0] + margin > 1e-12 * (cost + fine)
+        tempts = gain + cost - others[0] + margin > _ROUNDING * (cost + fine)
         return np.asarray(~tempts.any(axis=0))
 
     def deter(self, program: Program, rows: Any, deviation: Floats) -> None:
@@ -93,7 +95,7 @@ class Averse(ContractKind[Terms]):
         cuts = program.cuts("no_deviation")
         for row in rows:
             i = program.keys[row]
-            added_noise = min(float(noise[row]), 1e30) - model.noise[i]
+            added_noise = min(float(noise[row]), _ENDLESS) - model.noise[i]
             variance = program.residual_variance[i] + program.own_share[i] * added_noise
             elsewhere = self.worth_in_program(program, i, variance) - float(cost[row])
             margin = MARGIN * program.start.money * (1 - program.residual_variance[i] / variance) ** 2

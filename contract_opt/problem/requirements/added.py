@@ -30,6 +30,7 @@ class AddedRows(Requirement):
         self._program = program
 
     def faults(self, replay: Replay, budget: float) -> list[str]:
+        """The user's rows and bounds that the replayed design breaks."""
         self._take_efforts(replay)
         self._take_terms(replay)
         broken = self._broken_ranges(replay) + self._broken_rows()
