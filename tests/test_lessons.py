@@ -208,9 +208,10 @@ def test_a_check_takes_three_figures_and_refuses_a_near_miss_in_any_entry(exerci
     expected, hint, tolerance = CHECKS["ANSWERS"][exercise]
     expected = np.ravel(expected).astype(float)
     assert "is right" in verdict_on(exercise, [float(f"{value:.3g}") for value in expected], capsys)
+    tolerances = np.broadcast_to(tolerance, expected.shape)
     for place, value in enumerate(expected):
         missed = expected.copy()
-        missed[place] += 2 * tolerance * (value or expected.max())
+        missed[place] += 2 * tolerances[place] * (value or expected.max())
         verdict = verdict_on(exercise, missed, capsys)
         assert "is wrong" in verdict and hint in verdict
 
@@ -248,6 +249,23 @@ def test_a_check_says_what_form_it_wants(answer, capsys):
 
 def test_a_check_says_which_entry_is_wrong(capsys):
     assert "is wrong at number 2." in verdict_on("1.1", [1e-9, 1, np.array([3.0])], capsys)
+    assert "is wrong at numbers 1, 3 and 5." in verdict_on("11.2", [1 / 3, 0, 1 / 3, 0, 1 / 3], capsys)
+
+
+@pytest.mark.parametrize(
+    ("exercise", "right", "slip"),
+    [
+        ("4.2", 1.88, 1.897),  # the true rise, for the prediction
+        ("10.1", 15.9, 16),  # no fine for the others' noise
+        ("12.1", 35, 36.08),  # in these four, zero effort is taken to be free
+        ("12.1", 35.6, 36),
+        ("12.3", [108, 0.202], [109.35, 0.2]),
+        ("12.5", [1630, 201, -126], [1627, 200.9, -124.5]),
+    ],
+)
+def test_a_check_forgives_rounding_and_luck_but_not_a_small_slip(exercise, right, slip, capsys):
+    assert "is right" in verdict_on(exercise, right, capsys)
+    assert "is wrong" in verdict_on(exercise, slip, capsys)
 
 
 @pytest.mark.parametrize(

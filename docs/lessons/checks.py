@@ -7,17 +7,21 @@ import numpy as np
 
 THREE_FIGURES = 0.005
 ROUGHLY = 0.03  # for an answer that may come from a simulation or a coarse grid
+LUCK = 0.015  # over two standard errors of a guesser's simulated utility, yet less than her cost of 1
 NEARLY_ZERO = 0.001  # of the answer's largest entry, since a solver's zero is not exact
 ROUNDING = 1e-6  # of a driver's pay: a loss that is too small for her to notice
 HALVINGS = 60  # enough to narrow an interval to the last digit of a float
 
 
 class Answer(NamedTuple):
-    """What an exercise expects, a hint for whoever misses it, and the relative error that is forgiven."""
+    """What an exercise expects, a hint for whoever misses it, and the relative error that is forgiven.
+
+    The tolerance is one number for all the entries of the answer, or a list with one for each.
+    """
 
     expected: object
     hint: str
-    tolerance: float = THREE_FIGURES
+    tolerance: float | list[float] = THREE_FIGURES
 
 
 def _root(rising, value, low, high):
@@ -68,7 +72,10 @@ SHRUNK_SLOPE = 9**2 * e**3
 
 ANSWERS = {
     "1.1": Answer([0, 0, 1 / (5 / 6 - 1 / 2)], "A visit must beat both phoning and staying at home."),
-    "1.2": Answer([0, 4 - 1, 6 - 3 * 5 / 6], "Profit is expected reward less expected pay, which is ≥ 0."),
+    "1.2": Answer(
+        [0, 4 - 1, 6 - 3 * 5 / 6],
+        "Profit is expected reward less expected pay. No pay is negative, and no other action may be better.",
+    ),
     "1.3": Answer([6 - 2.5 + 0.2, 6 - 2], "Lower the floor on pay, and keep participation."),
     "2.1": Answer([GAMMA, DELTA], "Set γ first, for the effort. Then set δ, for participation."),
     "2.2": Answer(
@@ -83,8 +90,14 @@ ANSWERS = {
     "3.2": Answer([GAMMA, 10 * (e**3 + 5)], "Which constraint does the outside option enter?"),
     "3.3": Answer([2, 25, 14], "Here f′ = 2a, η′ = −1/a², and the weight is 1/5."),
     "4.1": Answer(np.sqrt([4, 1 / 4, 1]) * 13 / 0.9, "The mse is the sum of the noise, divided by n²."),
-    "4.2": Answer(0.001 * 13**2 / (9 * 0.1**2), "λ is the rise in the budget for each unit of mse."),
-    "4.3": Answer(2 * 13 * sqrt(1000 / 9) - 1000 * 0.1, "Minimise each bracket alone, and subtract λε."),
+    "4.2": Answer(
+        0.001 * 13**2 / (9 * 0.1**2),
+        "λ is the rise in the budget for each unit of mse. Give its prediction, not the true rise.",
+    ),
+    "4.3": Answer(
+        2 * 13 * sqrt(1000 / 9) - 1000 * 0.1,
+        "Minimise each bracket alone, and subtract λε. The best efforts lie beyond the lesson's grid.",
+    ),
     "5.1": Answer([0.5 / 0.025, 1], "The effort for each n is as before. Only its cost has changed."),
     "5.2": Answer(1 / (0.025 - 0.015), "How much of the target is left for the drivers' own errors?"),
     "5.3": Answer([61, 1 / (61 * (1 + 2 * log(100 / 61)))], "Which effort does a pay of 100/n cover?"),
@@ -103,7 +116,7 @@ ANSWERS = {
     "8.2": Answer(10 * 2 * FINE, "Expand Φ(t) for a small t, and count all ten drivers."),
     "8.3": Answer(
         [10 * 500 * erf(THRESHOLD / sqrt(2)), THRESHOLD],
-        "Both the pay and the incentive are means over z. The budget is for ten drivers.",
+        "Both the pay and the incentive are means over z. The budget is for ten, and z is not scaled by s.",
         ROUGHLY,
     ),
     "9.1": Answer(
@@ -111,7 +124,7 @@ ANSWERS = {
         "Solve the quadratic for the mean fine, which is γ s².",
     ),
     "9.2": Answer(FINE / 2, "Use μ + 2 r μ² = D to write the premium without r."),
-    "9.3": Answer([1 / 3, 1 / 18, 1 / 6], "The wage makes her certainty equivalent exactly zero."),
+    "9.3": Answer([1 / 3, 1 / 18, 1 / 6], "The wage is her fixed pay, and makes her utility zero."),
     "10.1": Answer(
         24 - 8 - 16 / OWN_SHARE / 200,
         "The slow get no rent. A quick person also has noisier colleagues than a slow one.",
@@ -119,28 +132,35 @@ ANSWERS = {
     "10.2": Answer(sqrt(4 + 4 * 4), "Effort goes as one over the square root of the virtual cost."),
     "10.3": Answer(
         10**2 * (1 + sqrt(2 * 4) + sqrt(3 * 7)) ** 2 / (30**2 * 0.02),
-        "Expected pay is the fee less the fine, δ − √θ x. Each type has ten people.",
+        "Expected pay is δ − √θ x, for ten people of each type. No type may prefer another's contract.",
     ),
-    "11.1": Answer((0.7 / 0.5) ** (2 / 3), "The influences change with the place of the forecast."),
-    "11.2": Answer([1 / 4, 0, 1 / 2, 0, 1 / 4], "The shares are not negative, and add up to 1.", ROUGHLY),
+    "11.1": Answer(
+        (0.7 / 0.5) ** (2 / 3),
+        "The influences change with the place of the forecast. Compare the efforts that they call for.",
+    ),
+    "11.2": Answer([1 / 4, 0, 1 / 2, 0, 1 / 4], "Minimise the trace, with shares that add up to 1.", ROUGHLY),
     "12.1": Answer(
         DELTA - GAMMA * (OWN_SHARE * PRIOR_VARIANCE + OTHERS_SHARE / 4) - 1,
         "Which fixed number is nearest to the truth on average? Zero effort still costs 1.",
-        ROUGHLY,
+        LUCK,
     ),
     "12.2": Answer(
         [SLY_EFFORT, (1 + SLY_EFFORT) / (6 + SLY_EFFORT), SLY_UTILITY],
         "Search over effort and trust together. The others keep the noise 1/4.",
         ROUGHLY,
     ),
-    "12.3": Answer([DELTA - 1, PRIOR_VARIANCE], "What is the residual if all reports are the same?", ROUGHLY),
+    "12.3": Answer(
+        [DELTA - 1, PRIOR_VARIANCE],
+        "All reports are the same, and zero effort still costs 1. How far is 30 from the truth?",
+        [THREE_FIGURES, ROUGHLY],  # only the mse depends on the draws
+    ),
     "12.4": Answer(
         [SHRUNK_SLOPE / OWN_SHARE, SHRUNK_SLOPE / OWN_SHARE * (OWN_SHARE / 9 + OTHERS_SHARE / 4) + e**3],
         "Her own noise counts as h = 1/(6 + a). The others' still counts as 1/4.",
     ),
     "12.5": Answer(
         [SHRUNK_SLOPE, SHRUNK_SLOPE / 9 + e**3, SHRUNK_SLOPE * (1 / 9 - PRIOR_VARIANCE) + e**3 - 1],
-        "Against the truth, her own noise counts in full and the others' not at all.",
+        "Against the truth, her own noise counts in full and the others' not at all. Idling costs 1.",
     ),
 }
 
@@ -190,15 +210,23 @@ def _verdict(exercise, answer):
             return f"{shown} is wrong. {fault} {hint}"
         return f"{shown} is right."
 
-    allowed = np.where(expected == 0, NEARLY_ZERO * np.abs(expected).max(), tolerance * np.abs(expected))
+    size = np.abs(expected)
+    allowed = np.where(expected == 0, NEARLY_ZERO * size.max(), np.multiply(tolerance, size))
     is_close = np.abs(given - expected) <= allowed
     shown = ", ".join(f"{value:.4g}" for value in np.where(is_close & (expected == 0), 0, given))
     if is_close.all():
         return f"{shown} is right."
     if is_close.any():
-        places = " and ".join(str(place + 1) for place in np.flatnonzero(~is_close))
-        return f"{shown} is wrong at number {places}. {hint}"
+        return f"{shown} is wrong at {_named(np.flatnonzero(~is_close))}. {hint}"
     return f"{shown} is wrong. {hint}"
+
+
+def _named(places):
+    """Places in a list as a reader counts them, such as "number 2" or "numbers 1, 3 and 5"."""
+    *earlier, last = (str(place + 1) for place in places)
+    if earlier:
+        return f"numbers {', '.join(earlier)} and {last}"
+    return f"number {last}"
 
 
 def _as_numbers(answer):
