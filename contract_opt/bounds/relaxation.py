@@ -16,7 +16,6 @@ class Evidence:
 
     multipliers: tuple[float, ...] = ()  # prices of imprecision, for a Lagrangian bound with no tree
     exhaustive: bool = False  # every discrete choice was tried or ruled out
-    flows: tuple[tuple[int, int, float], ...] = ()  # of a menu: who envies whom, with the multiplier
     proofs: tuple[Proof, ...] = ()  # the best of their bounds counts
     alternatives: Mapping[str, "Evidence"] = field(default_factory=dict)  # for, say, each other panel size
 

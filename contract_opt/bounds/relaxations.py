@@ -12,7 +12,7 @@ from contract_opt.bounds.first_best.limits import trivial_bounds
 from contract_opt.bounds.first_best.relaxation import Separable
 from contract_opt.bounds.levels.listing import ListedLevels
 from contract_opt.bounds.levels.relaxation import Levels
-from contract_opt.bounds.menu import Menu
+from contract_opt.bounds.menu.relaxation import MenuForTwo, MenuRelaxation
 from contract_opt.bounds.posted.bound import Posted
 from contract_opt.bounds.posted.boxes import PostedBoxes
 from contract_opt.bounds.posted.slopes import PostedSlopes
@@ -40,6 +40,8 @@ CHECKED: tuple[type[GameRelaxation[Any]], ...] = (
     ListedLevels,
     PostedSlopes,
     PostedBoxes,
+    MenuRelaxation,
+    MenuForTwo,
 )
 
 
@@ -67,7 +69,6 @@ def best_bound(game: Game, evidence: Evidence, ceiling: float, replayed: Replaye
 RELAXATIONS: dict[str, tuple[type[Relaxation], ...]] = {
     "uncertain": (Robust, RobustCoupled),
     "posted": (Posted,),
-    "menu": (Menu,),
     "regression": (RegressionBound,),
     "levels": (FirstBest,),
     "coupled": (Coupled,),

@@ -1,74 +1,92 @@
-"""The least rents that make each type keep to its own slope, and the contracts that pay them."""
+"""The least rents that make each type keep to its own slope, and the contracts that pay them.
+
+See "Self-selection" in docs/theory/menus.md.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import Floats, Indices
 from contract_opt.contracts.quadratic import QuadraticContract, expected_fine
 from contract_opt.contracts.terms import assembled
-from contract_opt.curves.population import Population
 from contract_opt.curves.response import respond
 from contract_opt.problem.game import Game
 
-_BUNCHED = 1e-7  # slopes this near, relatively, are one
+_BUNCHED = 1e-9  # slopes this near, relatively, differ only by a solver's rounding
+_SETTLED = 1e-13  # a smaller relative rise of the rents is rounding
 
 
-def responses(curves: Population, slope: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
-    """Effort, cost and noise, for convex curves."""
-    effort = curves.map(respond, np.log(slope), start, np.zeros(curves.n), curves.top)
-    return effort, *curves.values(effort)
+class Responses(NamedTuple):
+    """What types do at given slopes."""
+
+    effort: Floats
+    cost: Floats
+    noise: Floats
+    value: Floats  # cost + slope·noise, which the effort minimises
 
 
 class Types:
-    """One sensor of each kind, on convex curves. Arrays [i, j] are for type i on the terms of type j."""
+    """One sensor of each kind, on convex curves.
+
+    Arrays [chooser, item] are for one type on the terms that are meant for another.
+    """
 
     def __init__(self, game: Game) -> None:
         self.game, self.kinds = game, game.pool.curves.distinct
         self.curves, self.count, self.n = self.kinds.curves, self.kinds.count, self.kinds.curves.n
-        self.own_share, others = game.estimator.shares(game.pool.n)
-        self.overlap = others / self.own_share
-        self._pairs = self.curves.take(np.repeat(np.arange(self.n), self.n))
-        self._start = np.ones(self.n**2)
+        self.own_share, others_share = game.estimator.shares(game.pool.n)
+        self.overlap = others_share / self.own_share  # β: what another's noise counts in a residual
 
-    def responses(self, slope: Floats) -> tuple[Floats, Floats, Floats]:
-        """Effort, cost and noise for every pair."""
-        effort, cost, noise = responses(self._pairs, np.tile(slope, self.n), self._start)
-        self._start = np.where(effort > 0, effort, self._start)
-        return effort.reshape(self.n, -1), cost.reshape(self.n, -1), noise.reshape(self.n, -1)
+    def responses(self, who: Indices, slope: Floats, start: Floats | float = 1.0) -> Responses:
+        """Of these types at these slopes, which are broadcast together. `start` is near the efforts."""
+        who, slope, start = np.broadcast_arrays(who, slope, start)
+        if who.size == 0:
+            return Responses(slope, slope, slope, slope)
+        curves = self.curves.take(who.ravel())
+        start = np.where(start > 0, start, 1.0).ravel()
+        effort = curves.map(respond, np.log(slope.ravel()), start, np.zeros(curves.n), curves.top)
+        cost, noise = (figure.reshape(who.shape) for figure in curves.values(effort))
+        return Responses(effort.reshape(who.shape), cost, noise, cost + expected_fine(slope, noise))
 
-    def envy(self, slope: Floats, cost: Floats, noise: Floats) -> Floats:
-        """By how much i's rent must exceed j's."""
-        value, own = cost + expected_fine(slope, noise), noise.diagonal()
-        return value.diagonal() - value + self.overlap * expected_fine(slope, own[:, None] - own)
+    def responses_to_each(self, slope: Floats, start: Floats | float = 1.0) -> Responses:
+        """Arrays [type, slope]."""
+        return self.responses(np.arange(self.n)[:, None], slope, start)
+
+    def envy(self, slope: Floats, responses: Responses) -> Floats:
+        """By how much the chooser's rent must exceed that of the item's own type."""
+        own_noise = responses.noise.diagonal()
+        peers_part = self.overlap * expected_fine(slope, own_noise[:, None] - own_noise)
+        return responses.value.diagonal() - responses.value + peers_part
 
     def contract(self, slope: Floats) -> tuple[QuadraticContract, Floats]:
-        """With the least rents, and each sensor's effort."""
-        slope = _bunched(slope)
-        effort, cost, noise = self.responses(slope)
-        rent, gamma = least_rents(self.envy(slope, cost, noise)), slope / self.own_share
-        of = self.kinds.of
-        own_noise = noise.diagonal()[of]
-        fine = expected_fine(gamma[of], self.game.estimator.chosen(own_noise).residual_variance(own_noise))
-        delta = (cost.diagonal() + rent)[of] + fine
-        bunch = np.unique(slope, return_inverse=True)[1][of]
-        highest = np.full(self.n, -np.inf)
-        np.maximum.at(highest, bunch, delta)
-        return assembled(QuadraticContract, gamma=gamma[of], delta=highest[bunch]), effort.diagonal()[of]
+        """Each sensor's terms, with the least rents, and its effort."""
+        bunch = bunches(slope, _BUNCHED)
+        slope = (np.bincount(bunch, slope) / np.bincount(bunch))[bunch]
+        responses, of = self.responses_to_each(slope), self.kinds.of
+        pay = responses.cost.diagonal() + least_rents(self.envy(slope, responses))
+        gamma, noise = slope[of] / self.own_share, responses.noise.diagonal()[of]
+        delta = pay[of] + expected_fine(gamma, self.game.estimator.chosen(noise).residual_variance(noise))
+        highest = np.full(self.n, -np.inf)  # within a bunch, δ differs only by rounding
+        np.maximum.at(highest, bunch[of], delta)
+        contract = assembled(QuadraticContract, gamma=gamma, delta=highest[bunch[of]])
+        return contract, responses.effort.diagonal()[of]
 
 
 def least_rents(envy: Floats) -> Floats:
-    """The longest paths, by Bellman and Ford."""
+    """The longest path of envy from each type, by Bellman and Ford."""
     rent = np.zeros(len(envy))
     for _ in range(len(envy)):
         before, rent = rent, np.maximum(rent, (envy + rent).max(axis=1))
-        if not (rent - before).max() > 1e-13 * rent.max():
+        if not (rent - before).max() > _SETTLED * rent.max():
             break
     return rent
 
 
-def _bunched(slope: Floats) -> Floats:
+def bunches(slope: Floats, nearness: float) -> Indices:
+    """A number for each type, the same for those whose slopes are within a relative `nearness` in turn."""
     order = np.argsort(slope)
-    ordered = slope[order]
-    bunch = np.cumsum(np.diff(ordered, prepend=-1.0) > _BUNCHED * ordered) - 1
-    result = np.empty_like(slope)
-    result[order] = (np.bincount(bunch, ordered) / np.bincount(bunch))[bunch]
-    return result
+    starts_a_bunch = np.diff(slope[order], prepend=-np.inf) > nearness * slope[order]
+    bunch = np.empty(len(slope), dtype=np.intp)
+    bunch[order] = np.cumsum(starts_a_bunch) - 1
+    return bunch

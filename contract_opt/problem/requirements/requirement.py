@@ -54,10 +54,6 @@ class Requirement:
         """A solved program's terms, made to meet exactly what its rows meet only to rounding."""
         return terms
 
-    def flows(self, program: Program) -> list[tuple[int, int, float]]:
-        """A solved program's multipliers on one sensor's wish for another's terms."""
-        return []
-
     def latex(self, over: str) -> list[tuple[str, str]]:
         """Labels and lines of the typeset program. `over` is the sign for a sum over sensors."""
         return []

@@ -119,11 +119,6 @@ class SelfSelection(Requirement):
         kinds = program.pool.curves.distinct
         return {name: column[kinds.first][kinds.of] for name, column in terms.items()}
 
-    def flows(self, program: Program) -> list[tuple[int, int, float]]:
-        model, position = program.model, {i: row for row, i in enumerate(program.keys)}
-        rows = model.component("self_selection") or {}
-        return [(position[i], position[j], abs(model.dual.get(row, 0.0))) for (i, j), row in rows.items()]
-
     def latex(self, over: str) -> list[tuple[str, str]]:
         line = r"p_i(a_i) - f_i(a_i) / \alpha_i \ge \max_a \; p_{i \to j}(a) - f_i(a) / \alpha_i"
         return [(self.name, line)]

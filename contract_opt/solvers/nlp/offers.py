@@ -5,7 +5,6 @@ from functools import partial
 
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.problem.game import Game
-from contract_opt.programs.program import Program
 from contract_opt.solvers.method import Proposal
 from contract_opt.solvers.nlp.choices import Choices
 from contract_opt.solvers.nlp.extendable import extendable_program
@@ -23,15 +22,4 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
     per_error = game.estimator.total_per_error(0.0, game.pool.n) * game.estimator.attendance
     for program in choices.best_first(tuple(options[0] for options in roles)):
         multiplier = marginal_cost(program, game) / per_error
-        yield Proposal(
-            *solution(game, program), Evidence((multiplier,), flows=_flows(game, program)), multiplier
-        )
-
-
-def _flows(game: Game, program: Program) -> tuple[tuple[int, int, float], ...]:
-    """A menu's multipliers on self-selection, in sensors."""
-    per_pay = game.estimator.attendance
-    if game.goal.spends:
-        per_pay *= abs(program.model.dual.get(program.model.spending, 0.0))
-    flows = (flow for requirement in game.requirements for flow in requirement.flows(program))
-    return tuple((i, j, dual / per_pay) for i, j, dual in flows if dual > 1e-7 * per_pay > 0)
+        yield Proposal(*solution(game, program), Evidence((multiplier,)), multiplier)

@@ -8,12 +8,13 @@ from contract_opt.problem.game import Game
 from contract_opt.solvers.reach.coupled import CoupledReach
 from contract_opt.solvers.reach.first_best import Reach
 from contract_opt.solvers.reach.levels import LevelsReach
+from contract_opt.solvers.reach.menu import MenuReach
 from contract_opt.solvers.reach.posted import PostedReach
 
 REACHES: dict[str, Callable[[Game], Any]] = {
     "uncertain": relaxation_of,
     "posted": PostedReach,
-    "menu": relaxation_of,
+    "menu": MenuReach,
     "regression": relaxation_of,
     "levels": LevelsReach,
     "coupled": CoupledReach,

@@ -1,0 +1,1 @@
+"""The bound on menus of quadratic contracts."""
