@@ -4,10 +4,13 @@ More checks never raise the sensors' pay (docs/theory/crowds.md). So a range of 
 game, which scores as many checks as the range's top and pays for only as many as its bottom.
 """
 
+from contract_opt.bounds.first_best.relaxation import Separable
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.bounds.relaxations import Bound, best_bound
 from contract_opt.bounds.sizes import in_the_game, of_a_round
 from contract_opt.problem.game import Game
+
+FIRST_BEST = "first best"  # the label of evidence that holds for any number of checks
 
 
 def label_of(checked: int) -> str:
@@ -42,10 +45,16 @@ def bound_over_checks(game: Game, chosen: Game, evidence: Evidence, ceiling: flo
     for checks in ranges_up_to(list(known), game.possible_checks):
         of_the_top = known.get(checks[-1], Evidence(own.multipliers))
         if len(checks) > 1 and not more_checks_are_never_dearer(game):
-            of_the_top = Evidence(of_the_top.multipliers)  # the first-best bound, which holds for any number
+            of_the_top = _first_best_only(evidence.alternatives.get(FIRST_BEST, own))
         bound = bound_of_range(game, checks, of_the_top, least)
         least, used_a_grid = min(least, bound.objective), used_a_grid or bound.used_a_grid
     return Bound(in_the_game(chosen, least), used_a_grid)
+
+
+def _first_best_only(evidence: Evidence) -> Evidence:
+    """The proofs that pay only cost, which no number of checks can beat."""
+    proofs = tuple(proof for proof in evidence.proofs if proof.relaxation == Separable.name)
+    return Evidence(evidence.multipliers, proofs=proofs)
 
 
 def more_checks_are_never_dearer(game: Game) -> bool:

@@ -6,7 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from contract_opt.bounds.checks import bound_of_range, label_of, more_checks_are_never_dearer, ranges_up_to
+from contract_opt.bounds.checks import (
+    FIRST_BEST,
+    bound_of_range,
+    label_of,
+    more_checks_are_never_dearer,
+    ranges_up_to,
+)
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.bounds.sizes import in_the_game
 from contract_opt.design.result import Design, evidence_of, judged, objective_of
@@ -67,10 +73,17 @@ class _Checks:
         return self._design
 
     def alternatives(self) -> dict[str, Evidence]:
-        """The evidence for every number that was solved, but for the best."""
-        return {
+        """The evidence for every other number that was solved and, if needed, for all the rest."""
+        others = {
             label_of(checked): found for checked, found in self._evidence.items() if checked != self._best
         }
+        possible = self._game.possible_checks
+        if len(self._evidence) < len(possible) and not more_checks_are_never_dearer(self._game):
+            at_cost = self._problem.replace(
+                max_payment=None, min_payment=None, offer="tailored", prior=None, checked=possible[0]
+            )
+            others[FIRST_BEST] = evidence_for(game_of(at_cost), np.inf)
+        return others
 
     def _is_in_doubt(self, checks: range) -> bool:
         """Whether a number in the range, not yet solved, could be better, or as good with fewer checks."""
