@@ -17,6 +17,7 @@ import options
 import random_bonus
 import robustness
 import safeguards
+import scip
 import speed
 import uncertain
 
@@ -41,6 +42,7 @@ SECTIONS = {
     "ipopt": speed.ipopt_route,
     "options": kinds.beside_plain,
     "solvers": kinds.beside_solvers,
+    "scip": scip.beside_dual,
     "uncertain": uncertain.speed,
     "safeguards": safeguards.times,
     "prices": safeguards.prices,

@@ -12,7 +12,7 @@ from contract_opt.problem.problem import game_of
 from contract_opt.solvers.methods import METHODS
 
 PAGE = Path(__file__).parent / "reference.md"
-SOLVERS = ("dual", "ipopt", "cvxpy")
+SOLVERS = ("dual", "ipopt", "cvxpy", "scip")
 
 
 def sensors(noise="1 / (1 + a)", **columns):

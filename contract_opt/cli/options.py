@@ -15,7 +15,7 @@ from contract_opt.tables.text import TABLE_SUFFIXES
 Instance = Annotated[Path, typer.Argument(help="An instance file, TOML or JSON.", metavar="INSTANCE")]
 SavedDesign = Annotated[Path, typer.Argument(help="A design saved by `solve --out`.", metavar="DESIGN")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
-Solver = Annotated[str, typer.Option(help="auto, ipopt, cvxpy or dual.")]
+Solver = Annotated[str, typer.Option(help="auto, dual, ipopt, cvxpy or scip.")]
 TimeLimit = Annotated[
     float | None, typer.Option(help="Stop each search after so many seconds, with its best design so far.")
 ]

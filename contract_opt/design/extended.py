@@ -17,13 +17,14 @@ from contract_opt.problem.game import Game
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.problem.requirements.added import AddedRows
 from contract_opt.programs.program import Program
-from contract_opt.programs.working_copy import copy_solution, working_copy
+from contract_opt.programs.working_copy import copy_solution, discrete_parts, working_copy
 from contract_opt.solvers.methods import METHODS
 from contract_opt.solvers.nlp.extended import IpoptSearch
 from contract_opt.solvers.posing.elastic import Conflict
-from contract_opt.solvers.posing.hiring import discount_token_efforts
+from contract_opt.solvers.posing.hiring import discount_token_efforts, dismiss
 from contract_opt.solvers.posing.searching import ModelSearch, Solved
 from contract_opt.solvers.posing.solution import solution
+from contract_opt.solvers.reach.routing import reach_of
 
 # Both are shares of an effort's unit.
 _SAME_EFFORT = 1e-6
@@ -40,21 +41,49 @@ def solve_model(model: Any, solver: str, verbose: bool, solve: Callable[[Problem
             "solve takes a Problem, or a model that began as pyomo_model(problem). For any other model, use "
             'SolverFactory("contract_opt.ipopt").'
         )
-    if solver not in ("auto", "ipopt"):
-        raise NotApplicableError(f'{solver} cannot solve a Pyomo model. Use solver="ipopt".')
+    if solver not in ("auto", "ipopt", "scip"):
+        raise NotApplicableError(f'{solver} cannot solve a Pyomo model. Use solver="ipopt" or solver="scip".')
     program, problem = working_copy(model), model.contract_program.problem
     game = game_of(problem)
     discount_token_efforts(game, program)
-    unextended = solve(problem)
-    search, evidence = _ipopt_search(game, program, verbose, unextended), evidence_of(unextended)
+    if _solver_for(game, program, solver) == "scip":
+        search, evidence = _scip_search(game, program, verbose), None
+    else:
+        unextended = solve(problem)
+        search, evidence = _ipopt_search(game, program, verbose, unextended), evidence_of(unextended)
     faults = None
     for solved in search.solutions():
         design = _judged(problem, solved, search.name, evidence)
         if design.certificate.ok:
+            for row in np.flatnonzero(~design.recruited).tolist():
+                dismiss(game, solved.program, row)
             copy_solution(solved.program, model)
             return design
         faults = faults or "; ".join(design.certificate.faults)
     raise _failure(program, search, faults)
+
+
+def _solver_for(game: Game, program: Program, solver: str) -> str:
+    """IPOPT, unless the model has discrete choices that only SCIP can make."""
+    discrete = discrete_parts(program)
+    if solver == "scip" or not discrete:
+        return solver
+    cannot = f"IPOPT cannot make the discrete choices in {listed(discrete, show=str)}"
+    if refusal := METHODS["scip"].refusal(game):
+        reason = refusal.rpartition(" Use ")[0]
+        raise NotApplicableError(f"{cannot}, and {reason} Fix those variables, and solve each case in turn.")
+    if solver == "ipopt":
+        raise NotApplicableError(f'{cannot}. Use solver="scip".')
+    return "scip"
+
+
+def _scip_search(game: Game, program: Program, verbose: bool) -> ModelSearch:
+    """It knows nothing of any other method's design."""
+    METHODS["scip"].require(game)
+    reach_of(game).require_plausible()
+    from contract_opt.solvers.scip.search import ScipSearch
+
+    return ScipSearch(game, program, verbose)
 
 
 def _ipopt_search(game: Game, program: Program, verbose: bool, unextended: Design) -> ModelSearch:

@@ -24,7 +24,7 @@ def pyomo_model(problem: Problem) -> pyomo.environ.ConcreteModel:
     Parameters
     ----------
     problem : Problem
-        One whose curves are formulas.
+        Any with a panel of one size. Effort in levels gives binary variables, and takes no `max_payment`.
 
     Returns
     -------
@@ -40,7 +40,8 @@ def pyomo_model(problem: Problem) -> pyomo.environ.ConcreteModel:
     >>> model.cap = pyo.Constraint(expr=model.payment[0] <= 10)
     """
     game = sized_game(problem)
-    game.pool.require_formulas("pyomo_model")
+    if not game.contract.pays_cost:
+        game.pool.require_formulas("pyomo_model with max_payment")
     Method.load(METHODS["ipopt"])  # a model needs Pyomo, but not IPOPT
     from contract_opt.programs.edits import Original
     from contract_opt.solvers.nlp.extendable import extendable_program

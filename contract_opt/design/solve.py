@@ -46,10 +46,11 @@ def solve(
     ----------
     problem : Problem or Pyomo model
         A model is one from `pyomo_model`, with any additions. The certificate checks those too.
-    solver : {"auto", "dual", "ipopt", "cvxpy"}
-        "auto" is `dual` for a problem, and `ipopt` for a model.
+    solver : {"auto", "dual", "ipopt", "cvxpy", "scip"}
+        "auto" is `dual` for a problem. For a model it is `ipopt`, or `scip` if there are levels or integer
+        variables of your own.
     verbose : bool, default False
-        Whether to show the log of IPOPT or Clarabel.
+        Whether to show the log of IPOPT, Clarabel or SCIP.
     time_limit : float, optional
         Seconds after which the search stops, with the best design so far and its true gap. The step in hand
         and the certificate are finished first. Without a limit, the result does not depend on the clock.

@@ -100,9 +100,12 @@ class Estimator(ABC):
         return self.measure.imprecision(self.pool.curves.noise(effort)).sum()
 
     def total_unit(self, effort: Floats) -> float:
-        """What a typical sensor's effort does to the total."""
-        slope = np.abs(self.pool.curves.value(self.measure.slope, effort))
-        return float(np.nanmean(slope * effort * self.error_per_imprecision(self.pool.curves.noise(effort))))
+        """What a typical sensor's effort does to the total. A level, with no slope, counts whole."""
+        noise = self.pool.curves.noise(effort)
+        change = np.abs(self.pool.curves.value(self.measure.slope, effort)) * effort
+        if self.pool.levels is not None:
+            change = np.where(np.isnan(change), np.abs(self.measure.imprecision(noise)), change)
+        return float(np.nanmean(change * self.error_per_imprecision(noise)))
 
     def place(self, program: Program, start: Start) -> None:
         unit = self.total_unit(start.effort)

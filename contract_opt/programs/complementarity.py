@@ -1,5 +1,6 @@
 """A first-order condition that also holds at the bounds of an effort."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,18 @@ from contract_opt.programs.curves import expressions
 
 _SMOOTHING = 1e-18  # which leaves the function a slope where both x and y are zero
 _SHIFT = 1e-9  # so that an effort rests just inside its bound, where IPOPT can reach it
+
+
+@dataclass(frozen=True)
+class Reply:
+    """The parts of one such condition. The program keeps them for a solver that takes the cases apart."""
+
+    effort: Any
+    unit: float
+    limit: float
+    may_idle: bool
+    price: Any
+    shortfall: Any  # of the offer from the price, in its own unit
 
 
 class BestResponse:
@@ -43,6 +56,8 @@ class BestResponse:
             short = (per_price - offered * self._inverse_price[i]) * (float(self._usual[row]) / money)
         else:
             short = (self._price[i] * per_price - offered) / money
+        reply = Reply(effort, unit, limit, bool(self._may_idle[row]), self._price[i], short)
+        effort.model().contract_program.replies.append(reply)
         if limit < np.inf:
             short = -_either_is_zero((limit - effort) / unit, -short, self._smoothing)
         if self._may_idle[row]:

@@ -50,12 +50,18 @@ _PYOMO: Arithmetic = {
 }
 
 
-def expressions(population: Population, effort: Any, *names: str) -> list[dict[Any, Any]]:
-    """Some of the family's expressions in an indexed effort, each as a dict by sensor."""
+def expressions(population: Population, effort: Any, *names: str, levels: Any = None) -> list[dict[Any, Any]]:
+    """Some of the family's expressions in an indexed effort, each as a dict by sensor.
+
+    Those of sensors with levels come from the program's `levels`, and are NaN without it.
+    """
     efforts = np.fromiter(effort.values(), dtype=object, count=population.n)
     table = np.empty((len(names), population.n), dtype=object)
     for rows, curves in population.groups:
-        outputs = curves.family.kernel(*names).bind(curves.parameters, _PYOMO)(efforts[rows])
+        if curves.levels is None:
+            outputs = curves.family.kernel(*names).bind(curves.parameters, _PYOMO)(efforts[rows])
+        else:
+            outputs = [levels.expressions(curves, name) if levels else np.nan for name in names]
         for row, output in zip(table, outputs, strict=True):
             row[rows] = output
     _fill_in_constants(table, population, names)

@@ -53,6 +53,7 @@ class Edits:
     ranges: list[Narrowed] = field(default_factory=list)
     dropped: list[str] = field(default_factory=list)  # own rows and expressions that no longer hold as posed
     objective: Any = None  # what the user minimises, if that is not what the problem does
+    sense: int = 1  # −1 if the user's objective is the negative of that, maximised
     units: tuple[float, float] | None = (
         None  # of that objective and of the problem's own, once they are known
     )

@@ -51,6 +51,17 @@ def miss_of(row: Any) -> float:
     return excess(value_of(row.body), *limits_of(row))
 
 
+def nodes_of(expression: Any, kind: type) -> Iterator[Any]:
+    """The nodes of this class in an expression, also within named ones."""
+    waiting = [expression]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, kind):
+            yield node
+        if getattr(node, "is_expression_type", bool)():
+            waiting += node.args
+
+
 def variables_of(model: Any) -> list[Any]:
     """Every variable, in an order that a copy of the model shares."""
     return list(model.component_data_objects(pyo.Var))

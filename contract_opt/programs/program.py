@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -50,9 +51,18 @@ class Program:
     most_pay: BySensor  # in any one round
     incentive_unit: Floats
     shortfall: BySensor  # set by the incentive requirement: the right side less the left
+    earnings_rows: Any  # which define pay, if a solver has made it a variable of its own
 
-    def __init__(self, pool: Pool, kind: Any, start: Start, recruit: bool, extendable: bool) -> None:
-        """`kind` is the kind of contract."""
+    def __init__(
+        self,
+        pool: Pool,
+        kind: Any,
+        start: Start,
+        recruit: bool,
+        extendable: bool,
+        levels: Callable[["Program"], Any] | None = None,
+    ) -> None:
+        """`kind` is the kind of contract. `levels` adds the variables of sensors who have levels."""
         self.pool, self.kind, self.start = pool, kind, start
         self.recruit, self.extendable, self.uses_erf = recruit, extendable, False
         self.edits = Edits()
@@ -69,9 +79,6 @@ class Program:
         idle_unit = np.minimum(pool.curves.top, start.effort.max() or 1)
         self.effort_unit = np.where(start.effort > 0, start.effort, idle_unit)
         self.place(model.effort, self.effort_unit, start.effort)
-        cost, noise = self.curves("cost", "noise")
-        self.expression("cost", cost.get)
-        self.expression("noise", noise.get)
         self.hired: Any = dict.fromkeys(self.keys, 1)
         self.premium: Any = dict.fromkeys(self.keys, 0)
         self.size: Any = pool.n
@@ -79,6 +86,18 @@ class Program:
             self.hired = model.hired = pyo.Var(model.sensors, within=pyo.Binary, initialize=1)
             self.size = model.panel_size = pyo.Var(bounds=(2, pool.n), initialize=pool.n)
             self.row("head_count", self.total(model.hired.values()) == model.panel_size)
+        self.levels = levels(self) if levels else None
+        cost, noise = self.curves("cost", "noise")
+        self.expression("cost", cost.get)
+        self.expression("noise", noise.get)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Program":
+        """A copy of the model shares what never changes, and what has been worked out from it."""
+        for shared in (self.pool, self.kind, self.start, self.problem):
+            memo[id(shared)] = shared
+        memo[id(self)] = copy = object.__new__(Program)
+        copy.__dict__.update(deepcopy(self.__dict__, memo))
+        return copy
 
     def efforts(self, name: str, index: Any, limits: Floats) -> Any:
         """A variable for each member of `index`, from zero to its limit."""
@@ -92,7 +111,7 @@ class Program:
 
     def curves(self, *names: str, of: tuple[Population, Any] | None = None) -> list[BySensor]:
         """Some of the formulas' expressions, in each sensor's effort or in those `of` other curves."""
-        return expressions(*(of or (self.pool.curves, self.model.effort)), *names)
+        return expressions(*(of or (self.pool.curves, self.model.effort)), *names, levels=self.levels)
 
     def erf(self, argument: Any) -> Any:
         self.uses_erf = True
@@ -164,7 +183,7 @@ class Program:
 
     def place(self, component: Any, unit: Column, value: Column | None = None) -> None:
         """Gives a component's members their unit and, if they are variables, their value."""
-        members = list(component.values())
+        members = list(component.values()) if component.is_indexed() else [component]
         factors = np.where((unit > 0) & (unit < np.inf), 1 / np.float64(unit), 1.0)
         for member, factor in zip(members, np.broadcast_to(factors, len(members)).tolist(), strict=True):
             self.model.scaling_factor[member] = factor

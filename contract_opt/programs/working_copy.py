@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import EqualityExpression, InequalityExpression
+from pyomo.core.expr import EqualityExpression, InequalityExpression, identify_variables
 
 from contract_opt.errors import InputError, listed
 from contract_opt.programs.edits import Narrowed, Original
@@ -52,6 +52,18 @@ def copy_solution(solved: Program, model: Any) -> None:
     for found, row in zip(solved.edits.all_rows, model.component_data_objects(pyo.Constraint), strict=True):
         if found in multipliers:
             duals[row] = multipliers[found] * per_objective / scaling_factor_of(model, row)
+
+
+def discrete_parts(program: Program) -> list[str]:
+    """The names of the free integer variables and the ordered sets in use, apart from who is hired."""
+    model = program.model
+    found = [members.name for members in model.component_objects(pyo.SOSConstraint, active=True)]
+    integers = [v for v in variables_of(model) if not (v.fixed or v.is_continuous())]
+    if not (integers := [v for v in integers if v.parent_component() is not program.hired]):
+        return found
+    expressions = [row.body for row in model.component_data_objects(pyo.Constraint, active=True)]
+    used = {id(v) for part in (*expressions, program.edits.objective) for v in identify_variables(part)}
+    return found + list(dict.fromkeys(v.parent_component().name for v in integers if id(v) in used))
 
 
 def _only_objective(model: Any) -> Any:
@@ -177,7 +189,7 @@ def _find_objective(program: Program, objective: Any) -> None:
     """Leaves the program's own objective active, and notes the user's if it is another."""
     model, minimised = program.model, objective.expr
     if not objective.is_minimizing():
-        minimised = -minimised
+        minimised, program.edits.sense = -minimised, -1
     objective.deactivate()
     model.objective.set_value(program.minimised)
     model.objective.sense = pyo.minimize

@@ -6,8 +6,11 @@ from contract_opt.solvers.conic.method import Cvxpy
 from contract_opt.solvers.dual.method import Dual
 from contract_opt.solvers.method import Method
 from contract_opt.solvers.nlp.method import Ipopt
+from contract_opt.solvers.scip.method import Scip
 
-METHODS: dict[str, Method] = {method.name: method for method in (ClosedForm(), Ipopt(), Cvxpy(), Dual())}
+METHODS: dict[str, Method] = {
+    method.name: method for method in (ClosedForm(), Ipopt(), Cvxpy(), Dual(), Scip())
+}
 
 
 def method_named(solver: str) -> Method:

@@ -32,7 +32,18 @@ def rough_start(game: Game) -> Start:
     if spend > 0:
         effort = _efforts_costing(curves, spend)
     effort = np.minimum(np.where(effort < HUGE, effort, 1.0), _OF_THE_LIMIT * curves.top)
-    return Start.at(game.pool, _short_of_the_floor(curves, effort))
+    effort = _short_of_the_floor(curves, effort)
+    if game.pool.levels is not None:  # the quietest level gives a sensor's units
+        rows, levels = game.pool.levels
+        effort[rows] = levels.quietest_effort
+    return Start.at(game.pool, effort)
+
+
+def scaled_start(game: Game) -> Start:
+    """The rough start, with the sensors' prices made alike in size where the problem is convex."""
+    if prices := PriceScale.of(game):
+        return prices.confined(rough_start(game))
+    return rough_start(game)
 
 
 def _rough_spending(game: Game) -> float:

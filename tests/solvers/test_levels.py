@@ -154,7 +154,7 @@ def test_options_that_are_refused_by_name(options):
         co.Problem(co.Sensors.concat([two(), co.Sensors("a", "1 / a", n=1)]), mse=1, **options)
 
 
-@pytest.mark.parametrize("use", [co.closed_form, co.pyomo_model, co.cvxpy_problem, co.conditions])
+@pytest.mark.parametrize("use", [co.closed_form, co.cvxpy_problem, co.conditions])
 def test_what_needs_slopes_says_so(use):
     with pytest.raises(co.SolverError, match="levels"):
         use(co.Problem(two(), mse=1.5))

@@ -58,11 +58,17 @@ def import_suffixes(model: Any) -> list[Any]:
     return [s for s in suffixes if s.import_enabled() and s.local_name != "scaling_factor"]
 
 
+def load_values(program: Program, point: Floats) -> None:
+    """Gives each of the model's free variables its value at a point."""
+    for variable, found in zip(program.variables, point.tolist(), strict=True):
+        if not isinstance(variable, Auxiliary):
+            variable.set_value(found, skip_validation=True)
+
+
 def load(model: Any, answer: Answer) -> None:
     """Variables that took no part become stale, and nothing of an earlier solve stays in the suffixes."""
     StaleFlagManager.mark_all_as_stale()
-    for variable, found in answer.values():
-        variable.set_value(found, skip_validation=True)
+    load_values(answer.program, answer.point)
     StaleFlagManager.mark_all_as_stale(delayed=True)
     for suffix in import_suffixes(model):
         suffix.clear_all_values()

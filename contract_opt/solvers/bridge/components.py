@@ -36,7 +36,7 @@ def require_supported(model: Any) -> None:
         )
     if not model.parent_component().is_constructed():
         raise InputError(f"The model {model.name} is abstract. Solve its create_instance().")
-    found = list(_unhandled(model))
+    found = list(unhandled(model))
     if not found:
         return
     named = listed(found, show=lambda component: f"{component.name} ({component.ctype.__name__})")
@@ -44,7 +44,8 @@ def require_supported(model: Any) -> None:
     raise InputError(f"IPOPT cannot solve {named}. {' '.join(dict.fromkeys(remedies))}")
 
 
-def _unhandled(model: Any) -> Iterator[Any]:
+def unhandled(model: Any) -> Iterator[Any]:
+    """The active components that are not plain algebra."""
     for component in model.component_objects(active=True):
         if component.ctype in _HANDLED:
             continue

@@ -53,13 +53,16 @@ class Presolved:
     def scaled_limits(self) -> Floats:
         return (self.program.limits[:, self.kept] * self.scales)[:, 1:]
 
+    def scaled_start_point(self) -> Floats:
+        return np.append(self.start / self.units, np.zeros(self.padding))
+
     def scaled_start(self, given: Multipliers) -> list[Floats]:
         """The point, and the multipliers of the rows, the lower bounds and the upper bounds."""
         per_unit = self.units * self.scales[0]
-        columns = self.start / self.units, given.lower * per_unit, -given.upper * per_unit
-        point, lower, upper = (np.append(column, np.zeros(self.padding)) for column in columns)
+        columns = given.lower * per_unit, -given.upper * per_unit
+        lower, upper = (np.append(column, np.zeros(self.padding)) for column in columns)
         rows = -given.rows[self.kept] * self.scales[0] / self.scales
-        return [point, rows[1:], lower, upper]
+        return [self.scaled_start_point(), rows[1:], lower, upper]
 
     def point(self, x: Floats) -> Floats:
         return x[: len(self.units)] * self.units

@@ -142,7 +142,7 @@ class PanelSearch(Structure[Panels, Fractional | None]):
         sensor is hired.
         """
         model, money, pulls = program.model, program.start.money, []
-        earnings, _ = state_earnings(program)
+        earnings = state_earnings(program)
         for i, unit in program.by_sensor(program.effort_unit).items():
             distance = (model.effort[i] / unit - 1) ** 2
             if self._subproblems.game.offer != "posted":  # one offer need not cover an outsider's cost

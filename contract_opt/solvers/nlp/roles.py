@@ -35,7 +35,7 @@ def roles_in(game: Game) -> list[list[Role]]:
 
 
 def _hired_roles(game: Game, row: int) -> list[Role]:
-    envelope = game.pool.envelope
+    envelope = game.contract.score.pool(game.pool).envelope
     if envelope is not None and game.contract.pays_cost:  # no effort off the envelope can be induced
         pieces = envelope.efforts[:, ::-1, row].T.tolist()
         return [Role(least, most) for least, most in pieces if not np.isnan(least)]

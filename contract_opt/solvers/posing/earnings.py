@@ -13,11 +13,11 @@ from pyomo.core.expr import ProductExpression
 from contract_opt.programs.program import Program
 
 
-def state_earnings(program: Program) -> tuple[Any, Any]:
-    """Adds a variable for what each sensor earns if it is hired. Returns it, and the rows that define it."""
+def state_earnings(program: Program) -> Any:
+    """Adds a variable for what each sensor earns if it is hired. Returns it."""
     model = program.model
     earnings = program.attach("earnings", pyo.Var(model.sensors))
-    rows = program.attach("earnings_are", pyo.Constraint(model.sensors))
+    program.earnings_rows = rows = program.attach("earnings_are", pyo.Constraint(model.sensors))
     for i in program.keys:
         pay, hired = model.payment[i].expr, program.hired[i]
         if isinstance(pay, ProductExpression) and pay.args[0] is hired:
@@ -27,4 +27,4 @@ def state_earnings(program: Program) -> tuple[Any, Any]:
         model.payment[i].expr = hired * earnings[i]
     program.place(earnings, program.start.money)
     program.place(rows, program.start.money)
-    return earnings, rows
+    return earnings

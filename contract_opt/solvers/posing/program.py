@@ -1,9 +1,12 @@
 """The mechanism-design program, in the user's own units."""
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
+from contract_opt.programs.levels import LevelChoices
 from contract_opt.programs.program import Program
 from contract_opt.programs.start import Start
 
@@ -16,7 +19,8 @@ def posed(game: Game, start: Start, extendable: bool = False) -> Program:
     """
     *options, incentive, participation, goal = game.requirements
     with PauseGC():
-        program = Program(game.pool, game.contract, start, game.recruit, extendable)
+        levels = LevelChoices if game.pool.levels else None
+        program = Program(game.pool, game.contract, start, game.recruit, extendable, levels)
         game.estimator.pose(program)
         game.estimator.place(program, start)
         _pose_the_contract(game, program)
@@ -24,6 +28,9 @@ def posed(game: Game, start: Start, extendable: bool = False) -> Program:
         for requirement in (goal, incentive, participation, *options):
             requirement.pose(program)
             requirement.place(program, start)
+        if program.levels:
+            program.levels.pose(program)
+            _place_the_terms_of_levels(game, program)
     return program
 
 
@@ -33,3 +40,12 @@ def _pose_the_contract(game: Game, program: Program) -> None:
     game.contract.pose(program)
     variables = program.model.component_objects(pyo.Var)
     program.term_variables = [variable for variable in variables if variable.name not in before]
+
+
+def _place_the_terms_of_levels(game: Game, program: Program) -> None:
+    """Levels have no price to start a slope from, so it starts where it induces the starting level."""
+    effort = program.effort_unit
+    contract, _ = game.contract.inducing(game.estimator, Allocation(effort, np.inf))
+    slope = np.nan_to_num(contract.gamma / (program.values(program.factor) if program.factor else 1.0))
+    program.place(program.terms["gamma"], np.where(slope > 0, slope, slope.max()), slope)
+    program.assign(program.model.delta, np.nan_to_num(contract.delta))

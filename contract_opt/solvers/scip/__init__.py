@@ -1,0 +1,1 @@
+"""The `scip` method: the Pyomo program, solved globally by SCIP."""
