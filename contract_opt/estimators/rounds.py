@@ -98,7 +98,7 @@ class RoundAverages(Rounds):
 
     def lone(self, rows: slice = slice(None)) -> Flags:
         """Those in a round of fewer than two."""
-        return self.size[self._round[rows]] < 2
+        return (self.size < 2).take(self._round[rows])
 
     def slips(self, limit: float) -> tuple[Flags, Flags]:
         """Distance is from a round's middle report, which a few slips cannot drag."""

@@ -73,7 +73,9 @@ def audit(panels: Panels, ratios: Floats, payment: Floats) -> pd.DataFrame:
     n, untested = len(reports.sensors), np.isnan(ratios)
     count = np.bincount(sensor, minlength=n)
     tested = count - np.bincount(sensor[untested], minlength=n)
-    squares = np.bincount(sensor, np.where(untested, 0.0, ratios), n)
+    if untested.any():
+        ratios = np.where(untested, 0.0, ratios)
+    squares = np.bincount(sensor, ratios, n)
     level = FALSE_ALARM / 2 / (int(np.count_nonzero(tested)) or 1)
     freedom = 2 / (panels.kind.batch.kurtosis - 1)  # of one square, which is 1 for Gaussian errors
     findings = [

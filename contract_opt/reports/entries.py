@@ -18,7 +18,7 @@ from contract_opt.reports.left_out import LeftOut
 from contract_opt.reports.long_layout import long_layout
 from contract_opt.reports.periods import in_words, period_of
 from contract_opt.reports.reading import Reading
-from contract_opt.reports.rounds import RoundLabels, round_labels
+from contract_opt.reports.rounds import RoundLabels, for_entries, round_labels
 from contract_opt.reports.selection import verdict_notes
 from contract_opt.reports.wide_layout import Expected, is_wide, wide_layout
 from contract_opt.tables.reader import TableLike
@@ -51,16 +51,16 @@ class Entries:
         """The other entries."""
         if not wrong.any():
             return self
-        kept, row = ~wrong, self.row[~wrong]
-        starts = np.diff(row, prepend=-1) > 0
+        kept, gone = np.flatnonzero(~wrong), np.flatnonzero(wrong)
+        rows_kept, row = _renumbered(self.row[kept], one_each=len(self.row) == len(self.table))
         return replace(
             self.noting(*notes),
-            table=self.table.take(row[starts]),
-            row=np.cumsum(starts) - 1,
+            table=self.table.take(rows_kept),
+            row=row,
             column=self.column[kept],
             value=self.value[kept],
             truth=None if self.truth is None else self.truth[kept],
-            left_out=(*self.left_out, LeftOut(reason, self.table, self.row[wrong], self.column[wrong])),
+            left_out=(*self.left_out, LeftOut(reason, self.table, self.row[gone], self.column[gone])),
         )
 
     def present(self) -> "Entries":
@@ -82,12 +82,12 @@ class Entries:
             headings = pd.Index([self.table.headings[position] for position in self.layout.values])
             return self.column, headings
         code, labels = one_spelling(*self.table.labels(self.layout.sensor, blanks=True), names)
-        return code[self.row], labels
+        return for_entries(code, self.row), labels
 
     def labels(self, position: int) -> tuple[Indices, pd.Index]:
         """A further column of labels: a code for each entry, and the labels."""
         code, labels = one_spelling(*self.table.labels(position))
-        return code[self.row], labels
+        return for_entries(code, self.row), labels
 
     def numbers(self, position: int) -> Floats:
         """A further column of numbers, for each entry. A missing value is NaN."""
@@ -114,6 +114,14 @@ class Entries:
         return pd.unique(self.row[which]), position
 
 
+def _renumbered(row: Indices, *, one_each: bool) -> tuple[Indices, Indices]:
+    """The distinct rows of some entries, and each entry's place among them."""
+    if one_each:
+        return row, np.arange(len(row))
+    starts = np.diff(row, prepend=-1) > 0
+    return row[starts], np.cumsum(starts) - 1
+
+
 def read_entries(source: TableLike, reading: Reading, expected: Expected) -> Entries:
     """Every cell that is meant for a report, in the rows that count."""
     codes, period = Codes.given(reading.missing), period_of(reading.every)
@@ -129,8 +137,7 @@ def read_entries(source: TableLike, reading: Reading, expected: Expected) -> Ent
     notes = [*export.notes, *shift_notes(table, read), *layout.notes]
     notes += verdict_notes(table, {*read, *export.chosen_by})
     value = _values(table, layout)
-    count = len(layout.values)
-    row, column = np.repeat(np.arange(len(table)), count), np.tile(np.arange(count), len(table))
+    row, column = _every_cell(len(table), len(layout.values))
     sentence = layout.sentence(table, export.platform.name, in_words(period) if period else None)
     entries = Entries(
         table, layout, sentence, codes, period, row, column, value, tuple(notes), export.left_out
@@ -139,6 +146,13 @@ def read_entries(source: TableLike, reading: Reading, expected: Expected) -> Ent
         entries = entries.noting(f"Missing values, which count as absent reports: {absent:,}.")
     value, notes = without_codes(entries, value, "absent reports")
     return replace(entries.noting(*notes), value=value)
+
+
+def _every_cell(rows: int, columns: int) -> tuple[Indices, Indices]:
+    """The row and the column of each cell, row by row."""
+    if columns == 1:  # the usual case, in which zeros cost nothing until they are read
+        return np.arange(rows), np.zeros(rows, dtype=np.intp)
+    return np.repeat(np.arange(rows), columns), np.tile(np.arange(columns), rows)
 
 
 def without_codes(

@@ -42,8 +42,12 @@ def read_reports(source: TableLike, design: Design, reading: Reading, skip_unkno
     if truth := reading.others.get("truth"):
         entries = with_truths(entries, column_for(entries.table, truth, "truth"))
     entries, id_of, match = _payable(entries.present(), payees, skip_unknown)
-    entries, kept = once_a_round(entries, match.sensor[id_of])
-    sensor, role, notes = match.sensor[id_of][kept], match.role[id_of][kept], list(match.notes)
+    sensor = match.sensor[id_of]
+    entries, kept = once_a_round(entries, sensor)
+    sensor = role = sensor[kept]
+    if not np.array_equal(match.role, match.sensor):
+        role = match.role[id_of[kept]]
+    notes = list(match.notes)
     if payees.choose:
         role, renumbered = chosen_roles(entries, choice, payees.roster)
         notes += renumbered + switching_notes(match.sensors, sensor, role)

@@ -43,7 +43,7 @@ def round_labels(
         else:
             code, labels, are_times = same_instants(table, position, code, labels)
             kind = "time" if are_times else "label"
-        parts.append((code[row], labels))
+        parts.append((for_entries(code, row), labels))
         kinds.append(kind)
     if period and time is None:
         raise InputError(f"{table.source}: every needs rounds that are times. Name their column with round.")
@@ -53,6 +53,13 @@ def round_labels(
         kinds.append("answer")
     rule = "row" if layout.is_numbered else ", ".join(kinds)
     return RoundLabels(*_joined(parts), rule, "time" in rule, time)
+
+
+def for_entries(code: Indices, row: Indices) -> Indices:
+    """Codes over a table's rows, for entries in the order of the rows, of which each holds at least one."""
+    if len(row) == len(code):  # then each holds just one
+        return code
+    return code[row]
 
 
 def _labels(table: Table, position: int) -> tuple[Indices, pd.Index]:

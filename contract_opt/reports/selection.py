@@ -35,6 +35,7 @@ _BAD_IF_FILLED = re.compile(rf"(is|was|assignment)?({_VOID.pattern}|rejection)(a
 _FALSE = re.compile("false|no|n|0")
 _NOT_FALSE = re.compile(rf"(?!({_FALSE.pattern}|na|nan|nat|null|none)$).+")
 _MOST_STATUSES = 50  # a column with more kinds of text is free text, or labels
+_FIRST_ROWS = 1000
 
 
 @dataclass
@@ -111,7 +112,7 @@ def verdict_notes(table: Table, known: Collection[int]) -> list[str]:
             adverse = _FALSE
         elif _BAD_IF_FILLED.fullmatch(bare):
             adverse = _NOT_FALSE
-        elif is_text(table.cells(position)):
+        elif is_text(table.cells(position)) and not _starts_with_many_kinds(table, position):
             adverse = _VOID
         else:
             continue
@@ -124,6 +125,12 @@ def verdict_notes(table: Table, known: Collection[int]) -> list[str]:
                 f'used. To leave them out, name the values to use: where, or --where "{heading}=A,B".'
             )
     return notes
+
+
+def _starts_with_many_kinds(table: Table, position: int) -> bool:
+    """Whether the first rows already show that a column is no status, which spares reading a million IDs."""
+    first = np.asarray(table.cells(position)[:_FIRST_ROWS])
+    return len({as_label(cell) for cell in first}) > 2 * _MOST_STATUSES  # some may be one text, respelt
 
 
 class _Column:

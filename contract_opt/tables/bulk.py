@@ -18,6 +18,16 @@ _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 # surplus cells of each chunk's first row, so that an unquoted 12,75 is 12. Both cures cost time.
 _CURES = {"float_precision": "round_trip", "low_memory": False} if _PANDAS < (3, 1) else {}
 
+_INTEGER_DIGITS = 18  # any number of so many fits in 64 bits
+# A round's reports often come together. If this share of the first cells repeat the one above, it is quicker
+# to look up only the first of each run.
+_IN_RUNS, _RUNS_SAMPLE = 0.6, 1000
+_MANY_KINDS = 20_000  # if so many first cells all differ, the rest probably do too
+# Fibonacci hashing: a product with 2⁶⁴ over the golden ratio spreads text's few varying bits over pandas'
+# hash table. The factor is odd, so another product undoes it.
+_SPREAD = np.uint64(0x9E3779B97F4A7C15)
+_UNSPREAD = np.uint64(pow(int(_SPREAD), -1, 2**64))
+
 
 def read_bulk(
     file: io.BytesIO,
@@ -57,34 +67,59 @@ def read_bulk(
         return None
 
 
-def _coded(column: pd.Series, width: int) -> pd.Categorical:
-    """Text of a fixed width is compared eight bytes at a time."""
+def _coded(column: pd.Series, width: int) -> Any:
+    """A Categorical, unless all cells differ. Text of a fixed width is compared eight bytes at a time."""
     text = np.ascontiguousarray(column, dtype=f"S{width}")
     if text.view(np.uint8)[width - 1 :: width].any():
         raise ValueError("A cell may have been cut short.")
     first, *rest = text.view(np.uint64).reshape(len(text), -1).T
     codes, found = _factorized(first)
+    distinct = [found]  # the texts that have been told apart so far, as an array for each word
     for word in rest:
-        if (word != word[0]).any():
+        if len(distinct[0]) == len(text):  # all differ already, as IDs of assignments do
+            distinct.append(word)
+        elif (word == word[0]).all():
+            distinct.append(np.full(len(distinct[0]), word[0]))
+        else:
             more, kinds = _factorized(word)
-            codes, found = _factorized(codes * len(kinds) + more)
-    example = np.maximum.accumulate(codes).searchsorted(np.arange(len(found)))
-    return pd.Categorical.from_codes(codes, _labels(text[example]), validate=False)
+            codes, pairs = _factorized(codes * len(kinds) + more)
+            before, kind = np.divmod(pairs.view(np.int64), len(kinds))
+            distinct = [*(earlier[before] for earlier in distinct), kinds[kind]]
+    labels = _labels(np.column_stack(distinct).view(text.dtype).ravel())
+    if len(labels) == len(text) and labels.dtype == object:
+        return labels.to_numpy()  # a Categorical would hash them all again
+    return pd.Categorical.from_codes(codes, labels, validate=False)
 
 
 def _labels(text: Any) -> pd.Index:
     """Rounds are often numbered, and a hundred thousand numbers are quicker to make than as many strings."""
-    length = np.strings.str_len(text)
-    padded = np.strings.startswith(text, b"0") & (length > 1)
-    if np.strings.isdigit(text).all() and length.max() <= 18 and not padded.any():
-        return pd.Index(text.astype(np.int64))
-    return pd.Index([label.decode() for label in text.tolist()], dtype=object)
+    if text[0].isdigit() and np.strings.isdigit(text).all():
+        length = np.strings.str_len(text)
+        padded = np.strings.startswith(text, b"0") & (length > 1)
+        if length.max() <= _INTEGER_DIGITS and not padded.any():
+            return pd.Index(_integers(text, length))
+    # One call decodes them all. A file with a zero byte has been refused, so no label holds one.
+    return pd.Index(b"\0".join(text.tolist()).decode().split("\0"), dtype=object)
+
+
+def _integers(text: Any, length: Any) -> Any:
+    """Texts of digits as numbers, by Horner's rule. NumPy's own cast makes a Python object of each."""
+    digits = text.view(np.uint8).reshape(len(text), -1) - np.uint8(ord("0"))
+    numbers = np.zeros(len(text), dtype=np.int64)
+    for place in range(length.max()):
+        numbers = np.where(place < length, 10 * numbers + digits[:, place], numbers)
+    return numbers
 
 
 def _factorized(words: Any) -> tuple[Any, Any]:
-    """Codes in order of appearance. The product spreads text's few varying bits over pandas' hash table."""
-    if (words[:1000][1:] == words[:1000][:-1]).sum() > 600:  # in runs, as a round's reports are
+    """A code for each word, and the distinct words in order of appearance."""
+    head = words[:_RUNS_SAMPLE]
+    if np.count_nonzero(head[1:] == head[:-1]) > _IN_RUNS * _RUNS_SAMPLE:
         starts = np.flatnonzero(np.append(True, words[1:] != words[:-1]))
         codes, found = _factorized(words[starts])
         return np.repeat(codes, np.diff(starts, append=len(words))), found
-    return pd.factorize(words.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15), size_hint=1024)
+    size_hint = _RUNS_SAMPLE  # a small hash table stays in the cache, but takes long to grow
+    if len(np.unique(words[:_MANY_KINDS])) == _MANY_KINDS:
+        size_hint = len(words)
+    codes, found = pd.factorize(words.view(np.uint64) * _SPREAD, size_hint=size_hint)
+    return codes, found * _UNSPREAD

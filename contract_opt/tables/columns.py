@@ -22,6 +22,8 @@ def blank(column: Any) -> Flags:
     if isinstance(column, pd.Categorical):
         return blank(column.categories.to_numpy())[column.codes]
     if column.dtype == object:
+        with suppress(TypeError):  # the quick way, if every cell is text
+            return ~np.fromiter(map(str.strip, column), dtype=bool, count=len(column))
         return np.array([isinstance(cell, str) and not cell.strip() for cell in column], dtype=bool)
     return pd.isna(column)
 

@@ -87,11 +87,17 @@ class Table:
         """The rows that are blank in all of these columns."""
         if not positions:
             return np.arange(len(self))
-        first, *others = sorted((self._columns[i] for i in positions), key=is_text)  # numbers are quickest
+        first, *others = (self._columns[i] for i in sorted(positions, key=self._texts_to_read))
         rows = np.flatnonzero(blank(first))
         for column in others:
             rows = rows[blank(taken(column, rows))]
         return rows
+
+    def _texts_to_read(self, position: int) -> int:
+        """How many Python objects it takes to look through a column."""
+        if not is_text(self._columns[position]):
+            return 0
+        return len(self.distinct_cells(position))
 
     def _fences(self, first: int, *others: int) -> list[int]:
         """The rows with a fence in the first of these columns, and nothing in the others."""
@@ -225,7 +231,10 @@ class Table:
         if column.dtype.kind in "iuf":
             return not self.is_blank(position)
         numbers = words = 0
-        for cell in np.asarray(column[~blank(column)][:_SAMPLE]):
+        first = np.asarray(column[:_SAMPLE])
+        if blank(first).any():
+            first = np.asarray(column[~blank(column)][:_SAMPLE])
+        for cell in first:
             values = list(readings(cell).values())
             if not values:
                 words += as_label(cell).casefold() not in self.absent

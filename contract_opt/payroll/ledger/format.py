@@ -13,12 +13,15 @@ seal     The last row. Its `detail` is the SHA-256 of all that comes before.
 """
 
 import codecs
+import csv
 import hashlib
 import io
 import json
 import re
 from dataclasses import asdict, dataclass
+from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +36,7 @@ LABELS = ["round", "sensor", "batch"]
 NUMBERS = ["terms", "value", "offset", "truth", "payment"]
 COLUMNS = ["entry", "run", *LABELS, *NUMBERS, "total", "payout", "detail"]
 
+_REPETITIVE = ("entry", "run", "sensor", "batch", "terms", "offset")  # quicker to read as categories
 _GAP = "," * (len(COLUMNS) - 1)  # between a row's entry and its detail
 _OPENING = f"{','.join(COLUMNS)}\nledger{_GAP}contract-opt ledger format {FORMAT}\n".encode()
 _VERSION = re.compile(rb"contract-opt ledger format ([0-9]{1,9})")
@@ -109,25 +113,29 @@ def with_run(contents: Contents, run: Run, entries: dict[str, pd.DataFrame]) -> 
     """The whole file, with one more run. `entries` has the run's rows by their kind."""
     number = len(contents.runs) + 1
     tables = {"run": pd.DataFrame({"detail": [json.dumps(asdict(run))]}), **entries}
-    text = contents.text + b"".join(
-        _rows(table.assign(entry=kind, run=number)) for kind, table in tables.items()
-    )
+    text = contents.text + b"".join(_rows(table, kind, number) for kind, table in tables.items())
     # The mark makes Excel read accents rightly.
     mark = b"" if text.isascii() else codecs.BOM_UTF8
     return mark + text + _SEAL + _checksum(text) + b"\n"
 
 
-def _rows(table: pd.DataFrame) -> bytes:
-    """Rows of the file, whose labels a spreadsheet will neither run nor round."""
-    labels = {name: table[name].astype("category").map(_as_cell) for name in LABELS if name in table}
-    text = (
-        table.assign(**labels).reindex(columns=COLUMNS).to_csv(header=False, index=False, lineterminator="\n")
-    )
-    return text.encode(errors="backslashreplace")
+def _rows(table: pd.DataFrame, kind: str, run: int) -> bytes:
+    """Rows of the file. The csv module writes them in half the time that pandas takes."""
+    columns = {name: _cells(table[name]) for name in table}
+    constants = {"entry": kind, "run": str(run)}
+    cells = (columns.get(name, repeat(constants.get(name, ""), len(table))) for name in COLUMNS)
+    file = io.StringIO()
+    csv.writer(file, lineterminator="\n").writerows(zip(*cells, strict=True))
+    return file.getvalue().encode(errors="backslashreplace")
 
 
-def _as_cell(label: str) -> str:
-    return kept_as_text(guarded(on_one_line(label)))
+def _cells(column: pd.Series) -> list[Any]:
+    """A column as it is written. A spreadsheet will neither run nor round its labels."""
+    if column.name in LABELS:
+        codes, labels = pd.factorize(column)
+        cells = [kept_as_text(guarded(on_one_line(label))) for label in labels]
+        return np.array([*cells, ""], dtype=object)[codes].tolist()
+    return column.to_numpy(dtype=object, na_value="").tolist()
 
 
 def on_one_line(label: str) -> str:
@@ -137,10 +145,11 @@ def on_one_line(label: str) -> str:
 
 def _parsed(text: bytes) -> Contents:
     """The rows by their kind. Labels stay text, and numbers come back to the last bit."""
-    rows = pd.read_csv(io.BytesIO(text), dtype=object, na_filter=False)
+    kinds = dict.fromkeys(COLUMNS, "object") | dict.fromkeys(_REPETITIVE, "category")
+    rows = pd.read_csv(io.BytesIO(text), dtype=kinds, na_filter=False)
     for name in ["run", *NUMBERS]:
-        cells = rows[name].to_numpy()
-        rows[name] = np.where(cells == "", np.nan, cells).astype(float)
+        cells, codes = _distinct(rows[name])
+        rows[name] = np.where(cells == "", np.nan, cells).astype(float)[codes]
     for name in LABELS:
         codes, cells = pd.factorize(rows[name])
         rows[name] = pd.Index([unguarded(cell) for cell in cells], dtype=object).take(codes)
@@ -148,6 +157,13 @@ def _parsed(text: bytes) -> Contents:
     runs = [Run(**json.loads(detail)) for detail in rows["detail"][entry == "run"]]
     still_held = (entry == "held") & (rows["run"] == len(runs))
     return Contents(text, runs, rows[entry == "report"], rows[still_held], rows[entry == "payout"])
+
+
+def _distinct(column: pd.Series) -> tuple[Any, Any]:
+    """A column's texts, each just once if it was read as categories, and the index that spreads them."""
+    if column.name in _REPETITIVE:
+        return column.cat.categories.to_numpy(dtype=object), column.cat.codes.to_numpy()
+    return column.to_numpy(), slice(None)
 
 
 def _checksum(text: bytes) -> bytes:
