@@ -16,7 +16,8 @@ from contract_opt.bounds.menu.relaxation import MenuForTwo, MenuRelaxation
 from contract_opt.bounds.posted.bound import Posted
 from contract_opt.bounds.posted.boxes import PostedBoxes
 from contract_opt.bounds.posted.slopes import PostedSlopes
-from contract_opt.bounds.regression import RegressionBound
+from contract_opt.bounds.regression.as_an_average import on_the_stand_in
+from contract_opt.bounds.regression.relaxation import TangentRelaxation
 from contract_opt.bounds.relaxation import Evidence, GameRelaxation, Relaxation, Replayed
 from contract_opt.bounds.robust.bound import Robust, RobustCoupled
 from contract_opt.engine.proof import Proof, checked_bound
@@ -38,6 +39,9 @@ CHECKED: tuple[type[GameRelaxation[Any]], ...] = (
     CoupledPay,
     Levels,
     ListedLevels,
+    TangentRelaxation,
+    on_the_stand_in(Separable),
+    on_the_stand_in(Levels),
     PostedSlopes,
     PostedBoxes,
     MenuRelaxation,
@@ -69,7 +73,6 @@ def best_bound(game: Game, evidence: Evidence, ceiling: float, replayed: Replaye
 RELAXATIONS: dict[str, tuple[type[Relaxation], ...]] = {
     "uncertain": (Robust, RobustCoupled),
     "posted": (Posted,),
-    "regression": (RegressionBound,),
     "levels": (FirstBest,),
     "coupled": (Coupled,),
     "separable": (FirstBest,),

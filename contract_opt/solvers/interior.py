@@ -23,12 +23,12 @@ def why_not_smooth(game: Game, method: str) -> str | None:
     return None
 
 
-def corner(game: Game) -> Allocation | None:
+def corner(game: Game, hired: Flags | None = None) -> Allocation | None:
     """The answer when it is that all do the least or the most that they can, which leaves no interior."""
     curves = game.pool.curves
-    if _overshoot(game, curves.free_effort) >= -ROUNDING:
+    if _overshoot(game, curves.free_effort, hired) >= -ROUNDING:
         return Allocation(curves.free_effort.copy(), 0.0)
-    if _overshoot(game, curves.top) <= ROUNDING:
+    if _overshoot(game, curves.top, hired) <= ROUNDING:
         return Allocation(curves.top.copy(), np.inf)
     return None
 

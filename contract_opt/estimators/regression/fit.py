@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from contract_opt.arrays import Floats, Indices
+from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.estimators.estimate import Estimate, own_share
 from contract_opt.estimators.regression.features import Features
 from contract_opt.estimators.regression.rounds import RoundFits
@@ -90,19 +90,63 @@ class LinearFit(Estimate):
         ), fitted @ self.rows.T - reports
 
 
+@dataclass(frozen=True)
 class Fits:
-    """Many fits of a few sensors at once, from weights [fit, sensor] that need not sum to one."""
+    """Many fits at once. Arrays have a first axis of fits, and the weights need not sum to one."""
 
-    def __init__(self, features: Features, weight: Floats) -> None:
-        basis, self.weight = features.basis, weight
-        normal = np.einsum("fi,ik,im->fkm", weight, basis, basis)
-        spectrum = np.linalg.eigvalsh(normal)
-        has_rank = spectrum[:, 0] > SINGULAR * spectrum[:, -1]
-        rows = basis @ np.linalg.inv(np.where(has_rank[:, None, None], normal, np.eye(basis.shape[1])))
-        leverage = weight * (rows * basis).sum(axis=2)
-        self.can_be_judged = has_rank & (leverage.max(axis=1) < ALONE)  # the rank survives any one absence
-        self.influence = ((rows @ features.target) ** 2).sum(axis=2)
+    basis: Floats  # [fit, sensor, feature]; one may serve every fit
+    target: Floats
+    whitening: Floats  # from the basis to the rows u, for which Σ w_i u_i u_iᵀ = I; NaN if the rank is lost
+
+    @classmethod
+    def of(cls, basis: Floats, target: Floats, weight: Floats) -> "Fits":
+        """From weights [fit, sensor]."""
+        return cls(basis, target, whitening_of(moments(basis, weight)))
+
+    @cached_property
+    def rows(self) -> Floats:
+        return self.basis @ self.whitening
+
+    @cached_property
+    def fit_variance(self) -> Floats:
+        """Of the fitted value at each site, if the weights are precisions. Times a weight, a leverage."""
+        return _squared_lengths(self.rows)
+
+    @cached_property
+    def whitened_target(self) -> Floats:
+        return self.whitening.mT @ self.target
+
+    @cached_property
+    def error(self) -> Floats:
+        """The own error, if the weights are precisions."""
+        return _squared_lengths(self.whitened_target).sum(axis=-1)
+
+    @cached_property
+    def influence(self) -> Floats:
+        """What a unit of noise would add to the error, for each unit of the sensor's weight squared."""
+        return _squared_lengths(self.rows @ self.whitened_target)
+
+    def through_the_fit(self, amounts: Floats) -> Floats:
+        """Σ_j (u_i·u_j)² amounts_j, with the sensor's own term."""
+        return np.einsum("...k,...k->...", self.rows @ moments(self.rows, amounts), self.rows)
+
+    def can_be_judged(self, weight: Floats | Flags) -> Flags:
+        """For each fit, whether its rank survives any one absence, so that everyone has a residual."""
+        return np.asarray((weight * self.fit_variance).max(axis=-1) < ALONE)
+
+
+def moments(rows: Floats, amounts: Floats | Flags) -> Floats:
+    """Σ_i amounts_i u_i u_iᵀ, for each fit."""
+    return (rows * amounts[..., None]).mT @ rows
+
+
+def whitening_of(normal: Floats) -> Floats:
+    """A matrix R for each of these, such that R·Rᵀ is its inverse; NaN where it is singular."""
+    is_finite = np.isfinite(normal).all(axis=(-2, -1), keepdims=True)
+    values, vectors = np.linalg.eigh(np.where(is_finite, normal, 0.0))
+    has_rank = values[..., :1] > SINGULAR * values[..., -1:]
+    return vectors / np.sqrt(np.where(has_rank, values, np.nan))[..., None, :]
 
 
 def _squared_lengths(rows: Floats) -> Floats:
-    return np.einsum("ij,ij->i", rows, rows)
+    return np.einsum("...k,...k->...", rows, rows)

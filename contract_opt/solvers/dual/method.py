@@ -56,6 +56,6 @@ def evidence_for(game: Game, ceiling: float) -> Evidence:
 
 
 def good_multipliers(game: Game) -> tuple[float, ...]:  # LEGACY
-    if not game.contract.pays_cost:
+    if not game.contract.pays_cost or not game.estimator.is_sum:
         return ()
-    return (first_best if game.estimator.is_sum else regression).good_multipliers(game)
+    return first_best.good_multipliers(game)

@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.bound import Coupled
-from contract_opt.bounds.regression import plain_least_squares
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.goals import MseGoal
+from contract_opt.problem.rescaled import plain_least_squares
 from contract_opt.programs.program import Program
 from contract_opt.programs.start import Start
 from contract_opt.solvers.method import Proposal, priced

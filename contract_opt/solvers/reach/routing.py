@@ -10,12 +10,13 @@ from contract_opt.solvers.reach.first_best import Reach
 from contract_opt.solvers.reach.levels import LevelsReach
 from contract_opt.solvers.reach.menu import MenuReach
 from contract_opt.solvers.reach.posted import PostedReach
+from contract_opt.solvers.reach.regression import RegressionReach
 
 REACHES: dict[str, Callable[[Game], Any]] = {
     "uncertain": relaxation_of,
     "posted": PostedReach,
     "menu": MenuReach,
-    "regression": relaxation_of,
+    "regression": RegressionReach,
     "levels": LevelsReach,
     "coupled": CoupledReach,
     "separable": Reach,

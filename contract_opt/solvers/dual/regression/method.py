@@ -1,30 +1,68 @@
-"""Which search a regression needs."""
+"""`dual` for a regression: which search it needs. See "The search" in docs/theory/estimators.md."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
-from contract_opt.bounds.regions import EXACT_UP_TO
+import numpy as np
+
+from contract_opt.bounds.regression.as_an_average import is_an_average
+from contract_opt.bounds.regression.regions import Sites
+from contract_opt.bounds.regression.relaxation import TangentRelaxation
+from contract_opt.bounds.relaxation import Evidence
+from contract_opt.contracts.kind import Allocation
+from contract_opt.curves.measure import PRECISION
+from contract_opt.engine.proof import Proof
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual.regression.choosing import best_sites
-from contract_opt.solvers.dual.regression.listing import listed
-from contract_opt.solvers.dual.regression.roles import best_roles
-from contract_opt.solvers.dual.regression.sites import Sites
+from contract_opt.problem.rescaled import plain_least_squares
+from contract_opt.solvers.dual.regression.at_cost import (
+    about_the_regression,
+    average_search,
+    best_weighted,
+    is_convex_in_precision,
+    through_the_average,
+)
+from contract_opt.solvers.dual.regression.designs import prices_at
+from contract_opt.solvers.dual.regression.structure import SiteSearch
 from contract_opt.solvers.method import Proposal, priced
 
 
 def attempts(game: Game) -> Iterator[Proposal]:
-    are_few = game.pool.n <= EXACT_UP_TO
-    by_roles = are_few and not game.contract.pays_cost
-    found = best_sites(game, first_only=by_roles) if game.recruit else Sites(game, None).best()
-    if found and are_few and not (found.exact or game.pool.levels):
-        found = best_roles(game, found)
-    if game.pool.all_in_levels and not (found and found.exact):
-        found = listed(game, found)
-    if found:
-        yield priced(game, found.allocation, *found.witnesses, exhaustive=found.exact and not game.convex)
+    """Proposals to certify, the best first."""
+    for allocation, evidence in _designs(game):
+        yield replace(priced(game, allocation), evidence=evidence)
 
 
-def good_multipliers(game: Game) -> tuple[float, ...]:
-    """For judging any design: that of tailored contracts at every site."""
-    found = Sites(replace(game, offer="tailored", recruit=False), None).best()
-    return (found.allocation.multiplier, *found.witnesses) if found else ()
+def evidence_for(game: Game, ceiling: float) -> Evidence:
+    """Evidence that no tailored design beats the ceiling, or else of how far one could."""
+    if is_an_average(game):
+        plain = plain_least_squares(game)
+        return about_the_regression(average_search(plain).evidence_for(plain, ceiling))
+    if convex := _convex_design(game):
+        return convex[1]
+    return Evidence(proofs=(SiteSearch(game, ceiling).run(),))
+
+
+def _designs(game: Game) -> Iterator[tuple[Allocation, Evidence]]:
+    if is_an_average(game):
+        yield from through_the_average(game, None)
+        return
+    if convex := _convex_design(game):
+        yield convex
+    search = SiteSearch(game)
+    evidence = Evidence(proofs=(search.run(),))
+    for found in reversed(search.incumbent.found):
+        yield found.allocation, evidence
+
+
+def _convex_design(game: Game) -> tuple[Allocation, Evidence] | None:
+    """With the best weights on every site and convex curves, the optimum's own tangent proves it."""
+    if game.recruit or not is_convex_in_precision(game):
+        return None
+    curves, whole = game.pool.curves, Sites.whole(game)
+    start = np.where(curves.max_effort < np.inf, curves.top, 1.0)
+    if equal := next(through_the_average(game, None), None):
+        start = equal[0].effort if equal[0].effort.any() else start
+    if not (found := best_weighted(game, whole.must, start)):
+        return None
+    leaf = prices_at(game, found.allocation, PRECISION).packed(game, whole)
+    return found.allocation, Evidence(proofs=(Proof.at_the_root(TangentRelaxation.name, leaf),))

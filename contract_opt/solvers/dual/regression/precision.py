@@ -14,7 +14,7 @@ _MOST_STEPS = 120
 _INSIDE = 0.995  # of the way to a bound
 
 
-def best_efforts(
+def optimal_design(
     curves: Population, basis: Floats, target: Floats, goal: Goal, start: Floats
 ) -> tuple[Floats, float] | None:
     """Efforts a little inside their bounds, and money per unit of error. None if it does not converge."""

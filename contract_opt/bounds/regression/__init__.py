@@ -1,0 +1,1 @@
+"""Bounds for a regression. docs/theory/estimators.md derives them."""

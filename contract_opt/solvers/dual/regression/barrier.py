@@ -1,0 +1,332 @@
+"""A primal-dual interior-point method for programs over lotteries. It solves a batch of them at once.
+
+Each sensor draws one of its options by lot. The objective and the constraints are convex in the options' mean
+*attributes*, so this is nearly a linear program, and the method is the usual one for those (Wright,
+Primal-Dual Interior-Point Methods, 1997, chapter 6). Newton's equations shrink in two steps: the chances are
+eliminated sensor by sensor, and so is each sensor's own constraint. What is left does not grow with the
+crowd. See "The search" in docs/theory/estimators.md.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+
+from contract_opt.arrays import Flags, Floats
+from contract_opt.engine import watch
+
+PAY, PRECISION, COUNTED, PEERS = range(4)  # an option's attributes; the last only if pay depends on it
+
+_MOST_STEPS = 60  # two or three times what is usual
+_INSIDE = 0.99  # of the way to a bound
+_LEAST_KEPT = 0.03  # of a chance or a regret, in one step
+_LEAST_CENTRING = 0.07  # the share of the duality gap that a step aims to leave, after a full step
+_PENALTY = 1e6  # on a broken constraint, in natural units; a multiplier near it shows that none can be met
+_SHARE_OF_THE_ROOM = 0.1  # a bound need be no more exact than this share of its distance from the cutoff
+
+Stack = TypeVar("Stack")
+
+
+def some_of(stack: Stack, which: Any) -> Stack:
+    """Some programs of a dataclass whose arrays all have a first axis of programs."""
+    columns = {field.name: getattr(stack, field.name) for field in fields(stack)}  # type: ignore[arg-type]
+    taken = {name: column[which] for name, column in columns.items() if isinstance(column, np.ndarray)}
+    return replace(stack, **taken)  # type: ignore[type-var]
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """A program near some mean attributes. Row 0 is the objective.
+
+    The constraints are the other rows and then, if there is a PEERS attribute, one for each sensor:
+    mean[PEERS]_i + own_i·mean[PRECISION]_i ≤ receiving_i·Σ_j giving_j·mean[PRECISION]_j.
+    """
+
+    rows: Floats  # [program, sensor, attribute, row]
+    excess: Floats  # [program, constraint]: by how much each is broken
+    price: Floats  # [program, sensor, attribute]: the slope of the Lagrangian
+    curvature: Floats  # [program, sensor, rank]: a factor of its Hessian in the precisions
+    stiffness: Floats  # [program, sensor]: a diagonal that adds to that Hessian
+    own: Floats
+    receiving: Floats  # [program, sensor, rank]
+    giving: Floats
+
+
+class Program(Protocol):
+    """Lotteries for a batch of regions."""
+
+    @property
+    def attributes(self) -> Floats:
+        """[program, sensor, attribute, option]."""
+
+    @property
+    def allowed(self) -> Flags:
+        """[program, sensor, option]."""
+
+    def linearised(self, mean: Floats, multipliers: Floats) -> Linearised:
+        """At these mean attributes, and multipliers of the constraints."""
+
+    def natural_multipliers(self, mean: Floats) -> tuple[Floats, Floats]:
+        """The size of each objective, and that over the size of each constraint."""
+
+    def taken(self, which: Flags) -> Self:
+        """Some of the batch."""
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Arrays with a first axis of programs."""
+
+    chance: Floats  # [program, sensor, option]
+    mean: Floats
+    objective: Floats  # at those chances, with what the broken constraints are worth
+    bound: Floats  # the best value of the dual
+    multipliers: Floats  # that gave it
+    reference: Floats  # and the mean attributes at which it was linearised
+    is_feasible: Flags
+
+
+@dataclass(frozen=True)
+class _Point:
+    """Pairs whose products the method drives to zero together."""
+
+    chance: Floats
+    regret: Floats  # of an option: by how much it is worse than the sensor's best
+    slack: Floats
+    multipliers: Floats
+    breach: Floats  # of a constraint, which is allowed at the penalty
+    spare: Floats  # the penalty, less the multiplier
+
+    def pairs(self) -> list[tuple[Floats, Floats]]:
+        return [(self.chance, self.regret), (self.slack, self.multipliers), (self.breach, self.spare)]
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """When a program counts as solved."""
+
+    accuracy: float  # the duality gap, relative to the objective
+    near_the_cutoff: float  # the same, where the bound may just reach the cutoff
+    cutoff: float = np.inf  # a program is also left once its bound reaches this
+
+
+def solve(program: Program, guess: Floats, spread: float, stopping: Stopping) -> Solved:
+    """Minimises each program's objective.
+
+    Parameters
+    ----------
+    guess
+        Multipliers [program, constraint]; NaN where there is no guess.
+    spread
+        About how far, relatively, the guess leaves the dual from the optimum.
+    """
+    point = _start(program, guess, spread)
+    count = len(point.chance)
+    mean, nothing = _means(program, point.chance), np.full(count, -np.inf)
+    solved = Solved(
+        point.chance.copy(),
+        mean,
+        -nothing,
+        nothing,
+        point.multipliers.copy(),
+        mean.copy(),
+        np.full(count, True),
+    )
+    places, centring = np.arange(count), np.full(count, 0.3)
+    for _ in range(_MOST_STEPS):
+        mean = _means(program, point.chance)
+        near = program.linearised(mean, point.multipliers)
+        value = (near.price[..., None, :] @ program.attributes)[..., 0, :]
+        value -= np.min(value, axis=-1, where=program.allowed, initial=np.inf, keepdims=True)
+        gap = _record(solved, places, point, near, mean, value)
+        size, bound = np.abs(solved.objective[places]), solved.bound[places]
+        room = _SHARE_OF_THE_ROOM * (stopping.cutoff - bound)
+        goes_on = (gap > np.clip(room, stopping.near_the_cutoff * size, stopping.accuracy * size)) & (
+            room > 0
+        )
+        if not goes_on.any() or watch.out_of_time():
+            break
+        if not goes_on.all():
+            program, point, near = program.taken(goes_on), some_of(point, goes_on), some_of(near, goes_on)
+            places, centring, value = places[goes_on], centring[goes_on], value[goes_on]
+        point, length = _stepped(program, point, near, value, centring)
+        centring = np.clip((1 - length) ** 2, _LEAST_CENTRING, 0.5)
+    return solved
+
+
+def _means(program: Program, chance: Floats) -> Floats:
+    return (program.attributes @ chance[..., None])[..., 0]
+
+
+def _start(program: Program, guess: Floats, spread: float) -> _Point:
+    """Chances that favour the options which are good at the guessed multipliers, and leave the rest open."""
+    allowed = program.allowed
+    mean = _means(program, allowed / allowed.sum(axis=-1, keepdims=True))
+    size, natural = program.natural_multipliers(mean)
+    share = spread * size[:, None] / allowed.shape[1]  # of the gap, for each sensor
+    multipliers = np.fmax(np.minimum(guess, _PENALTY / 10 * natural), share / size[:, None] * natural)
+    multipliers[:, 0] = np.where(np.isnan(guess[:, 0]), natural[:, 0], multipliers[:, 0])
+    value = (program.linearised(mean, multipliers).price[..., None, :] @ program.attributes)[..., 0, :]
+    value -= np.min(value, axis=-1, where=allowed, initial=np.inf, keepdims=True)
+    typical = np.sum(value, axis=-1, where=allowed) / allowed.sum(axis=-1)
+    regret = np.where(
+        allowed, value + np.maximum(share, spread * typical.mean(axis=-1, keepdims=True))[..., None], 1.0
+    )
+    product = 1 / (allowed / regret).sum(axis=-1, keepdims=True)
+    centre, spare = product.mean(axis=1), _PENALTY * natural - multipliers
+    return _Point(
+        allowed * product / regret, regret, centre / multipliers, multipliers, centre / spare, spare
+    )
+
+
+def _record(
+    solved: Solved, places: Any, point: _Point, near: Linearised, mean: Floats, value: Floats
+) -> Floats:
+    """Keeps each program's latest chances and best bound. Returns how far each is from solved."""
+    objective = (near.rows[..., 0] * mean).sum(axis=(1, 2))
+    regret, priced = (point.chance * value).sum(axis=(1, 2)), point.multipliers * near.excess
+    bound = objective + priced.sum(axis=1) - regret
+    if (is_better := bound > solved.bound[places]).any():
+        rows = places[is_better]
+        solved.bound[rows], solved.reference[rows] = bound[is_better], mean[is_better]
+        solved.multipliers[rows] = point.multipliers[is_better]
+    is_penalised = point.spare < point.multipliers
+    sound = np.isfinite(bound)
+    rows = places[sound]
+    solved.chance[rows], solved.mean[rows] = point.chance[sound], mean[sound]
+    solved.objective[rows] = (objective + np.maximum(priced, 0).sum(axis=1))[sound]
+    solved.is_feasible[rows] = ~is_penalised.any(axis=1)[sound]
+    unsettled = np.where(is_penalised, point.spare * near.excess, priced)
+    return regret + np.abs(unsettled).sum(axis=1)
+
+
+def _stepped(
+    program: Program, point: _Point, near: Linearised, value: Floats, centring: Floats
+) -> tuple[_Point, Floats]:
+    """Newton's step toward the central path, cut short of the bounds. Also the share of it that was taken."""
+    allowed, count = program.allowed, len(value)
+    pairs = allowed.sum(axis=(1, 2)) + 2 * point.slack.shape[1]
+    gap = sum((first * second).reshape(count, -1).sum(axis=1) for first, second in point.pairs())
+    aim = (centring * gap / pairs)[:, None]  # for each product
+
+    # With the prices held, the chances would move by `drift`. A change in the prices moves the mean
+    # attributes against it, by their covariance under the `mobility`.
+    mobility, pull = point.chance / point.regret, allowed * (aim[..., None] / point.regret)
+    total = mobility.sum(axis=-1, keepdims=True)
+    centred = program.attributes - program.attributes @ (mobility / total)[..., None]
+    held = value + (pull.sum(axis=-1, keepdims=True) - (mobility * value).sum(axis=-1, keepdims=True)) / total
+    drift = (centred @ (pull - mobility * held)[..., None])[..., 0]
+    covariance = (centred * mobility[..., None, :]) @ centred.mT
+
+    of_precision = covariance[..., PRECISION]
+    resistance = near.stiffness / (1 + near.stiffness * of_precision[..., PRECISION])
+    free_drift = drift[..., PRECISION]
+    drift = drift - (resistance * free_drift)[..., None] * of_precision
+    covariance = (
+        covariance - resistance[..., None, None] * of_precision[..., None] * of_precision[..., None, :]
+    )
+
+    softness = point.slack / point.multipliers + point.breach / point.spare
+    wanted = near.excess + aim / point.multipliers - aim / point.spare
+    multipliers, price = _newton(near, covariance, drift, softness, wanted)
+    price[..., PRECISION] += resistance * (free_drift - (of_precision * price).sum(axis=-1))
+
+    regret = held + (price[..., None, :] @ centred)[..., 0, :]
+    step = _Point(
+        pull - mobility * regret,
+        allowed * (regret - point.regret),
+        (aim - point.slack * multipliers) / point.multipliers - point.slack,
+        multipliers,
+        (aim + point.breach * multipliers) / point.spare - point.breach,
+        -multipliers,
+    )
+    # Only the constraints limit the step. A sensor that would leave its bounds is held back on its own, so
+    # that no one sensor holds up the rest.
+    primal = np.minimum(_longest(point.slack, step.slack), _longest(point.breach, step.breach))
+    dual = np.minimum(_longest(point.multipliers, step.multipliers), _longest(point.spare, step.spare))
+    chance = np.maximum(point.chance + primal[..., None] * step.chance, _LEAST_KEPT * point.chance)
+    chance /= chance.sum(axis=-1, keepdims=True)
+    regret = point.regret + dual[..., None] * step.regret
+    regret += (_LEAST_KEPT * point.regret - regret).max(axis=-1, keepdims=True, initial=0.0)
+    moved = _Point(
+        chance,
+        regret,
+        point.slack + primal * step.slack,
+        point.multipliers + dual * step.multipliers,
+        point.breach + primal * step.breach,
+        point.spare + dual * step.spare,
+    )
+    return moved, np.minimum(primal, dual)[:, 0]
+
+
+def _longest(now: Floats, change: Floats) -> Floats:
+    """The share of a step, for each program, that keeps these positive."""
+    return _INSIDE / -np.fmin.reduce(change / now, axis=1, initial=-_INSIDE, keepdims=True)
+
+
+def _newton(
+    near: Linearised, covariance: Floats, drift: Floats, softness: Floats, wanted: Floats
+) -> tuple[Floats, Floats]:
+    """The change in the multipliers, and in the prices, at which the linearised constraints hold.
+
+    The unknowns are the multipliers of the shared rows, the prices that act along the columns of the
+    curvature and of `giving`, and the change in what is given.
+    """
+    rows, count = near.rows[..., 1:], len(drift)
+    shared, coupled = rows.shape[-1], near.giving.shape[-1]
+    factor = np.concatenate([near.curvature, near.giving], axis=-1)
+    size = shared + factor.shape[-1]
+    of_rows, of_factor = slice(0, shared), slice(shared, size)
+
+    responses = covariance @ rows
+    flat_rows = rows.reshape(count, -1, shared).mT
+    matrix, side = np.zeros((count, size + coupled, size + coupled)), np.zeros((count, size + coupled))
+    matrix[:, of_rows, of_rows] = flat_rows @ responses.reshape(count, -1, shared)
+    matrix[:, of_factor, of_rows] = factor.mT @ responses[:, :, PRECISION]
+    matrix[:, of_rows, of_factor] = matrix[:, of_factor, of_rows].mT
+    matrix[:, of_factor, of_factor] = factor.mT @ (covariance[:, :, PRECISION, PRECISION, None] * factor)
+    diagonal = np.einsum("bii->bi", matrix)
+    diagonal[:, of_rows] += softness[:, of_rows]
+    diagonal[:, shared : size - coupled] += 1.0
+    side[:, of_rows] = (flat_rows @ drift.reshape(count, -1, 1))[..., 0] + wanted[:, of_rows]
+    side[:, of_factor] = (factor.mT @ drift[:, :, PRECISION, None])[..., 0]
+
+    price, own_change = np.zeros(drift.shape), np.zeros((count, 0))
+    if drift.shape[-1] > PEERS:
+        own_row = np.zeros(drift.shape)
+        own_row[..., PRECISION], own_row[..., PEERS] = near.own, 1.0
+        response = (covariance @ own_row[..., None])[..., 0]
+        pivot = (response * own_row).sum(axis=-1) + softness[:, shared:]
+        own_side = (own_row * drift).sum(axis=-1) + wanted[:, shared:]
+        links = [
+            (response[..., None, :] @ rows)[..., 0, :],
+            response[..., PRECISION, None] * factor,
+            near.receiving,
+        ]
+        link = np.concatenate(links, axis=-1)
+        matrix[:, size - coupled : size, size:] = matrix[:, size:, size - coupled : size] = np.eye(coupled)
+        matrix -= link.mT @ (link / pivot[..., None])
+        side -= (link.mT @ (own_side / pivot)[..., None])[..., 0]
+    unknowns = _solved(matrix, side)
+    if drift.shape[-1] > PEERS:
+        own_change = (own_side - (link @ unknowns[..., None])[..., 0]) / pivot
+        price = own_change[..., None] * own_row
+    price += (rows @ unknowns[:, None, of_rows, None])[..., 0]
+    price[..., PRECISION] += (factor @ unknowns[:, of_factor, None])[..., 0]
+    return np.concatenate([unknowns[:, of_rows], own_change], axis=1), price
+
+
+def _solved(matrix: Floats, side: Floats) -> Floats:
+    """Symmetric systems, scaled so that the unit of money does not matter. NaN for one that is not finite."""
+    scale = np.ones(side.shape)
+    for _ in range(2):
+        largest = np.abs(matrix * scale[:, None]).max(axis=-1) * scale
+        scale /= np.sqrt(largest)
+    scaled = matrix * scale[:, None] * scale[..., None]
+    is_sound = np.isfinite(scaled).all(axis=(1, 2), keepdims=True)
+    scaled = np.where(is_sound, scaled, np.eye(side.shape[1]))
+    try:
+        found = np.linalg.solve(scaled, (side * scale)[..., None])
+    except np.linalg.LinAlgError:
+        found = np.linalg.pinv(scaled) @ (side * scale)[..., None]
+    return np.where(is_sound, found, np.nan)[..., 0] * scale

@@ -1,0 +1,107 @@
+"""The best design so far, and the steps from a pattern of roles to a design."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from contract_opt.arrays import Indices
+from contract_opt.bounds.regression.regions import Sites, has_equal_weights, holds_a_panel
+from contract_opt.engine import watch
+from contract_opt.problem.game import Game
+from contract_opt.solvers.dual.regression.at_cost import (
+    best_weighted,
+    is_convex_in_precision,
+    least_squares_dual,
+)
+from contract_opt.solvers.dual.regression.designs import Candidate, candidate
+from contract_opt.solvers.dual.regression.lotteries import Lottery
+from contract_opt.solvers.dual.regression.rounding import pattern_of
+from contract_opt.solvers.dual.regression.switching import switches_that_pay
+from contract_opt.solvers.dual.regression.table import Table
+from contract_opt.solvers.dual.regression.windows import Start, best_for_pattern
+from contract_opt.solvers.dual.regression.workload import Workload
+
+_ALIKE = 1.0  # in the log of noise: starts this near each other are taken to lead to the same design
+_MOST_SWITCHES = 4  # rounds of them; each settles nearly all the sensors that are still in doubt
+
+
+class Incumbent:
+    """`found` lists each design that beat those before it."""
+
+    def __init__(self, game: Game, work: Workload, ceiling: float) -> None:
+        self.game, self.objective, self._work = game, ceiling, work
+        self.found: list[Candidate] = []
+        self.is_convex = game.contract.pays_cost and (has_equal_weights(game) or is_convex_in_precision(game))
+        self._screened: set[bytes] = set()
+        self._settled: dict[bytes, Candidate | None] = {}
+        self._unswitched: tuple[Indices, Start] | None = None
+
+    def offer(self, found: Candidate | None) -> bool:
+        """Keeps a design if it is the best so far."""
+        if found is None or not found.objective < self.objective:
+            return False
+        self.found.append(found)
+        self.objective = found.objective
+        return True
+
+    def is_new(self, role: Indices) -> bool:
+        """Whether a pattern has yet to be screened."""
+        return role.tobytes() not in self._screened
+
+    def screen(self, table: Table, patterns: Sequence[tuple[Indices, Lottery | None]]) -> None:
+        """Relaxes some patterns together, each from a lottery near it, and works out the most promising.
+
+        While there is no design, even a pattern that the table finds out of reach is worked out.
+        """
+        new = list({role.tobytes(): (role, near) for role, near in patterns if self.is_new(role)}.values())
+        if not new:
+            return
+        self._screened.update(role.tobytes() for role, _ in new)
+        regions = Sites.stacked([pattern_of(self.game, role) for role, _ in new])
+        lotteries = table.relaxed(regions, [near for _, near in new], self.objective)
+        relaxed = [(role, lottery) for (role, _), lottery in zip(new, lotteries, strict=True) if lottery]
+        for role, lottery in sorted(relaxed, key=lambda pair: pair[1].bound):
+            is_promising = table.likely_bound(lottery) <= self.objective
+            if is_promising and (self.settle(table, role, lottery) or watch.out_of_time()):
+                return
+
+    def settle(self, table: Table, role: Indices, lottery: Lottery) -> Candidate | None:
+        """The best efforts for a pattern, from a lottery near it."""
+        start = Start.of(table.options, role, lottery)
+        key = role.tobytes()
+        if not self.is_convex and self.game.pool.envelope is not None:
+            key += np.round(np.log(self.game.pool.curves.noise(start.effort)) / _ALIKE).tobytes()
+        if key not in self._settled:
+            self._screened.add(role.tobytes())
+            self._settled[key] = self._worked_out(table, role, start)
+        return self._settled[key]
+
+    def switch_roles(self, table: Table) -> None:
+        """A table's own error decides the role of a sensor that is nearly indifferent. This looks closer."""
+        for _ in range(_MOST_SWITCHES):
+            if self._unswitched is None or watch.out_of_time():
+                return
+            (role, start), self._unswitched = self._unswitched, None
+            for switched, near in switches_that_pay(table, role, start):
+                self._worked_out(table, switched, near)
+                if self._unswitched:
+                    break
+
+    def _worked_out(self, table: Table, role: Indices, start: Start) -> Candidate | None:
+        game, pattern = self.game, pattern_of(self.game, role)
+        if not holds_a_panel(game, pattern[None])[0]:
+            return None
+        if (pattern.low == pattern.high).all():
+            self.offer(found := candidate(game, pattern.low, pattern.must, np.nan))
+        elif self.is_convex and has_equal_weights(game):
+            plan = least_squares_dual(
+                game, pattern, table.top, start.lottery.per_error(game)
+            ).within_the_limit
+            self.offer(found := candidate(game, plan.effort, pattern.must, plan.multiplier))
+        elif self.is_convex:
+            self.offer(found := best_weighted(game, pattern.must, start.effort))
+        else:
+            found, end = best_for_pattern(game, pattern, start, self._work, self.objective)
+            if self.offer(found):
+                self._unswitched = role, end
+        return found

@@ -1,0 +1,78 @@
+"""The one table of options over which a search relaxes all of its regions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from contract_opt.arrays import Floats
+from contract_opt.bounds.regression.efforts import limits_for, most_efforts
+from contract_opt.bounds.regression.peers import PeerRange
+from contract_opt.bounds.regression.regions import Sites, holds_a_panel
+from contract_opt.engine.tolerances import EXACT_GAP
+from contract_opt.problem.ample import ample_pay
+from contract_opt.problem.game import Game
+from contract_opt.solvers.dual.regression.barrier import Stopping
+from contract_opt.solvers.dual.regression.lotteries import Lottery, solve_lotteries
+from contract_opt.solvers.dual.regression.options import Focus, Options, tabulated
+from contract_opt.solvers.dual.regression.workload import Grid
+
+_TABLE_ERROR = 3e-3  # about how far the best lottery over a table lies above the best over all options
+_ROUGHLY = 3e-4  # a tenth of that
+_SPREAD = 0.1  # of the dual's value at a parent's multipliers, relatively
+
+
+@dataclass(frozen=True)
+class Table:
+    """Options up to the `top` efforts, finest around the `focus`."""
+
+    game: Game
+    top: Floats
+    focus: Focus
+    options: Options
+
+    @classmethod
+    def of(cls, game: Game, ceiling: float, grid: Grid, focus: Focus) -> "Table":
+        """For designs that beat the ceiling. Where nothing limits the pay, a generous sum is assumed."""
+        most_pay, most_error = limits_for(game, ceiling)
+        if most_pay == game.contract.most_payment == np.inf:
+            most_pay = ample_pay(game.estimator, game.goal)
+        top = most_efforts(game, most_pay)
+        peers = _peers(game, Sites.whole(game)[None], top, most_error)
+        return cls(game, top, focus, tabulated(game, top, peers, grid, focus))
+
+    @property
+    def error(self) -> float:
+        """Relative. A table of levels lists every option that there is."""
+        return 0.0 if self.game.pool.all_in_levels else _TABLE_ERROR
+
+    def relaxed(
+        self, regions: Sites, parents: Sequence[Lottery | None], ceiling: float
+    ) -> list[Lottery | None]:
+        """The best lottery in each of some stacked regions; None where the table has none.
+
+        A region is left unfinished once it plainly cannot beat the ceiling.
+        """
+        game, found = self.game, list[Lottery | None]([None] * len(parents))
+        if not len(places := np.flatnonzero(holds_a_panel(game, regions))):
+            return found
+        peers = _peers(game, regions[places], self.top, limits_for(game, ceiling)[1])
+        cutoff = ceiling + 3 * self.error * abs(ceiling) if ceiling < np.inf else np.inf
+        stopping = Stopping(_ROUGHLY, _ROUGHLY if self.error else EXACT_GAP, cutoff)
+        before = [parents[place] for place in places]
+        solved = solve_lotteries(game, self.options, regions[places], peers, before, _SPREAD, stopping)
+        for place, lottery in zip(places, solved, strict=True):
+            found[place] = lottery
+        return found
+
+    def likely_bound(self, lottery: Lottery | None) -> float:
+        """What the certificate would make of the lottery's multipliers, near enough."""
+        if lottery is None or not lottery.is_feasible:
+            return np.inf
+        return lottery.bound - self.error * abs(lottery.bound)
+
+
+def _peers(game: Game, regions: Sites, top: Floats, most_error: float) -> PeerRange | None:
+    if game.contract.pays_cost:
+        return None
+    return PeerRange.within(game, regions, top, most_error)
