@@ -21,6 +21,7 @@ from contract_opt.solvers.dual.regression.table import Table
 from contract_opt.solvers.dual.regression.windows import Start, best_for_pattern
 from contract_opt.solvers.dual.regression.workload import Workload
 
+_ROUGH_WIDTH = 3e-3  # of the windows in which a pattern is compared with others
 _ALIKE = 1.0  # in the log of noise: starts this near each other are taken to lead to the same design
 _MOST_SWITCHES = 4  # rounds of them; each settles nearly all the sensors that are still in doubt
 
@@ -34,7 +35,7 @@ class Incumbent:
         self.is_convex = game.contract.pays_cost and (has_equal_weights(game) or is_convex_in_precision(game))
         self._screened: set[bytes] = set()
         self._settled: dict[bytes, Candidate | None] = {}
-        self._unswitched: tuple[Indices, Start] | None = None
+        self._in_windows: tuple[Indices, Start] | None = None
 
     def offer(self, found: Candidate | None) -> bool:
         """Keeps a design if it is the best so far."""
@@ -76,16 +77,25 @@ class Incumbent:
             self._settled[key] = self._worked_out(table, role, start)
         return self._settled[key]
 
-    def switch_roles(self, table: Table) -> None:
-        """A table's own error decides the role of a sensor that is nearly indifferent. This looks closer."""
+    def finish(self, table: Table) -> None:
+        """Looks closer at the best design that windows have found: at its roles, and then at its efforts.
+
+        Until now a table's own error has decided the role of any sensor that is nearly indifferent.
+        """
         for _ in range(_MOST_SWITCHES):
-            if self._unswitched is None or watch.out_of_time():
+            if (best := self._in_windows) is None or watch.out_of_time():
                 return
-            (role, start), self._unswitched = self._unswitched, None
-            for switched, near in switches_that_pay(table, role, start):
-                self._worked_out(table, switched, near)
-                if self._unswitched:
+            for role, start in switches_that_pay(table, *best):
+                self._worked_out(table, role, start)
+                if self._in_windows is not best:
                     break
+            else:
+                break
+        assert self._in_windows is not None
+        (role, start), work = self._in_windows, self._work
+        if start.width > work.last_width:
+            pattern = pattern_of(self.game, role)
+            self.offer(best_for_pattern(self.game, pattern, start, work.window, work.last_width, np.inf)[0])
 
     def _worked_out(self, table: Table, role: Indices, start: Start) -> Candidate | None:
         game, pattern = self.game, pattern_of(self.game, role)
@@ -101,7 +111,9 @@ class Incumbent:
         elif self.is_convex:
             self.offer(found := best_weighted(game, pattern.must, start.effort))
         else:
-            found, end = best_for_pattern(game, pattern, start, self._work, self.objective)
+            found, end = best_for_pattern(
+                game, pattern, start, self._work.window, _ROUGH_WIDTH, self.objective
+            )
             if self.offer(found):
-                self._unswitched = role, end
+                self._in_windows = role, end
         return found

@@ -17,7 +17,7 @@ from contract_opt.solvers.dual.regression.workload import Grid
 _BLOCK = 2000  # sensors at once, which bounds the memory of the search for a bonus
 _QUIETEST = 1e-10  # of the least positive noise: what stands for none, as in the weighted fit
 _FOCUS_WIDTH = 0.6  # of length along a curve, within which a grid around a focus is about even
-_ODDS_WIDTH, _WIDEST_ODDS = 0.4, 2.0  # the same for the log of the odds, and how far from the focus they go
+_ODDS_WIDTH, _WIDEST_ODDS = 0.7, 2.2  # the same for the log of the odds, and how far from the focus they go
 _NEXT_TO_NONE = 1e-3  # of a worker's next effort
 _TOWARD_AN_EDGE = np.linspace(0, 1, 9)[
     1:-1

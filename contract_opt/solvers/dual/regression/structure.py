@@ -31,6 +31,7 @@ from contract_opt.solvers.dual.regression.rounding import Roles
 from contract_opt.solvers.dual.regression.table import Table
 from contract_opt.solvers.dual.regression.workload import Workload
 
+_MOST_TABLES = 5  # the second is usually the last, unless the first was far too coarse
 _ROUNDINGS = 4  # of the root's lottery
 _NODES_FOR_A_ROUNDING = 3  # in the tree, since screening a pattern costs as much as a node
 _LEAST_NODES_TO_FIND_ONE = 20
@@ -69,18 +70,22 @@ class SiteSearch(Structure[Sites, Lottery | None]):
         proof = branch_and_bound(self).proof
         if not watch.out_of_time():
             self._screen_the_waiting()
-            self.incumbent.switch_roles(self._table)
+            self.incumbent.finish(self._table)
         return proof
 
     def _relax_the_root(self) -> None:
         [self._root] = self._table.relaxed(Sites.whole(self.game)[None], [self._root], np.inf)
 
     def _refocus(self) -> None:
-        """A second table is finest where the first one's lottery was."""
-        if self._root and not self.game.pool.all_in_levels and not watch.out_of_time():
-            focus = Focus.of(self._table.options, self._root.chance, self._table.focus)
+        """Each new table is finest where the last one's lottery was, until that no longer matters."""
+        for _ in range(_MOST_TABLES - 1):
+            if (before := self._root) is None or self.game.pool.all_in_levels or watch.out_of_time():
+                return
+            focus = Focus.of(self._table.options, before.chance, self._table.focus)
             self._table = Table.of(self.game, self.objective, self._work.table, focus)
             self._relax_the_root()
+            if self._root and abs(self._root.objective / before.objective - 1) <= 4 * self._table.error:
+                return
 
     def _find_first_designs(self) -> None:
         """Flat pay for all, and the root's roundings. Exchanges improve those if weights must be equal."""

@@ -14,13 +14,13 @@ from contract_opt.arrays import TINY, Floats, Indices
 from contract_opt.bounds.regression.peers import PeerRange
 from contract_opt.bounds.regression.regions import Sites
 from contract_opt.engine import watch
-from contract_opt.engine.tolerances import CONVERGED, EXACT_GAP
+from contract_opt.engine.tolerances import CONVERGED, VALID
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.regression.barrier import Stopping
 from contract_opt.solvers.dual.regression.designs import Candidate, stretched_to_the_goal
 from contract_opt.solvers.dual.regression.lotteries import Lottery, solve_lotteries
 from contract_opt.solvers.dual.regression.options import Options
-from contract_opt.solvers.dual.regression.workload import Grid, Workload
+from contract_opt.solvers.dual.regression.workload import Grid
 
 _WIDEST = 0.3  # on either side, as a length along the curve; about a table's spacing
 _MOST_ROUNDS = 40  # about four times what it takes to shrink the windows if they never have to travel
@@ -54,33 +54,36 @@ class Start:
 
 
 def best_for_pattern(
-    game: Game, pattern: Sites, start: Start, work: Workload, to_beat: float
+    game: Game, pattern: Sites, start: Start, grid: Grid, last_width: float, to_beat: float
 ) -> tuple[Candidate | None, Start]:
     """The design, and where the windows ended. The `pattern` leaves each sensor one role.
 
     There is no design if the goal cannot be met near the start, or if it would plainly not beat `to_beat`.
+    The windows shrink past the `last_width` only while their mean is not a design.
     """
     at, width, before = start, start.width, np.inf
-    for _ in range(_MOST_ROUNDS):
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
         reach = _reach(game, at.effort, width)
-        if (moved := _moved(game, pattern, at, reach, width, work.window)) is None:
-            return None, at
+        if (moved := _moved(game, pattern, at, reach, width, grid)) is None:
+            break
         objective, is_feasible = moved.lottery.objective, moved.lottery.is_feasible
         presses_on = (np.abs(moved.effort - at.effort) > _AT_THE_EDGE * reach).any() or not is_feasible
-        gains_much = 1 - objective / before > max(width**2 / np.count_nonzero(pattern.high), EXACT_GAP)
-        at, before = moved, objective
-        if watch.out_of_time():
-            break
-        if presses_on and gains_much:
+        gains_much = 1 - objective / before > max(width**2 / np.count_nonzero(pattern.high), VALID)
+        at, before, must_end = moved, objective, watch.out_of_time() or not rounds_left
+        if presses_on and gains_much and not must_end:
             width = min(2 * width, _WIDEST)
             continue
-        if objective * (1 - width**2) > to_beat if is_feasible else width < _TOO_NARROW_TO_REACH:
-            return None, at
-        if width <= work.last_width:
+        if is_feasible and objective * (1 - width**2) > to_beat:
             break
-        width /= work.window.efforts - 2  # the next window reaches a little over half way to the neighbours
-    effort = _on_the_ends(at.effort, pattern, reach)
-    return stretched_to_the_goal(game, effort, pattern, at.lottery.per_error(game)), at
+        if not is_feasible and width < _TOO_NARROW_TO_REACH:
+            break
+        if width <= last_width or must_end:
+            effort = _on_the_ends(at.effort, pattern, reach)
+            found = stretched_to_the_goal(game, effort, pattern, at.lottery.per_error(game))
+            if found or must_end or width < VALID:
+                return found, at
+        width /= grid.efforts - 2  # the next window reaches a little over half way to the neighbours
+    return None, at
 
 
 def _reach(game: Game, effort: Floats, width: float) -> Floats:
@@ -102,7 +105,7 @@ def _moved(game: Game, pattern: Sites, at: Start, reach: Floats, width: float, g
     if lottery is None or not np.isfinite(lottery.objective):
         return None
     effort = np.clip((lottery.chance * window.effort).sum(axis=1), pattern.low, pattern.high)
-    return Start(effort, 1 / np.nansum(lottery.chance / window.peers, axis=1), lottery)
+    return Start(effort, 1 / np.nansum(lottery.chance / window.peers, axis=1), lottery, width)
 
 
 def _window(game: Game, pattern: Sites, at: Start, reach: Floats, width: float, grid: Grid) -> Options:

@@ -11,10 +11,10 @@ from contract_opt.problem.game import Game
 _CROWD = 2000  # sensors, beyond which tables are coarse, since their errors average out
 _MANY = 100  # sensors, beyond which a kink in one sensor's pay no longer matters to the total
 
-# The tree's work is nodes × sensors. These take about a second, with the check of the proof.
-_WORK_AT_COST, _WORK_WITH_RENT, _WORK_WITH_SEARCHED_PAY = 18_000, 900, 100
+# The tree's work is nodes × sensors. Each of these takes about a second, with the check of the proof.
+_WORK_AT_COST, _WORK_WITH_RENT, _WORK_WITH_SEARCHED_PAY = 24_000, 1200, 100
 _NODES_TO_THE_END = 50_000  # far more than twelve sensors have been seen to need
-_BATCH_AT_COST, _BATCH_WITH_RENT = 1000, 200  # nodes × sensors, at which NumPy's cost for a call is repaid
+_BATCH_AT_COST, _BATCH_WITH_RENT = 2400, 120  # nodes × sensors, at which NumPy's cost for a call is repaid
 _LARGEST_BATCH = 32  # a larger one visits too many nodes that a better incumbent would have pruned
 
 
@@ -41,7 +41,7 @@ class Workload:
     def of(cls, game: Game) -> "Workload":
         """By the number of sensors, and by what it takes to work out their pay."""
         n = game.pool.n
-        last_width = 3e-6 if n <= _MANY else 2e-3
+        last_width = 3e-6 if n <= _MANY else 1e-3
         exchanges = 0 if n <= EXACT_UP_TO else 50
         if game.contract.pays_cost:
             at_once = int(np.clip(_BATCH_AT_COST // n, 1, _LARGEST_BATCH))
@@ -51,9 +51,11 @@ class Workload:
         nodes = (_WORK_WITH_SEARCHED_PAY if _pay_is_searched(game) else _WORK_WITH_RENT) // n
         at_once = int(np.clip(_BATCH_WITH_RENT // n, 1, _LARGEST_BATCH // 4))
         if n <= EXACT_UP_TO:
-            return cls(Grid(18, 9), Grid(7, 5), last_width, max(nodes, 2 * n), at_once, 20)
+            return cls(Grid(18, 11), Grid(7, 7), last_width, max(nodes, 2 * n), at_once, 20)
+        if n <= _MANY:
+            return cls(Grid(14, 9), Grid(7, 7), last_width, nodes, at_once, exchanges)
         if n <= _CROWD:
-            return cls(Grid(11, 5), Grid(7, 3), last_width, nodes, at_once, exchanges)
+            return cls(Grid(11, 7), Grid(7, 5), last_width, nodes, at_once, exchanges)
         return cls(Grid(8, 2), Grid(5, 2), last_width, nodes, at_once, exchanges)
 
 
