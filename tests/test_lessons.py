@@ -290,6 +290,15 @@ def test_the_slider_keeps_its_axes_and_its_peak_in_view(gamma, delta, title):
     assert abs(dot.get_ydata()[0]) < 170
 
 
+def test_the_outside_judge_says_what_lesson_6_reports():
+    pytest.importorskip("pyscipopt")
+    [call] = re.findall(r"`(co\.solve\(.*?scip.*?)`", prose(LESSONS[5]))
+    birds = co.Problem(co.Sensors("a", "1 / (1 + a**4)", n=10), mse=0.03)
+    design = eval(call, {"co": co, "birds": birds})
+    assert np.sort(design.effort) == pytest.approx([0] * 5 + [np.sqrt(2)] * 5, abs=1e-3)
+    assert [design.budget, design.solver_bound] == pytest.approx([5 * np.sqrt(2)] * 2, rel=1e-4)
+
+
 @each_lesson
 def test_a_students_copy_is_valid_and_gives_nothing_away(lesson, course):
     nbformat.validate(nbformat.read(course / lesson.name, as_version=4))
