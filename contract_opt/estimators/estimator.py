@@ -97,6 +97,7 @@ class Estimator(ABC):
         return Estimate(weight)
 
     def total(self, effort: Floats) -> float:
+        """Of everyone's imprecision at these efforts."""
         return self.measure.imprecision(self.pool.curves.noise(effort)).sum()
 
     def total_unit(self, effort: Floats) -> float:
@@ -108,6 +109,7 @@ class Estimator(ABC):
         return float(np.nanmean(change * self.error_per_imprecision(noise)))
 
     def place(self, program: Program, start: Start) -> None:
+        """Gives the total its unit and its starting value."""
         unit = self.total_unit(start.effort)
         program.place(program.model.total, unit, abs(self.total(start.effort)))
         program.place(program.model.pooling, unit)
