@@ -38,4 +38,4 @@ def ample_pay(estimator: Estimator, goal: Goal) -> float:
     cost, noise = curves.values(effort)
     peers = plain.peer_variance(least + spare / plain.own_error(np.ones(pool.n)))[rows]
     premium = np.where(effort > 0, curves.price(effort) * (noise + peers), 0.0)
-    return float(np.clip(2 * np.nansum(cost + premium) * pool.n / curves.n, 1e-100, 1e100))
+    return float(np.clip(2 * (np.nansum(cost) + np.nansum(premium)) * pool.n / curves.n, 1e-100, 1e100))
