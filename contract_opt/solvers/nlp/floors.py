@@ -9,6 +9,8 @@ from contract_opt.programs.program import Program
 from contract_opt.solvers.nlp.roles import Choice
 
 _MULTIPLIERS = np.geomspace(1e-3, 1e3, 100)[:, None, None]  # over a typical one
+_CELLS, _FEWEST_POINTS, _MOST_POINTS = 4000, 10, 400  # of the grid: in all, and for one sensor
+_SPAN = (0.02, 20.0)  # times a sensor's typical effort; one cell covers all below, and one all above
 
 
 class Floors:
@@ -18,16 +20,12 @@ class Floors:
         curves, unit = game.pool.curves, program.effort_unit
         self._game, self._usual_noise = game, curves.noise(unit)
         self._multipliers = _MULTIPLIERS * program.start.money / game.estimator.total_unit(unit)
-        steps = np.geomspace(0.02, 20, np.clip(4000 // curves.n, 10, 400))[:, None]
-        inner = np.minimum(steps * unit, curves.top)
+        points = np.clip(_CELLS // curves.n, _FEWEST_POINTS, _MOST_POINTS)
+        inner = np.minimum(np.geomspace(*_SPAN, points)[:, None] * unit, curves.top)
+        zero = np.zeros(curves.n)
         # A cell has the lesser pay and the lesser noise of its two ends. The first holds zero effort alone.
-        self._low, self._high = (
-            np.vstack([0 * unit, 0 * unit, inner]),
-            np.vstack([0 * unit, inner, curves.top]),
-        )
-        pay = game.contract.pay_for(
-            curves, self._low, 0 * unit
-        )  # no contract does better than with exact peers
+        self._low, self._high = np.vstack([zero, zero, inner]), np.vstack([zero, inner, curves.top])
+        pay = game.contract.pay_for(curves, self._low, zero)  # no contract does better than with exact peers
         self._pay = np.minimum(pay, np.vstack([pay[1:], pay[-1]]))
         self._imprecision = game.estimator.measure.imprecision(curves.noise(self._high))
 

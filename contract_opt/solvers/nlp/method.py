@@ -23,8 +23,11 @@ class Ipopt(Method):
     def attempts(self, game: Game, verbose: bool) -> Iterator[Proposal]:
         from contract_opt.solvers.nlp import coupled, first_best, offers, robust
 
-        if game.ranges is not None:
-            return robust.attempts(game, verbose)
-        if game.offer != "tailored":
-            return offers.attempts(game, verbose)
-        return (first_best if game.contract.pays_cost else coupled).attempts(game, verbose)
+        searches = {
+            "uncertain": robust.attempts,
+            "posted": offers.attempts,
+            "menu": offers.attempts,
+            "coupled": coupled.attempts,
+            "separable": first_best.attempts,
+        }
+        return game.route(searches)(game, verbose)
