@@ -19,6 +19,10 @@ TRENDS = {"cost": "cost_slope", "noise": "noise_fall"}  # what is positive for a
 
 Rows = slice | Indices
 
+_MOST_KEPT_BOUND = BLOCK // 4  # sensors; for more, binding again is cheaper than the memory to keep it
+# Powers of TINY and HUGE: ever milder efforts, which are tried in turn where a formula gives NaN.
+_RETREATS = (1, 0.3, 0.1, 0.02)
+
 
 class Curves:
     """The curves of `n` sensors that share formulas. The last axis of an effort runs over them."""
@@ -33,7 +37,8 @@ class Curves:
         self._spans: dict[tuple[str, float | None], Interval] = {}
 
     def take(self, rows: Rows) -> "Curves":
-        n = len(range(self.n)[rows]) if isinstance(rows, slice) else len(rows)
+        """Some of the sensors."""
+        n = len(range(self.n)[rows] if isinstance(rows, slice) else rows)
         parameters = {name: part(column, rows) for name, column in self.parameters.items()}
         taken = Curves(self.family, parameters, part(self.max_effort, rows), n)
         taken._whole = self
@@ -57,19 +62,24 @@ class Curves:
 
     @property
     def risk_aversion(self) -> Column:
+        """Each sensor's, which is zero unless it was given."""
         return self.parameters.get(RISK, 0.0)
 
     def split(self, size: int) -> Iterator[tuple[slice, "Curves"]]:
         """Into even parts of at most this size."""
-        size = math.ceil(self.n / math.ceil(self.n / size)) if self.n > size else size
-        for start in range(0, self.n, size):
-            rows = slice(start, min(start + size, self.n))
-            yield rows, self if size >= self.n else self.take(rows)
+        if 0 < self.n <= size:
+            yield slice(0, self.n), self
+        elif self.n > size:
+            parts = math.ceil(self.n / size)
+            size = math.ceil(self.n / parts)
+            for start in range(0, self.n, size):
+                rows = slice(start, min(start + size, self.n))
+                yield rows, self.take(rows)
 
     def function(self, *names: str) -> Bound:
         """Some of the family's expressions, as a function of effort."""
         function = self._bound.get(names) or self.family.kernel(*names).bind(self.parameters)
-        if self.n <= BLOCK // 4:  # for more sensors, binding again is cheaper than the memory to keep it
+        if self.n <= _MOST_KEPT_BOUND:
             self._bound[names] = function
         return function
 
@@ -81,8 +91,9 @@ class Curves:
         """One expression. A 0/0 or ∞/∞ at an extreme effort is replaced by the limit it tends to."""
         function = self.function(name)
         [result] = function(effort)
-        if np.isnan(np.add.reduce(result, axis=None)):
-            for nearby in (np.clip(effort, TINY**s, HUGE**s) for s in (1, 0.3, 0.1, 0.02)):
+        if np.isnan(np.add.reduce(result, axis=None)):  # a sum shows any NaN, and needs no new array
+            for power in _RETREATS:
+                nearby = np.clip(effort, TINY**power, HUGE**power)
                 result = np.where(np.isnan(result) & (nearby != effort), function(nearby)[0], result)
         return result
 
@@ -90,7 +101,9 @@ class Curves:
         """The marginal cost of accuracy: of removing a unit of variance, or adding one of precision."""
         effort = np.clip(effort, TINY, np.inf)
         [price] = self.function(measure.price)(effort)
-        return price if np.isfinite(price.sum()) else np.exp(self.value(measure.log_price, effort))
+        if np.isfinite(price.sum()):
+            return price
+        return np.exp(self.value(measure.log_price, effort))  # whose factors cannot overflow
 
     def flat(self, role: str) -> Flags:
         """Whose "cost" or "noise" is the same at every effort that is allowed."""
@@ -99,6 +112,7 @@ class Curves:
         return self.value(role, np.zeros(self.n)) == self.value(role, self.top)
 
     def idle_cost(self) -> Floats:
+        """The cost at no effort."""
         return self.value("cost", np.zeros(self.n))
 
     def least_noise(self) -> Floats:
@@ -107,6 +121,7 @@ class Curves:
 
     @property
     def quietest_effort(self) -> Floats:
+        """The effort that is allowed with the least noise, which may be infinite."""
         return np.full(self.n, self.max_effort)
 
     def noise_floor(self) -> Floats:
@@ -148,11 +163,13 @@ class Curves:
 
     @cached_property
     def _ranges(self) -> tuple[dict[str, Interval], Interval]:
+        """Intervals that hold every sensor's parameters, and every positive effort that is allowed."""
         ranges = {name: _range(column) for name, column in self.parameters.items()}
         return ranges, (ABOVE_ZERO, max(_range(self.max_effort)[1], ABOVE_ZERO))
 
 
 def _range(column: Column) -> Interval:
+    """The least and the greatest value."""
     if isinstance(column, np.ndarray):
         return float(column.min()), float(column.max())
     return float(column), float(column)

@@ -14,8 +14,9 @@ from contract_opt.curves.family import Family
 from contract_opt.curves.intervals import INTERVALS, Interval
 from contract_opt.curves.kernel import Kernel
 from contract_opt.curves.language import EFFORT
+from contract_opt.curves.rearranging import MOST_OPERATIONS, can_be_multiplied_out
 
-_SMALL = 120  # operations; rearranging larger expressions can take SymPy minutes
+_MOST_OPERATIONS = 2 * MOST_OPERATIONS  # an effect is a further derivative, and so is longer
 
 
 def directions(
@@ -40,14 +41,14 @@ def _effects(family: Family, name: str) -> list[list[Kernel]]:
 
 def _forms(expression: sympy.Expr) -> list[sympy.Expr]:
     """As it is, and over one denominator, where terms of opposite sign can cancel."""
-    small_powers = all(abs(p.exp) <= 6 for p in expression.atoms(sympy.Pow) if p.exp.is_Number)
-    if sympy.count_ops(expression) > _SMALL or not small_powers:
+    if not can_be_multiplied_out(expression, _MOST_OPERATIONS):
         return [expression]
     over, under = sympy.fraction(sympy.together(expression))
     return [expression, sympy.factor_terms(sympy.expand_mul(sympy.expand_multinomial(over))) / under]
 
 
 def _sign(forms: Sequence[Kernel], ranges: Mapping[str, Interval], efforts: Interval) -> float:
+    """The direction that any of an effect's equal forms proves."""
     for form in forms:
         try:
             [(low, high)] = form.bind(ranges, INTERVALS)(efforts)
@@ -59,4 +60,7 @@ def _sign(forms: Sequence[Kernel], ranges: Mapping[str, Interval], efforts: Inte
 
 
 def _agreed(first: float, second: float) -> float:
-    return float(np.sign(first + second)) if first * second >= 0 else np.nan
+    """The direction of two effects together, which is NaN if they are opposed or either is unproved."""
+    if first * second >= 0:
+        return float(np.sign(first + second))
+    return np.nan

@@ -77,6 +77,7 @@ def declared_names(source: object, role: str) -> list[str]:
 
 
 def require_effort(curve: Formula, role: str) -> None:
+    """Refuses a curve in which the effort does not appear."""
     if EFFORT not in curve.expression.free_symbols:
         trend = "rise" if role == "cost" else "fall"
         raise InputError(
@@ -132,12 +133,14 @@ def untraceable(name: str, role: str, reason: str) -> InputError:
 
 @lru_cache(maxsize=256)
 def _from_text(text: str) -> Formula:
+    """Parsed once for each text."""
     expression = parse(text)
     names = tuple(sorted(symbol.name for symbol in expression.free_symbols - {EFFORT}))
     return Formula(text, expression, names, tuple(name for name in names if name in CONSTANTS))
 
 
 def _restored(text: str, constants: tuple[str, ...]) -> Formula:
+    """A formula from its pickle."""
     return replace(_from_text(text), constants=constants)
 
 

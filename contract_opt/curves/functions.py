@@ -87,6 +87,7 @@ class Function(NamedTuple):
 
 
 def _logistic(x: float) -> float:
+    """1/(1 + exp(−x)), in a form that cannot overflow."""
     return math.exp(min(x, 0)) / (1 + math.exp(-abs(x)))
 
 

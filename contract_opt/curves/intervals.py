@@ -13,15 +13,21 @@ Interval = tuple[float, float]
 ABOVE_ZERO = math.ulp(0.0)
 _LARGEST = math.nextafter(math.inf, 0)
 _ANYTHING = (-math.inf, math.inf)
+_LARGEST_EXPONENT = 709  # math.exp overflows before 710
 
 
 def _add(x: Interval, y: Interval) -> Interval:
     low, high = x[0] + y[0], x[1] + y[1]
-    return (low, high) if low <= high else _ANYTHING
+    if low <= high:
+        return low, high
+    return _ANYTHING  # an end was ∞ − ∞
 
 
 def _times(x: float, y: float) -> float:
-    return 0.0 if x == 0 or y == 0 else x * y or math.copysign(ABOVE_ZERO, x) * math.copysign(1.0, y)
+    """A product in which 0·∞ is zero, and which keeps its sign when it underflows."""
+    if x == 0 or y == 0:
+        return 0.0
+    return x * y or math.copysign(ABOVE_ZERO, x) * math.copysign(1.0, y)
 
 
 def _multiply(x: Interval, y: Interval) -> Interval:
@@ -32,7 +38,13 @@ def _multiply(x: Interval, y: Interval) -> Interval:
 def _divide(x: Interval, y: Interval) -> Interval:
     if y[0] > 0:
         return _multiply(x, (1 / y[1] or ABOVE_ZERO, 1 / y[0]))
-    return _divide((-x[1], -x[0]), (-y[1], -y[0])) if y[1] < 0 else _ANYTHING
+    if y[1] < 0:
+        return _divide(_negative(x), _negative(y))
+    return _ANYTHING  # the divisor may be zero
+
+
+def _negative(x: Interval) -> Interval:
+    return -x[1], -x[0]
 
 
 def _abs(x: Interval) -> Interval:
@@ -40,17 +52,22 @@ def _abs(x: Interval) -> Interval:
 
 
 def _exp(x: Interval) -> Interval:
-    low, high = math.exp(min(x[0], 709)), math.exp(x[1]) if x[1] < 709 else math.inf
+    low, high = math.exp(min(x[0], _LARGEST_EXPONENT)), math.inf
+    if x[1] < _LARGEST_EXPONENT:
+        high = math.exp(x[1])
     return low or ABOVE_ZERO, high or ABOVE_ZERO
 
 
 def _log(x: Interval) -> Interval:
     if x[0] <= 0:
         raise ArithmeticError("the argument may leave the domain")
-    return -math.inf if x[0] == ABOVE_ZERO else math.log(x[0]), math.log(x[1])
+    if x[0] == ABOVE_ZERO:  # which stands for any positive number, however small
+        return -math.inf, math.log(x[1])
+    return math.log(x[0]), math.log(x[1])
 
 
 def _power(x: Interval, y: Interval) -> Interval:
+    """For a positive base only."""
     return _exp(_multiply(y, _log(x)))
 
 
@@ -62,7 +79,7 @@ def _rising(
     def at(x: float) -> float:
         if abs(x) == ABOVE_ZERO:
             return x
-        if x in domain and math.isfinite(x):
+        if x in domain and math.isfinite(x):  # at an end of its domain, the function has a pole
             return math.copysign(math.inf, x)
         try:
             return function(x)
@@ -78,11 +95,13 @@ def _rising(
 
 
 def _cosh(x: Interval) -> Interval:
+    """As √(1 + sinh²), which rises with the size of its argument."""
     low, high = _rising(math.sinh)(_abs(x))
     return math.hypot(1, low), math.hypot(1, high)
 
 
 def _log_to_base(base: float) -> Callable[[Interval], Interval]:
+    """The interval form of the logarithm to this base."""
     return lambda x: _divide(_log(x), _log((base, base)))
 
 
@@ -90,7 +109,7 @@ INTERVALS: Arithmetic = {
     "number": lambda value: (value, value),
     "spread": lambda value, effort: value,
     "add": _add,
-    "subtract": lambda x, y: _add(x, (-y[1], -y[0])),
+    "subtract": lambda x, y: _add(x, _negative(y)),
     "multiply": _multiply,
     "divide": _divide,
     "power": _power,

@@ -29,36 +29,53 @@ NUMPY: Arithmetic = {
 }
 
 
+_EFFORT_SLOT = 0
+
+
 class LogAbs(sympy.Function):  # type: ignore[misc]
     """log|x|, with which a product becomes a sum whatever its factors' signs."""
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        """The derivative, under the name that SymPy calls."""
         return 1 / self.args[0]
 
 
 class _Step(NamedTuple):
+    """An operation on the values in one or two slots."""
+
     operation: str
     left: int
     right: int | None
 
+    @property
+    def operands(self) -> list[int]:
+        """The slots that it reads."""
+        return [slot for slot in (self.left, self.right) if slot is not None]
+
 
 class Kernel:
-    """Several expressions in the effort, evaluated together. Values live in numbered slots."""
+    """Several expressions in the effort, evaluated together.
+
+    Values live in numbered slots. A subexpression that occurs twice has one slot, and so is worked out once.
+    """
 
     def __init__(self, *outputs: sympy.Expr) -> None:
-        self._slots: dict[Any, int] = {EFFORT: 0}  # keyed by symbol, number or step: repeats are shared
-        self._varying = {0}
+        self._slots: dict[Any, int] = {EFFORT: _EFFORT_SLOT}  # keyed by symbol, number or step
+        self._varying = {_EFFORT_SLOT}  # the slots that depend on the effort
         slots = [self._compile(sympy.S(output)) for output in outputs]
-        self._outputs = [slot if slot in self._varying else self._step("spread", slot, 0) for slot in slots]
-        self._names = [(i, key.name) for key, i in self._slots.items() if i and isinstance(key, sympy.Symbol)]
-        self._numbers = [(i, key) for key, i in self._slots.items() if isinstance(key, float)]
-        steps = [(i, key) for key, i in self._slots.items() if isinstance(key, _Step)]
-        self._once = [(i, *step) for i, step in steps if i not in self._varying]
-        last_use = {slot: i for i, step in steps for slot in step[1:] if slot not in self._outputs}
-        self._each = [
-            (i, *step, [slot for slot in step[1:] if slot is not None and last_use.get(slot) == i])
-            for i, step in steps
-            if i in self._varying
+        self._outputs = [self._shaped_like_effort(slot) for slot in slots]
+
+        contents = [(slot, key) for key, slot in self._slots.items() if slot != _EFFORT_SLOT]
+        self._names = [(slot, key.name) for slot, key in contents if isinstance(key, sympy.Symbol)]
+        self._numbers = [(slot, key) for slot, key in contents if isinstance(key, float)]
+        steps = [(slot, key) for slot, key in contents if isinstance(key, _Step)]
+        self._fixed_steps = [(slot, step) for slot, step in steps if slot not in self._varying]
+
+        last_use = {read: slot for slot, step in steps for read in step.operands if read not in self._outputs}
+        self._varying_steps = [
+            (slot, *step, [read for read in step.operands if last_use.get(read) == slot])
+            for slot, step in steps
+            if slot in self._varying
         ]
 
     def bind(self, parameters: Mapping[str, Any], arithmetic: Arithmetic = NUMPY) -> Bound:
@@ -68,17 +85,21 @@ class Kernel:
             fixed[slot] = parameters[name]
         for slot, number in self._numbers:
             fixed[slot] = arithmetic["number"](number)
-        for slot, name, left, right in self._once:
-            fixed[slot] = arithmetic[name](*(fixed[i] for i in (left, right) if i is not None))
+        for slot, step in self._fixed_steps:
+            fixed[slot] = arithmetic[step.operation](*[fixed[read] for read in step.operands])
         steps = [
-            (slot, arithmetic[name], left, right, spent) for slot, name, left, right, spent in self._each
+            (slot, arithmetic[operation], left, right, spent)
+            for slot, operation, left, right, spent in self._varying_steps
         ]
 
         def run(effort: Any) -> list[Any]:
             values = fixed.copy()
-            values[0] = effort
+            values[_EFFORT_SLOT] = effort
             for slot, apply, left, right, spent in steps:
-                values[slot] = apply(values[left]) if right is None else apply(values[left], values[right])
+                if right is None:
+                    values[slot] = apply(values[left])
+                else:
+                    values[slot] = apply(values[left], values[right])
                 for old in spent:  # freeing at once keeps the working set in the cache
                     values[old] = None
             return [values[slot] for slot in self._outputs]
@@ -86,31 +107,34 @@ class Kernel:
         return run
 
     def _slot(self, key: Any) -> int:
+        """The slot of a symbol, a number or a step, which is a new one the first time."""
         return self._slots.setdefault(key, len(self._slots))
 
     def _step(self, operation: str, left: int, right: int | None = None) -> int:
+        """The slot that holds the result of an operation on other slots."""
         slot = self._slot(_Step(operation, left, right))
         if left in self._varying or right in self._varying:
             self._varying.add(slot)
         return slot
 
+    def _shaped_like_effort(self, slot: int) -> int:
+        """A slot with the same value, given for each effort even if it does not depend on it."""
+        if slot in self._varying:
+            return slot
+        return self._step("spread", slot, _EFFORT_SLOT)
+
     def _compile(self, expression: sympy.Expr) -> int:
+        """Adds the steps that work out an expression, and gives the slot of its value."""
         if expression.is_Symbol:
             return self._slot(expression)
         if expression.is_number and not expression.has(LogAbs, Intact):
             return self._slot(float(expression) if expression.is_extended_real else np.nan)
-        if expression.is_Add and (logistic := _as_logistic(expression)) is not None:
-            return self._compile(logistic)
         if expression.is_Add:
-            terms = _gathered(expression)
-            minus = [term for term in terms if term.as_coeff_Mul()[0] == -1]
-            plus = [term for term in terms if term not in minus]
-            return self._chain("add", plus or [sympy.S.Zero], "subtract", [-term for term in minus])
-        if expression.is_Mul or (expression.is_Pow and expression.exp.is_negative):
-            factors = _gathered(expression) if expression.is_Mul else [expression]
-            under = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
-            over = [factor for factor in factors if factor not in under]
-            return self._chain("multiply", over or [sympy.S.One], "divide", [f.base**-f.exp for f in under])
+            return self._sum(expression)
+        if expression.is_Mul:
+            return self._product(_gathered(expression))
+        if _is_divisor(expression):
+            return self._product([expression])
         if expression.is_Pow:
             return self._power(self._compile(expression.base), expression.exp)
         argument = self._compile(expression.args[0])
@@ -118,7 +142,23 @@ class Kernel:
             return self._step("log", self._step("abs", argument))
         return self._step(expression.func.__name__.lower(), argument)
 
+    def _sum(self, total: sympy.Expr) -> int:
+        """SymPy holds x − y as x + (−1)·y, which would cost a product."""
+        if (logistic := _as_logistic(total)) is not None:
+            return self._compile(logistic)
+        terms = _gathered(total)
+        minus = [term for term in terms if term.as_coeff_Mul()[0] == -1]
+        plus = [term for term in terms if term not in minus]
+        return self._chain("add", plus or [sympy.S.Zero], "subtract", [-term for term in minus])
+
+    def _product(self, factors: Sequence[sympy.Expr]) -> int:
+        """SymPy holds x/y as x·y⁻¹, which would cost a power."""
+        over = [factor for factor in factors if not _is_divisor(factor)]
+        under = [factor.base**-factor.exp for factor in factors if _is_divisor(factor)]
+        return self._chain("multiply", over or [sympy.S.One], "divide", under)
+
     def _chain(self, join: str, joined: Sequence[sympy.Expr], undo: str, undone: Sequence[sympy.Expr]) -> int:
+        """Joins some expressions by one operation, and then takes others off by its inverse."""
         result = reduce(lambda left, right: self._step(join, left, right), map(self._compile, joined))
         return reduce(lambda left, right: self._step(undo, left, right), map(self._compile, undone), result)
 
@@ -136,6 +176,11 @@ class Kernel:
         return self._step("power", base, self._compile(exponent))
 
 
+def _is_divisor(factor: sympy.Expr) -> bool:
+    """Whether it is a negative power."""
+    return bool(factor.is_Pow and factor.exp.is_negative)
+
+
 def _as_logistic(total: sympy.Expr) -> sympy.Expr | None:
     """c ± c·tanh(x) as 2c/(1 + exp(∓2x)), which keeps its digits as it nears zero. None for other sums."""
     if not total.has(Tanh):
@@ -151,4 +196,6 @@ def _gathered(expression: sympy.Expr) -> list[sympy.Expr]:
     """The arguments of a sum or product, those free of effort gathered into one."""
     varying = [argument for argument in expression.args if argument.has(EFFORT)]
     fixed = [argument for argument in expression.args if not argument.has(EFFORT)]
-    return [expression.func(*fixed), *varying] if varying and fixed else list(expression.args)
+    if varying and fixed:
+        return [expression.func(*fixed), *varying]
+    return list(expression.args)

@@ -10,6 +10,9 @@ from contract_opt.curves.curves import Curves, Rows
 from contract_opt.curves.intervals import Interval
 from contract_opt.curves.kernel import Bound
 
+# A level that is better at no extra cost needs only some slope: a mean fine of this share of the cost.
+_TOKEN_FINE = 1e-3
+
 
 class LevelCurves(Curves):
     """Arrays [level, sensor] in rising order of effort. A sensor with fewer levels repeats its last.
@@ -28,14 +31,18 @@ class LevelCurves(Curves):
     @classmethod
     def joined(cls, groups: Sequence["LevelCurves"]) -> "LevelCurves":
         """The sensors of several groups, one group after another."""
-        rows = np.arange(max(len(group.levels) for group in groups))
-        tables = [np.array([g.levels, g.cost, g.noise])[:, rows.clip(max=len(g.levels) - 1)] for g in groups]
+        rows, tables = np.arange(max(len(group.levels) for group in groups)), []
+        for group in groups:
+            last_repeated = rows.clip(max=len(group.levels) - 1)
+            tables.append(np.array([group.levels, group.cost, group.noise])[:, last_repeated])
         return cls(*np.concatenate(tables, axis=-1))
 
     def take(self, rows: Rows) -> "LevelCurves":
+        """Some of the sensors."""
         return LevelCurves(self.levels[:, rows], self.cost[:, rows], self.noise[:, rows])
 
     def rescaled(self, factor: Column) -> "LevelCurves":
+        """The same sensors with their noise multiplied by a positive factor."""
         return LevelCurves(self.levels, self.cost, self.noise * factor)
 
     def level_of(self, effort: Floats) -> Indices:
@@ -46,9 +53,11 @@ class LevelCurves(Curves):
         return row
 
     def function(self, *names: str) -> Bound:
+        """Some expressions, as a function of effort."""
         return lambda effort: [self.value(name, effort) for name in names]
 
     def value(self, name: str, effort: Floats) -> Floats:
+        """The cost or the noise of the level that each effort stands for."""
         if name not in ("cost", "noise"):
             return np.full(np.broadcast_shapes(np.shape(effort), (self.n,)), np.nan)
         table = self.cost if name == "cost" else self.noise
@@ -64,13 +73,16 @@ class LevelCurves(Curves):
 
     @property
     def quietest_effort(self) -> Floats:
+        """The level with the least noise, which need not be the highest."""
         return self.levels[self.noise.argmin(axis=0), np.arange(self.n)]
 
     @property
     def columns(self) -> list[Floats]:
+        """The numbers in which these sensors can differ."""
         return [*self.levels, *self.cost, *self.noise]
 
     def span(self, name: str, effort: float | None = None) -> Interval:
+        """The whole line, so that nothing is proved of a table by interval arithmetic."""
         return -np.inf, np.inf
 
     @cached_property
@@ -115,8 +127,7 @@ class LevelCurves(Curves):
         """A slope well inside the level's interval: its middle in logs, but at most twice its lower end."""
         chosen = self.level_of(effort), np.arange(self.n)
         least, most = self.ties[0][chosen], self.ties[1][chosen]
-        slope = np.minimum(np.sqrt(least * most), 2 * least)
-        # A level that is better at no extra cost needs only some slope: a mean fine of a little of the cost.
-        token = 1e-3 * np.where(self.cost[chosen] > 0, self.cost[chosen], 1.0) / self.noise[chosen]
-        slope = np.where(least > 0, slope, np.minimum(token, most / 2))
+        middle = np.minimum(np.sqrt(least * most), 2 * least)
+        token = _TOKEN_FINE * np.where(self.cost[chosen] > 0, self.cost[chosen], 1.0) / self.noise[chosen]
+        slope = np.where(least > 0, middle, np.minimum(token, most / 2))
         return np.where(self.cheapest[chosen], 0.0, slope)

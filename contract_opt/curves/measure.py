@@ -15,31 +15,40 @@ class Measure:
 
     @property
     def price(self) -> str:
+        """The name of the money that one more unit of this accuracy costs."""
         return f"{self.prefix}price"
 
     @property
     def inverse_price(self) -> str:
+        """The name of the accuracy that one more unit of money buys."""
         return f"{self.prefix}inverse_price"
 
     @property
     def log_price(self) -> str:
+        """The name of the price's log."""
         return f"{self.prefix}log_price"
 
     @property
     def growth(self) -> str:
+        """The name of that log's slope in the effort."""
         return f"{self.prefix}growth"
 
     @property
     def slope(self) -> str:
+        """The name of the measure's own slope in the effort."""
         return f"{self.name}_slope"
 
     def imprecision(self, noise: Floats) -> Floats:
         """The measure, with the sign that makes it rise with the noise."""
-        return noise if self.power == 1 else -(noise**self.power)
+        if self.power == 1:
+            return noise
+        return -(noise**self.power)
 
     def per_noise(self, noise: Floats) -> Floats | float:
         """The slope of the imprecision in the noise."""
-        return 1.0 if self.power == 1 else -self.power * noise ** (self.power - 1)
+        if self.power == 1:
+            return 1.0
+        return -self.power * noise ** (self.power - 1)
 
 
 NOISE = Measure("noise", 1, "")

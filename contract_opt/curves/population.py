@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from contract_opt.arrays import HUGE, Flags, Floats, Indices, part
+from contract_opt.arrays import HUGE, TINY, Flags, Floats, Indices, part
 from contract_opt.curves.curves import BLOCK, Curves, Rows
 from contract_opt.curves.measure import NOISE, Measure
 
@@ -22,6 +22,7 @@ class Population:
         self.blocks = self.split(BLOCK)
 
     def split(self, size: int) -> list[tuple[Rows, Curves]]:
+        """Blocks of at most this size that share formulas, each with its rows."""
         if size not in self._splits:
             self._splits[size] = [
                 (rows_within(rows, inner), block)
@@ -39,35 +40,47 @@ class Population:
         for rows, curves in blocks:
             result = function(curves, *(part(column, rows) for column in columns))
             pieces = result if isinstance(result, tuple) else (result,)
-            joined = joined or [np.empty((*piece.shape[:-1], self.n), piece.dtype) for piece in pieces]
+            if not joined:
+                joined = [np.empty((*piece.shape[:-1], self.n), piece.dtype) for piece in pieces]
             for whole, piece in zip(joined, pieces, strict=True):
                 whole[..., rows] = piece
-        return tuple(joined) if isinstance(result, tuple) else joined[0]
+        if isinstance(result, tuple):
+            return tuple(joined)
+        return joined[0]
 
     def total(self, function: Callable[[Curves], Floats]) -> float:
+        """The sum of a column that is worked out a block at a time."""
         return sum(function(curves).sum() for _, curves in self.blocks)
 
     def values(self, effort: Floats) -> tuple[Floats, Floats]:
+        """Cost in money and noise."""
         return self.map(Curves.values, effort)
 
     def value(self, name: str, effort: Floats) -> Floats:
+        """One of the families' expressions, by name."""
         return self.map(Curves.value, name, effort)
 
     def cost(self, effort: Floats) -> Floats:
+        """In money."""
         return self.value("cost", effort)
 
     def noise(self, effort: Floats) -> Floats:
+        """The variance of each sensor's own error."""
         return self.value("noise", effort)
 
     def price(self, effort: Floats, measure: Measure = NOISE) -> Floats:
+        """The marginal cost of accuracy."""
         return self.map(Curves.price, effort, measure)
 
     def typical_price(self, measure: Measure = NOISE) -> float:
         """A first guess at a multiplier, in the problem's own units."""
         price = np.median(self.price(np.minimum(self.top, 1.0), measure))
-        return float(price) if 1e-100 < price < 1e100 else 1.0
+        if TINY < price < HUGE:
+            return float(price)
+        return 1.0
 
     def price_rises(self, measure: Measure = NOISE) -> bool:
+        """Whether every sensor's cost is provably convex in the measure."""
         return all(curves.price_rises(measure) for _, curves in self.groups)
 
     def take(self, sensors: Indices) -> "Population":
@@ -82,6 +95,7 @@ class Population:
         return Population(groups)
 
     def rescaled(self, factors: Floats) -> "Population":
+        """The same sensors, each with its noise multiplied by a positive factor."""
         return Population([(rows, curves.rescaled(factors[rows])) for rows, curves in self.groups])
 
     def one(self, row: int) -> Curves:
@@ -90,22 +104,27 @@ class Population:
 
     @cached_property
     def limited(self) -> bool:
+        """Whether any sensor has a limit on its effort."""
         return any(np.min(curves.max_effort) < np.inf for _, curves in self.groups)
 
     @cached_property
     def max_effort(self) -> Floats:
+        """Each sensor's limit, which may be infinite."""
         return self.map(lambda curves: np.full(curves.n, curves.max_effort))
 
     @cached_property
     def top(self) -> Floats:
+        """The largest effort that the package considers."""
         return np.minimum(self.max_effort, HUGE)
 
     @cached_property
     def idle_cost(self) -> Floats:
+        """The cost at no effort."""
         return self.map(Curves.idle_cost)
 
     @cached_property
     def idle_noise(self) -> Floats:
+        """The noise at no effort."""
         return self.noise(np.zeros(self.n))
 
     @cached_property
@@ -115,6 +134,7 @@ class Population:
 
     @cached_property
     def least_noise(self) -> Floats:
+        """The noise at the effort limit, or the floor that it tends to."""
         return self.map(Curves.least_noise)
 
     @cached_property
@@ -128,11 +148,13 @@ class Population:
 
     @cached_property
     def distinct(self) -> "Kinds":
+        """The sensors, with identical ones counted together."""
         _, first, of, count = np.unique(self.kind, return_index=True, return_inverse=True, return_counts=True)
         return Kinds(self.take(first), of, count)
 
     @cached_property
     def identical(self) -> bool:
+        """Whether all have the same formulas and numbers."""
         return len(self.groups) == 1 and all(np.all(c == c[0]) for c in self.groups[0][1].columns)
 
 
@@ -151,12 +173,15 @@ class Kinds:
 
     def flagged(self, how_many: Indices) -> Flags:
         """The last so many sensors of each kind."""
-        order, flags = np.argsort(self.of, kind="stable"), np.empty(len(self.of), dtype=bool)
-        flags[order] = np.arange(len(order)) >= np.repeat(np.cumsum(self.count) - how_many, self.count)
+        by_kind = np.argsort(self.of, kind="stable")
+        first_flagged = np.cumsum(self.count) - how_many  # for each kind, as a place in that order
+        flags = np.empty(len(self.of), dtype=bool)
+        flags[by_kind] = np.arange(len(by_kind)) >= np.repeat(first_flagged, self.count)
         return flags
 
 
 def rows_within(rows: Rows, inner: slice) -> Rows:
+    """The population's rows for a slice of the group that holds `rows`."""
     if isinstance(rows, slice):
         return slice(rows.start + inner.start, rows.start + inner.stop)
     return rows[inner]

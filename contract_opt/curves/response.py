@@ -1,4 +1,9 @@
-"""Where the price of accuracy meets a given slope: the best response on a convex piece."""
+"""Where the price of accuracy meets a given slope: the best response on a convex piece.
+
+The equation log price(effort) = log slope is solved by Newton's method, first plain and then, if that fails,
+safeguarded by bisection. It is not handed to `engine/roots.py`, which uses no derivative: the curves give
+theirs exactly, and this is the innermost loop of most searches.
+"""
 
 from typing import Protocol
 
@@ -8,10 +13,20 @@ from contract_opt.arrays import TINY, Column, Flags, Floats, part
 from contract_opt.curves.curves import Rows
 from contract_opt.curves.kernel import Bound
 from contract_opt.curves.measure import NOISE, Measure
+from contract_opt.engine.tolerances import ROUNDING
 
-_UNGUARDED_STEPS = 7
-_PLAIN_STEPS = 8  # after these, every other step halves the bracket
-_MAX_STEPS = 150
+# Newton's method squares its error, so one more step from within these ends near the rounding.
+_LAST_MISS = 1e-7  # in the log of the price
+_LAST_STEP = 1e-6  # as a share of the effort, which matters where the price is nearly flat
+_NARROWEST = 1e-15  # a bracket of this relative width holds only a few floats
+
+_PLAIN_STEPS = 7  # enough from a fair start; after them a bracket is worth its cost
+_GREATEST_FALL = 8  # the factor by which a plain step may lower an effort, which could else pass zero
+_STEPS_BEFORE_HALVING = 8  # after these, every other step halves the bracket
+_MAX_STEPS = 150  # with 70 halvings, which take the log of [TINY, HUGE] down to _NARROWEST
+
+# Going on with only the unsolved sensors pays for copying their curves if they are few among many.
+_MANY_SENSORS, _MOSTLY_SOLVED = 500, 0.7
 
 
 class Priced(Protocol):
@@ -19,9 +34,11 @@ class Priced(Protocol):
 
     n: int
 
-    def function(self, *names: str) -> Bound: ...
+    def function(self, *names: str) -> Bound:
+        """Some expressions, as a function of effort."""
 
-    def take(self, rows: Rows) -> "Priced": ...
+    def take(self, rows: Rows) -> "Priced":
+        """Some of the sensors."""
 
 
 def respond(
@@ -29,75 +46,89 @@ def respond(
 ) -> Floats:
     """The effort in [low, high] that minimises cost + slope·imprecision.
 
-    The price must rise on that piece.
+    The price must rise on that piece. The search begins at `start`.
     """
     below, above = np.maximum(low, TINY), np.maximum(high, TINY)
-    at_ends = curves.function(measure.log_price)(np.array([below, above]))[0]
-    stays_low = (at_ends[0] >= log_slope) | ~(low < high) | (log_slope == -np.inf)
-    goes_high = (at_ends[1] <= log_slope) | (log_slope == np.inf)
-    effort = np.fmin(np.fmax(start, below), above)
+    [(at_low, at_high)] = curves.function(measure.log_price)(np.array([below, above]))
+    stays_low = (at_low >= log_slope) | ~(low < high) | (log_slope == -np.inf)
+    goes_high = (at_high <= log_slope) | (log_slope == np.inf)
+    effort = _within(start, below, above)
+    # A sensor whose best is at an end gets a bracket of that one point.
     below, above = _where(goes_high, above, below), _where(stays_low, below, above)
-    effort, converged = _unguarded(curves, measure, log_slope, effort, below, above)
+    effort, converged = _plain_newton(curves, measure, log_slope, effort, below, above)
     if not converged:
-        effort = _newton(curves, measure, log_slope, np.fmin(np.fmax(effort, below), above), below, above, 0)
+        effort = _safeguarded_newton(curves, measure, log_slope, _within(effort, below, above), below, above)
     return _where(stays_low, low, _where(goes_high, high, effort))
 
 
 def _where(flags: Flags, taken: Floats, otherwise: Floats) -> Floats:
-    return np.where(flags, taken, otherwise) if flags.any() else otherwise
+    """`np.where`, which makes no copy if nothing is flagged."""
+    if flags.any():
+        return np.where(flags, taken, otherwise)
+    return otherwise
 
 
-def _unguarded(
+def _within(effort: Floats, below: Floats, above: Floats) -> Floats:
+    """The nearest effort in the bracket. A NaN becomes its low end."""
+    return np.fmin(np.fmax(effort, below), above)
+
+
+def _plain_newton(
     curves: Priced, measure: Measure, log_slope: Column, effort: Floats, below: Floats, above: Floats
 ) -> tuple[Floats, bool]:
-    """Newton's method on the log of the price. It seldom needs a bracket, which costs more than it does."""
-    function, is_free = curves.function(measure.log_price, measure.growth), 1.0 * (below < above)
-    for _ in range(_UNGUARDED_STEPS):
+    """The efforts after a few of Newton's steps, and whether all have converged."""
+    function = curves.function(measure.log_price, measure.growth)
+    is_free = 1.0 * (below < above)
+    for _ in range(_PLAIN_STEPS):
         log_price, growth = function(effort)
         miss = (log_slope - log_price) * is_free
-        worst, step = np.abs(miss).max(), miss / growth
-        if not worst < np.inf:
+        worst_miss, step = np.abs(miss).max(), miss / growth
+        if not worst_miss < np.inf:
             break
-        converged = worst <= 1e-7 and (np.abs(step) <= 1e-6 * effort).all()
-        effort = np.minimum(np.maximum(np.maximum(effort + step, effort / 8), below), above)
-        if worst <= 1e-7:
-            return effort, bool(converged)
+        landing = np.maximum(effort + step, effort / _GREATEST_FALL)
+        landing = np.minimum(np.maximum(landing, below), above)
+        if worst_miss <= _LAST_MISS:
+            return landing, bool((np.abs(step) <= _LAST_STEP * effort).all())
+        effort = landing
     return effort, False
 
 
-def _newton(
+def _safeguarded_newton(
     curves: Priced,
     measure: Measure,
     log_slope: Column,
     effort: Floats,
     below: Floats,
     above: Floats,
-    done: int,
+    steps_taken: int = 0,
 ) -> Floats:
-    """The same, kept inside a shrinking bracket."""
+    """Newton's method inside a shrinking bracket, which is halved in logs when a step would leave it."""
     function = curves.function(measure.log_price, measure.growth)
-    for count in range(done, _MAX_STEPS):
+    for count in range(steps_taken, _MAX_STEPS):
         log_price, growth = function(effort)
         miss = log_slope - log_price
         step = miss / growth
         too_low = miss > 0  # an overflow counts as too high
         below, above = np.where(too_low, effort, below), np.where(too_low, above, effort)
-        size = np.abs(miss)
-        converged = (size <= 1e-7) & (np.abs(step) <= 1e-6 * effort) & (growth < np.inf)
-        settled = converged | (size <= 1e-13) | ~(above > below * (1 + 1e-15))
-        landing = effort + step
-        if settled.all():
-            return np.fmin(np.fmax(np.where(converged, landing, effort), below), above)
+
+        distance, landing = np.abs(miss), effort + step
+        converged = (distance <= _LAST_MISS) & (np.abs(step) <= _LAST_STEP * effort) & (growth < np.inf)
+        solved = converged | (distance <= ROUNDING) | ~(above > below * (1 + _NARROWEST))
+        answer = _within(np.where(converged, landing, effort), below, above)
+        if solved.all():
+            return answer
+
+        # A step that falls too far is taken in the log of the effort, where it cannot pass zero.
         trial = np.where(landing > below, landing, effort * np.exp(step / effort))
-        trusted = (trial > below) & (trial < above) & (count < _PLAIN_STEPS or count % 2 == 0)
-        trial = np.where(trusted, trial, np.sqrt(below * above))
-        effort = np.where(
-            settled, np.fmin(np.fmax(np.where(converged, landing, effort), below), above), trial
-        )
-        if curves.n > 500 and np.count_nonzero(settled) > 0.7 * curves.n:
-            rest = np.flatnonzero(~settled)
-            columns = (part(column, rest) for column in (log_slope, effort, below, above))
-            effort[..., rest] = _newton(curves.take(rest), measure, *columns, count + 1)  # type: ignore[call-arg]
+        must_halve = count >= _STEPS_BEFORE_HALVING and count % 2 == 1
+        is_trusted = (trial > below) & (trial < above) & (not must_halve)
+        effort = np.where(solved, answer, np.where(is_trusted, trial, np.sqrt(below * above)))
+
+        if curves.n > _MANY_SENSORS and np.count_nonzero(solved) > _MOSTLY_SOLVED * curves.n:
+            rest = np.flatnonzero(~solved)
+            slope, start, low, high = (part(column, rest) for column in (log_slope, effort, below, above))
+            unsolved = curves.take(rest)
+            effort[..., rest] = _safeguarded_newton(unsolved, measure, slope, start, low, high, count + 1)
             break
     return effort
 
@@ -110,7 +141,7 @@ def regret(
     The effort minimises C + price·η, and neither C nor η is negative. So a steeper slope can gain
     no more than (slope − price)·η, and a gentler one no more than (1 − slope/price)·C.
     """
-    rising = slope - price
+    rising = slope - price  # worked out in place, since the certificate does this for whole crowds
     rising *= noise
     falling = slope / price
     np.subtract(1, falling, out=falling)

@@ -16,9 +16,9 @@ from contract_opt.curves.family import Family
 from contract_opt.curves.kernel import LogAbs
 from contract_opt.curves.language import EFFORT
 from contract_opt.curves.levels import LevelCurves
+from contract_opt.curves.rearranging import can_be_multiplied_out
 
 PRIOR_PRECISION = "(prior precision)"  # a parameter that no formula can spell
-_SMALL = 60  # operations; rearranging larger expressions can take SymPy minutes
 
 
 def shrunk_noise(noise: Any, prior_variance: float) -> Any:
@@ -129,8 +129,7 @@ def _shrunk_family(raw: Family) -> ShrunkFamily:
 
 def _cancelled(expression: sympy.Expr) -> sympy.Expr:
     """As one fraction without common factors, so that it shows its sign and has a value at zero effort."""
-    small_powers = all(abs(power.exp) <= 6 for power in expression.atoms(sympy.Pow) if power.exp.is_Number)
-    if sympy.count_ops(expression) > _SMALL or not small_powers:
+    if not can_be_multiplied_out(expression):
         return expression
     numerator, denominator = sympy.fraction(sympy.together(expression))
     expanded = sympy.factor_terms(sympy.expand_mul(numerator)) / denominator

@@ -14,6 +14,7 @@ _LARGE, _PLENTY, _THINNING = 200_000, 800, 8
 _TAIL = 0.02  # the share of values at each end that is pulled in, so that a slip sways no slope
 _SAMPLE = 10_000  # values that are enough to find those ends
 _FOLLOWS = 3.0  # standard errors above zero at which a sensor's slope shows that it does look
+_NO_SLOPE = 1e-9  # a constant answer's slope is only rounding, and is below this
 # Real answers tie by accident, so a sensor's scatter is taken to be at least this share of the usual one.
 _LEAST_SCATTER = 0.25
 
@@ -72,7 +73,10 @@ def _never_varies(sensor: Indices, answer: Floats, count: Indices, level: float)
 
 
 def _does_not_follow(sensor: Indices, y: Floats, x: Floats, count: Indices, level: float) -> Flags:
-    """Whose slope of y on x is clearly below that of the others together, and not clearly above zero."""
+    """Whose slope of y on x is clearly below that of the others together, and not clearly above zero.
+
+    The slopes are those of least squares, and "clearly below" is a one-sided t test of their difference.
+    """
 
     def total(column: Floats) -> Floats:
         return np.bincount(sensor, column, len(count)).astype(float)
@@ -88,9 +92,9 @@ def _does_not_follow(sensor: Indices, y: Floats, x: Floats, count: Indices, leve
     usual_slope = others_xy / others_xx
     usual_scatter = (yy.sum() - yy - usual_slope * others_xy) / (freedom.sum() - freedom)
     # A pair of reports counts twice in the others' slope, once each way.
-    doubt = np.maximum(scatter, _LEAST_SCATTER * usual_scatter) / xx + 2 * usual_scatter / others_xx
-    below_the_others = usual_slope - slope > -stdtrit(freedom, level) * np.sqrt(doubt)
-    follows = slope > _FOLLOWS * np.sqrt(scatter / xx) + 1e-9  # a constant answer's slope is only rounding
+    variance = np.maximum(scatter, _LEAST_SCATTER * usual_scatter) / xx + 2 * usual_scatter / others_xx
+    below_the_others = usual_slope - slope > -stdtrit(freedom, level) * np.sqrt(variance)
+    follows = slope > _FOLLOWS * np.sqrt(scatter / xx) + _NO_SLOPE
     return below_the_others & ~follows & (slope < usual_slope / 2) & (usual_slope > 0)
 
 

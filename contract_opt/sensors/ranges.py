@@ -28,12 +28,16 @@ LEVEL_NOISE = "level noise"
 # A formula may have a parameter of its own that is spelt like the column.
 _KEYS = {"alpha": ALPHA, "parameter alpha": "alpha"}
 
+_SAMPLED_POSITIONS = (1, -1, 0.5, -0.5)  # of one parameter, where nothing is proved: the ends, then halfway
+
 
 def parameter_names(pool: Pool) -> list[str]:
     """What can be wrong: the formulas' parameters, the noise in a table of levels, and alpha."""
     names = sorted({name for group in pool.groups for name in group.parameters})
     names = ["parameter alpha" if name == "alpha" else name for name in names]
-    return [*names, *[LEVEL_NOISE] * (pool.levels is not None), "alpha"]
+    if pool.levels is not None:
+        names.append(LEVEL_NOISE)
+    return [*names, "alpha"]
 
 
 def scaled(population: Population, factors: Mapping[str, Any]) -> Population:
@@ -46,6 +50,7 @@ def scaled(population: Population, factors: Mapping[str, Any]) -> Population:
 
 
 def _scaled_group(curves: Curves, factors: Mapping[str, Any]) -> Curves:
+    """`scaled`, for sensors that share formulas. Factors for parameters that they lack are for others."""
     if isinstance(curves, LevelCurves):
         cost, noise = curves.cost / factors.get("alpha", 1.0), curves.noise * factors.get(LEVEL_NOISE, 1.0)
         return LevelCurves(curves.levels, cost, noise)
@@ -65,6 +70,8 @@ def check_population(population: Population, pool: Pool) -> None:
 
 
 class Ranges:
+    """A pool, and for some parameters the share of its value by which each may be wrong either way."""
+
     def __init__(self, pool: Pool, widths: Mapping[str, float]) -> None:
         self.pool, self.widths = pool, dict(widths)
 
@@ -74,7 +81,10 @@ class Ranges:
     def at(self, point: Floats, rows: Indices | None = None) -> Population:
         """The curves at a point, whose columns are for all sensors or for those in `rows`."""
         factors = {name: 1 + width * point[axis] for axis, (name, width) in enumerate(self.widths.items())}
-        return scaled(self.pool.curves if rows is None else self.pool.curves.take(rows), factors)
+        population = self.pool.curves
+        if rows is not None:
+            population = population.take(rows)
+        return scaled(population, factors)
 
     @property
     def noisiest(self) -> Floats:
@@ -100,7 +110,10 @@ class Ranges:
         return list(found.values())
 
     def check(self) -> None:
-        """Raises InputError unless the curves are proper and convex over the ranges."""
+        """Raises InputError unless the curves are proper and convex over the ranges.
+
+        That is proved by interval arithmetic if it can be, and otherwise tried at some points.
+        """
         if all(map(_proves_proper, self._hulls)):
             return
         for point, where in self._samples():
@@ -120,9 +133,9 @@ class Ranges:
                 )
 
     def _samples(self) -> Iterator[tuple[Floats, str]]:
-        """One parameter at a time, so that a fault can be pinned on it, and then the corners."""
+        """Points and their words: one parameter at a time, to pin a fault on it, and then the corners."""
         count = len(self.widths)
-        singles = [step * axis for step in (1, -1, 0.5, -0.5) for axis in np.eye(count)]
+        singles = [step * axis for step in _SAMPLED_POSITIONS for axis in np.eye(count)]
         joint = [np.array(signs) for signs in product((-1.0, 1.0), repeat=count) if count > 1]
         for position in (*singles, *joint):
             moves = zip(self.widths.items(), position, strict=True)
@@ -145,6 +158,7 @@ class Ranges:
 
     @cached_property
     def _directions(self) -> Floats:
+        """The noisiest point and the dearest, as far as interval arithmetic proves them."""
         found = np.zeros((2, len(self.widths), self.pool.n))
         for (rows, _), hull in zip(self.pool.curves.groups, self._hulls, strict=True):
             ranges = {key: (float(np.min(x)), float(np.max(x))) for key, x in hull.parameters.items()}
@@ -156,5 +170,6 @@ class Ranges:
 
 
 def _proves_proper(hull: Curves) -> bool:
+    """Whether cost provably rises, noise falls, neither is negative, and cost is convex in the noise."""
     monotone = all(hull.proves(trend) and hull.span(role)[0] >= 0 for role, trend in TRENDS.items())
     return monotone and hull.price_rises()

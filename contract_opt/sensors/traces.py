@@ -49,7 +49,7 @@ def _check(
     assert function is not None
     values = {name: part(column, rows) for name, column in parameters.items()}
     found = function.first_difference(curve.expression, effort, values, must_be_defined=in_a_design)
-    # Sensors keep the curve as it was when they were made. A function that has changed is no witness to it.
+    # Sensors keep the curve as it was when they were made. A function that has changed says nothing about it.
     if found is None or (in_a_design and function.has_changed()):
         return
     case, reason = found

@@ -7,18 +7,26 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.curves.curves import Curves
 from contract_opt.curves.search import affordable
+from contract_opt.engine.tolerances import ROUNDING
 from contract_opt.errors import InfeasibleError
 from contract_opt.problem.game import Game
-from contract_opt.problem.requirements.goals import ROUNDING
+
+_GREATEST_COST = 1e300  # of one sensor, which leaves room for a float to hold a crowd's sum
+_ROUGH_EFFORT = 1e-3  # the relative error allowed for in the noise, since `affordable` finds only four digits
+_GREAT_EFFORT = 1e15  # at which any usual noise is near its floor
+_PLAIN_MARGIN = 2  # the factor by which a goal is plainly met, far beyond the rounding in an interval
 
 
 def panel_sizes(game: Game) -> Floats:
+    """Each number of sensors that may be hired."""
     return np.arange(game.sizes[0], game.sizes[1] + 1.0)
 
 
 def least_totals(game: Game, column: Floats) -> Floats:
     """For each panel size, the least sum of a column."""
-    return np.cumsum(np.sort(column))[1:] if game.recruit else np.array([column.sum()])
+    if game.recruit:
+        return np.cumsum(np.sort(column))[1:]  # a panel has at least two
+    return np.array([column.sum()])
 
 
 def errors_with(game: Game, noise: Callable[[Curves], Floats]) -> Floats:
@@ -31,6 +39,7 @@ def errors_with(game: Game, noise: Callable[[Curves], Floats]) -> Floats:
 
 
 def least_errors(game: Game) -> Floats:
+    """For each panel size, the least own error at any price."""
     return errors_with(game, Curves.least_noise)
 
 
@@ -40,14 +49,16 @@ def idle_error(game: Game) -> float:
 
 
 def least_budgets(game: Game) -> Floats:
+    """For each panel size, the least pay at any error."""
     return _least_totals_of(game, game.contract.idle_pay)
 
 
 def _least_totals_of(game: Game, column: Callable[[Curves], Floats]) -> Floats:
+    """`least_totals` of a column that is worked out from the curves."""
     population = game.pool.curves
-    return (
-        least_totals(game, population.map(column)) if game.recruit else np.array([population.total(column)])
-    )
+    if game.recruit:
+        return least_totals(game, population.map(column))
+    return np.array([population.total(column)])  # a block at a time, with no array over the whole crowd
 
 
 def trivial_bounds(game: Game) -> Floats:
@@ -58,8 +69,10 @@ def trivial_bounds(game: Game) -> Floats:
 
 def overflows(game: Game) -> bool:
     """Whether an error goal is beyond any effort whose cost is a number."""
-    errors = errors_with(game, lambda curves: curves.value("noise", affordable(curves, 1e300)))
-    return not game.goal.spends and errors.min() > game.goal.limit * (1 + 1e-3)
+    if game.goal.spends:
+        return False
+    errors = errors_with(game, lambda curves: curves.value("noise", affordable(curves, _GREATEST_COST)))
+    return bool(errors.min() > game.goal.limit * (1 + _ROUGH_EFFORT))
 
 
 def require_reachable(game: Game) -> None:
@@ -71,45 +84,60 @@ def require_reachable(game: Game) -> None:
 
 
 def _plainly_reachable(game: Game) -> bool:
-    """By interval arithmetic, which spares a pass over a crowd."""
+    """Whether interval arithmetic shows that an error goal can be met, which spares a pass over a crowd."""
     population, estimator = game.pool.curves, game.estimator
     if population.limited or game.pool.levels or not estimator.is_sum:
         return False
-    noisiest = np.max([curves.span("noise", 1e15)[1] for _, curves in population.groups])
+    noisiest = np.max([curves.span("noise", _GREAT_EFFORT)[1] for _, curves in population.groups])
+    if not 0 <= noisiest < np.inf:
+        return False
     total = population.n * estimator.measure.imprecision(noisiest)
-    return bool(0 <= noisiest < np.inf and 2 * estimator.own_error(total, population.n) < game.goal.limit)
+    return bool(_PLAIN_MARGIN * estimator.own_error(total, population.n) < game.goal.limit)
 
 
 def _require_affordable(game: Game) -> None:
+    """Raises InfeasibleError unless the budget buys a finite error."""
     least, budget = game.goal.stated_pay(float(least_budgets(game).min())), game.goal.target
+    stated = f"budget = {budget:.10g}"
     if budget < least * (1 - ROUNDING):
-        who, remedy = "the sensors", "Raise the budget, or hire fewer with recruit=True"
-        if game.recruit:
-            who, remedy = "the two cheapest sensors", "Raise the budget"
-        floor = ", with min_payment" if "min_payment" in game.options else ""
-        if game.goal.overhead:
-            who = f"the checks and {who}"
-        reason = (
-            f"does not cover the participation cost: {who} need {least:.10g} "
-            f"even at no effort{floor}. {remedy}"
+        raise InfeasibleError(
+            f"{stated} {_short_of_participation(game, least)}.", least, "participation cost"
         )
-    elif budget <= least and np.isinf(idle_error(game)) and not game.pool.curves.free_effort.any():
-        reason = (
-            "covers only the participation cost, and the noise is infinite at no effort. Raise the budget"
+    if budget <= least and np.isinf(idle_error(game)) and not game.pool.curves.free_effort.any():
+        raise InfeasibleError(
+            f"{stated} covers only the participation cost, and the noise is infinite at no effort. Raise the "
+            "budget.",
+            least,
+            "participation cost",
         )
-    elif np.isinf(least_errors(game).min()):
-        reason = "buys nothing: a sensor's noise is infinite up to its effort limit. Raise its max_effort"
-        raise InfeasibleError(f"budget = {budget:.10g} {reason}.", np.inf, "effort limit")
-    else:
-        return
-    raise InfeasibleError(f"budget = {budget:.10g} {reason}.", least, "participation cost")
+    if np.isinf(least_errors(game).min()):
+        raise InfeasibleError(
+            f"{stated} buys nothing: a sensor's noise is infinite up to its effort limit. Raise its "
+            "max_effort.",
+            np.inf,
+            "effort limit",
+        )
+
+
+def _short_of_participation(game: Game, least: float) -> str:
+    """What to say of a budget that is below the `least` for which sensors take part."""
+    who, remedy = "the sensors", "Raise the budget, or hire fewer with recruit=True"
+    if game.recruit:
+        who, remedy = "the two cheapest sensors", "Raise the budget"
+    if game.goal.overhead:
+        who = f"the checks and {who}"
+    need = f"{least:.10g} even at no effort"
+    if "min_payment" in game.options:
+        need += ", with min_payment"
+    return f"does not cover the participation cost: {who} need {need}. {remedy}"
 
 
 def _require_accurate(game: Game) -> None:
+    """Raises InfeasibleError unless the error goal is above the least error, or at one that is attained."""
     goal, least = game.goal, least_errors(game).min()
     if goal.limit > least * (1 + ROUNDING):
         return
-    attained = np.isfinite(game.pool.curves.max_effort).all()
+    attained = np.isfinite(game.pool.curves.max_effort).all()  # or else it is only approached
     if goal.limit > 0 and attained and goal.limit >= least * (1 - ROUNDING):
         return
     if goal.limit <= 0:

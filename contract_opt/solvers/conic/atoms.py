@@ -11,8 +11,10 @@ from contract_opt.curves.curves import Curves
 from contract_opt.curves.kernel import Kernel
 from contract_opt.curves.language import EFFORT
 
-_ROUNDING = 1e-12
+_EFFORT_ROUNDING = 1e-12  # a value counts as zero if this relative change in the effort would make it so
 _MAX_EXACT_POWER = 256  # CVXPY rounds an exponent to a fraction whose terms are at most 1,024
+_POWERS_OF_ANY_BASE = (2, 4, 8)  # CVXPY's other powers hold their base at zero or more
+_SIMPLE_DENOMINATOR = 4  # powers in quarters need only a few second-order cones
 
 _kernel = lru_cache(maxsize=512)(Kernel)
 
@@ -42,6 +44,7 @@ class Translator:
         self._curves, self._effort, self._typical = curves, effort, typical
 
     def __call__(self, expression: sympy.Expr) -> cp.Expression:
+        """The expression for each sensor. Raises NotDCP, or Unlike if the sensors must be taken apart."""
         if expression == EFFORT:
             return self._effort
         if not expression.has(EFFORT):
@@ -57,13 +60,13 @@ class Translator:
             raise NotDCP
         base, exponent = expression.as_base_exp()
         if not base.has(EFFORT):
-            size = self._size(expression)
-            return cp.multiply(size, cp.exp(self(exponent * sympy.log(base)) - np.log(size)))
+            return self._exponential(exponent * sympy.log(base), self._size(expression))
         if exponent.has(EFFORT):
             raise NotDCP
         return self._power(base, common(self._constant(exponent)))
 
     def _product(self, product: sympy.Expr) -> cp.Expression:
+        """A constant times one function of the effort. The rules allow no product of two."""
         fixed, varying = product.as_independent(EFFORT, as_Add=False)
         factors = self._constant(fixed)
         if varying != EFFORT and common(np.sign(factors)) == 0:
@@ -74,7 +77,12 @@ class Translator:
             raise NotDCP
         return cp.multiply(factors, self(varying))
 
+    def _exponential(self, argument: sympy.Expr, size: Floats) -> cp.Expression:
+        """exp(x), as size·exp(x − log size)."""
+        return cp.multiply(size, cp.exp(self(argument) - np.log(size)))
+
     def _logarithm(self, argument: sympy.Expr) -> cp.Expression:
+        """log(x), as log(x/size) + log(size), if x is never negative."""
         inner, size = self(argument), self._size(argument)
         if self._sign(argument, inner) != 1:
             raise NotDCP
@@ -87,7 +95,7 @@ class Translator:
         inner = self(base)
         if power == 1:
             return inner
-        if power in (2, 4, 8) and inner.is_affine():  # these alone take any base
+        if power in _POWERS_OF_ANY_BASE and inner.is_affine():
             return self._power_of_magnitude(inner, power, self._size(base))
         sign = self._sign(base, inner)
         if sign == 0 and power % 2 == 0 and power > 0:
@@ -100,8 +108,9 @@ class Translator:
         return sign**power * self._power_of_magnitude(magnitude, power, self._size(base))
 
     def _power_of_magnitude(self, magnitude: cp.Expression, power: float, size: Floats) -> cp.Expression:
+        """x^p, as size^p·(x/size)^p."""
         # Second-order cones are exact for simple fractions, and Clarabel solves them more surely.
-        simple = (4 * power).is_integer() and abs(power) < _MAX_EXACT_POWER
+        simple = (_SIMPLE_DENOMINATOR * power).is_integer() and abs(power) < _MAX_EXACT_POWER
         return cp.multiply(size**power, cp.power(cp.multiply(1 / size, magnitude), power, approx=simple))
 
     def _sign(self, expression: sympy.Expr, translated: cp.Expression) -> float:
@@ -118,19 +127,22 @@ class Translator:
             trend = np.sign(function(least)[1])
             efforts.append(first_where(lambda at: function(at)[1] * trend <= 0, least, self._curves.top))
         values, slopes = function(np.array(efforts))
-        rounding = np.nan_to_num(_ROUNDING * np.abs(slopes * efforts), posinf=0.0)
+        rounding = np.nan_to_num(_EFFORT_ROUNDING * np.abs(slopes * efforts), posinf=0.0)
         never_negative, never_positive = (values >= -rounding).all(axis=0), (values <= rounding).all(axis=0)
         return common(np.select([never_negative, never_positive], [1.0, -1.0], 0.0))
 
     def _constant(self, expression: sympy.Expr) -> Floats:
+        """Each sensor's value of an expression that is free of the effort. It must be finite."""
         numbers = self._numbers(expression, np.ones(self._curves.n))
         if not common(np.isfinite(numbers).astype(float)):
             raise NotDCP
         return numbers
 
     def _numbers(self, expression: sympy.Expr, effort: Floats) -> Floats:
+        """Each sensor's value of an expression at an effort."""
         return _kernel(expression).bind(self._curves.parameters)(effort)[0]
 
     def _size(self, expression: sympy.Expr) -> Floats:
+        """The magnitude at the typical efforts, or 1 where that is zero, infinite or unknown."""
         size = np.abs(self._numbers(expression, self._typical))
         return np.where((size > 0) & (size < np.inf), size, 1.0)

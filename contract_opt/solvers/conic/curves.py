@@ -1,6 +1,7 @@
 """The sensors' formulas as CVXPY expressions, in a form that its convexity rules (DCP) accept."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -13,11 +14,19 @@ from contract_opt.errors import NotApplicableError, quoted
 from contract_opt.solvers.conic.atoms import NotDCP, Translator, Unlike, common
 from contract_opt.solvers.conic.forms import forms
 
-# For each name: which formula it comes from, the sign that should make it convex, and that in words.
-_CONVEX = {
-    "cost": (0, 1, "cost is convex"),
-    "noise": (1, 1, "noise is convex"),
-    "precision": (1, -1, "1/noise is concave"),
+
+class _Term(NamedTuple):
+    """One of a family's expressions, as the program needs it."""
+
+    role: str  # of the formula that it comes from
+    sign: int  # that should make it convex
+    demand: str  # that, in words
+
+
+_TERMS = {
+    "cost": _Term("cost", 1, "cost is convex"),
+    "noise": _Term("noise", 1, "noise is convex"),
+    "precision": _Term("noise", -1, "1/noise is concave"),
 }
 
 
@@ -46,15 +55,15 @@ def convex_terms(curves: Curves, name: str, effort: cp.Expression, typical: Floa
     NotApplicableError
         If no form of the formula is DCP over the sensors' efforts.
     """
-    index, sign, needed = _CONVEX[name]
+    role, sign, demand = _TERMS[name]
     if typical is None:
         typical = np.full(curves.n, np.nan)  # at which no atom has a size
     try:
         parts = list(_parts(sign * getattr(curves.family, name), curves, effort, typical))
     except NotDCP:
-        role, formula = ("cost", "noise")[index], curves.family.formulas[index]
+        formula = curves.family.formulas[role == "noise"]
         raise NotApplicableError(
-            f"cvxpy cannot show by its DCP rules that {needed}, for {role} = "
+            f"cvxpy cannot show by its DCP rules that {demand}, for {role} = "
             f'{quoted(formula.text)}. Use solver="dual".'
         ) from None
     return in_order(parts)
@@ -84,6 +93,7 @@ def _parts(
 def _of_alike(
     expression: sympy.Expr, curves: Curves, effort: cp.Expression, typical: Floats
 ) -> cp.Expression:
+    """The first form of the expression that CVXPY can see to be convex."""
     translated = Translator(curves, effort, typical)
     for form in forms(_without_zeros(expression, curves)):
         try:

@@ -9,6 +9,9 @@ import sympy
 from contract_opt.curves.functions import Cbrt, Expm1, Log1p, Log2, Log10
 from contract_opt.curves.language import EFFORT
 
+# Partial fractions factorise polynomials, which can take SymPy minutes on anything larger than this.
+_MOST_OPERATIONS, _HIGHEST_DEGREE = 40, 8
+
 _IN_EXP_AND_LOG = {
     Log1p: lambda x: sympy.log(1 + x),
     Expm1: lambda x: sympy.exp(x) - 1,
@@ -23,7 +26,7 @@ def forms(expression: sympy.Expr) -> Iterator[sympy.Expr]:
     """The formula as written, and then rearranged: a/(1 + a) is DCP only as 1 − 1/(1 + a)."""
     expression = _elementary(expression)
     yield expression
-    if sympy.count_ops(expression) <= 40 and all(abs(n) <= 8 for n in _whole_exponents(expression)):
+    if _is_small(expression):
         yield from _rearranged(expression)
 
 
@@ -36,14 +39,20 @@ def _elementary(expression: sympy.Expr) -> sympy.Expr:
     )
 
 
-def _whole_exponents(expression: sympy.Expr) -> list[sympy.Expr]:
-    return [power.exp for power in expression.atoms(sympy.Pow) if power.exp.is_Integer]
+def _is_small(expression: sympy.Expr) -> bool:
+    """Whether SymPy can be trusted to rearrange it quickly."""
+    degrees = [abs(power.exp) for power in expression.atoms(sympy.Pow) if power.exp.is_Integer]
+    return bool(
+        sympy.count_ops(expression) <= _MOST_OPERATIONS and max(degrees, default=0) <= _HIGHEST_DEGREE
+    )
 
 
 @lru_cache(maxsize=128)
 def _rearranged(expression: sympy.Expr) -> list[sympy.Expr]:
+    """Multiplied out; in partial fractions, with and without squares completed; and as one fraction."""
     found = [sympy.powsimp(sympy.expand_mul(expression), combine="exp")]
     if expression.is_rational_function(EFFORT):
+        # Partial fractions need exact coefficients.
         decimals = {number: sympy.Rational(repr(float(number))) for number in expression.atoms(sympy.Float)}
         with suppress(sympy.PolynomialError, NotImplementedError):
             fractions = sympy.apart(expression.xreplace(decimals), EFFORT)
