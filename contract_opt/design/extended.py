@@ -23,12 +23,13 @@ from contract_opt.solvers.nlp.extended import IpoptSearch
 from contract_opt.solvers.posing.elastic import Conflict
 from contract_opt.solvers.posing.hiring import discount_token_efforts, dismiss
 from contract_opt.solvers.posing.searching import ModelSearch, Solved
-from contract_opt.solvers.posing.solution import solution
+from contract_opt.solvers.posing.solution import willing_solution
 from contract_opt.solvers.reach.routing import reach_of
 
 # Both are shares of an effort's unit.
 _SAME_EFFORT = 1e-6
 _ANOTHER_EQUILIBRIUM = 0.1
+_OF_THE_TIME = 0.3  # of a time_limit, for the problem without the user's changes; IPOPT needs the rest
 
 
 def solve_model(model: Any, solver: str, verbose: bool, solve: Callable[[Problem], Design]) -> Design:
@@ -49,7 +50,9 @@ def solve_model(model: Any, solver: str, verbose: bool, solve: Callable[[Problem
     if _solver_for(game, program, solver) == "scip":
         search, evidence = _scip_search(game, program, verbose), None
     else:
-        unextended = solve(problem)
+        seconds = _OF_THE_TIME * watch.seconds_left()
+        with watch.limited(seconds if seconds < np.inf else None):
+            unextended = solve(problem)
         search, evidence = _ipopt_search(game, program, verbose, unextended), evidence_of(unextended)
     faults = None
     for solved in search.solutions():
@@ -98,7 +101,7 @@ def _ipopt_search(game: Game, program: Program, verbose: bool, unextended: Desig
 def _judged(problem: Problem, solved: Solved, solver: str, evidence: Evidence | None) -> Design:
     """With the user's rows among the requirements. They are checked on a copy, which the check changes."""
     game, program = game_of(problem), solved.program
-    contract, claimed = solution(game, program)
+    contract, claimed = willing_solution(game, program)
     effort = _replayed(game, program, contract, claimed)
     added = [AddedRows(program.copy())]
     design = judged(problem, contract, effort, solver, evidence or Evidence(), solved.marginal_cost, added)
@@ -109,6 +112,8 @@ def _judged(problem: Problem, solved: Solved, solver: str, evidence: Evidence | 
 
 def _replayed(game: Game, program: Program, contract: Contract, claimed: Floats) -> Floats:
     """The efforts that the sensors choose, if each expects the others to choose those claimed."""
+    if program.edits.dropped:
+        return claimed  # the model may no longer imply them, and a design with others is not its solution
     chosen = chosen_efforts(game.estimator, game.contract, contract, game.pool.curves.noise(claimed))
     # A posted offer also has terms for those who stay out, but they do no work.
     distance, unit = np.abs(chosen - claimed) * program.panel(), program.effort_unit

@@ -9,9 +9,8 @@ import numpy as np
 from contract_opt.arrays import Column, part
 from contract_opt.contracts.terms import Contract, columns_of, taken
 from contract_opt.design.evaluate import chosen_efforts
-from contract_opt.design.result import Design, replay_of
+from contract_opt.design.result import Design, game_behind, replay_of
 from contract_opt.errors import InputError, quoted, unknown
-from contract_opt.problem.problem import game_of
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import TOLERANCE
 from contract_opt.sensors.columns import line_up, require
@@ -21,9 +20,7 @@ from contract_opt.sensors.ranges import check_population, parameter_names, scale
 
 def replay_with(design: Design, factors: Mapping[str, Any]) -> Replay:
     """The designed panel, each member replying to the contract with its parameters times these factors."""
-    designed, game = replay_of(design), game_of(design.problem)
-    if game.with_size:
-        game = game.with_size(design.panel_size)
+    designed, game = replay_of(design), game_behind(design)
     estimator = copy(game.estimator)
     estimator.pool = pool = _changed(game.pool, _read(factors, game.pool))
     contract = _picked(designed, pool) if game.offer == "menu" else design.contract
@@ -32,6 +29,7 @@ def replay_with(design: Design, factors: Mapping[str, Any]) -> Replay:
 
 
 def _read(factors: Any, pool: Pool) -> dict[str, Column]:
+    """A user's factors, checked, with a column for each parameter."""
     if not isinstance(factors, Mapping):
         raise InputError(
             f'factors must map parameters to numbers, as in {{"theta": 1.1}}, not {quoted(factors)}.'
@@ -48,6 +46,7 @@ def _read(factors: Any, pool: Pool) -> dict[str, Column]:
 
 
 def _changed(pool: Pool, factors: Mapping[str, Column]) -> Pool:
+    """The same sensors with their parameters scaled, if their curves are still proper."""
     curves = scaled(pool.curves, factors)
     try:
         check_population(curves, pool)

@@ -8,9 +8,12 @@ from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.goals import ROUNDING
 
 _NEAR = 1e-3  # of the effort's scale
+_STEP = 1e-6  # of a central difference
+_CHORD_STEPS = 4  # Newton's, with the slope held; each gains at least the three digits of _NEAR
 
 
 def why_not_smooth(game: Game, method: str) -> str | None:
+    """Why an interior-point method cannot take a game that has a discrete choice, if it has one."""
     if game.pool.levels:
         return f'{method} cannot choose among levels of effort, a discrete choice. Use solver="dual".'
     if game.recruit:
@@ -34,6 +37,7 @@ def corner(game: Game, hired: Flags | None = None) -> Allocation | None:
 
 
 def _overshoot(game: Game, effort: Floats, hired: Flags | None = None) -> float:
+    """Above zero if these efforts are more than the goal asks for, or allows."""
     cost, noise = game.pool.curves.values(effort)
     if hired is None:
         return game.goal.overshoot(cost.sum(), game.estimator.total(effort), game.pool.n)
@@ -62,7 +66,7 @@ def finished(
     def overshoot(amount: float) -> float:
         return _overshoot(game, stretched(amount), hired)
 
-    amount, slope = 0.0, (overshoot(1e-6) - overshoot(-1e-6)) / 2e-6
-    for _ in range(4):
+    amount, slope = 0.0, (overshoot(_STEP) - overshoot(-_STEP)) / (2 * _STEP)
+    for _ in range(_CHORD_STEPS):
         amount -= overshoot(amount) / slope
     return Allocation(stretched(amount if abs(amount) < _NEAR else 0.0), multiplier, hired)

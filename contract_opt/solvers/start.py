@@ -19,6 +19,7 @@ from contract_opt.programs.start import Start
 _TO_A_FACTOR_OF_FOUR, _TO_A_QUARTER, _TO_HALF_A_PERCENT = 10, 13, 19
 # An interior-point method wants a start well inside its limits.
 _OF_THE_BUDGET, _OF_THE_NEED, _OF_THE_LIMIT = 0.6, 1.5, 0.9
+_OF_THE_LAST_START, _JUST_INSIDE = 0.02, 0.99  # the same for a restart, which stays nearer to the bounds
 _NEGLIGIBLE_NOISE = 0.03  # of the mean noise that effort could still remove
 _FADING_FAST = 4  # an elasticity of noise in effort that an exponential soon passes, and few powers do
 _PRICE_MARGIN = 4.0  # twice the error in a price that is known to a factor of four
@@ -140,6 +141,5 @@ def _efforts_priced(game: Game, price: Floats) -> Floats:
 def restart(game: Game, start: Start, effort: Floats) -> Start:
     """A method's own last result, nudged inside the bounds, as its next start and scale."""
     effort = np.where(np.isfinite(effort), effort, start.effort)
-    return Start.at(
-        game.pool, np.minimum(np.maximum(effort, 0.02 * start.effort), 0.99 * game.pool.curves.top)
-    )
+    least, most = _OF_THE_LAST_START * start.effort, _JUST_INSIDE * game.pool.curves.top
+    return Start.at(game.pool, np.minimum(np.maximum(effort, least), most))

@@ -153,8 +153,9 @@ def test_a_model_that_cannot_mean_a_design_is_refused(model, edit, words):
     ("edit", "name"),
     [
         (lambda m: m.accuracy.deactivate(), "accuracy"),
-        (lambda m: m.del_component(m.incentive), r"incentive\[0\]"),
-        (lambda m: m.incentive.__delitem__(1), r"incentive\[1\]"),
+        (lambda m: m.del_component(m.participation), r"participation\[0\]"),
+        (lambda m: m.participation.__delitem__(1), r"participation\[1\]"),
+        (lambda m: (m.del_component(m.incentive), m.gamma.fix(0)), r"incentive\[0\]"),
         (lambda m: m.participation[2].deactivate(), r"participation\[2\]"),
         (lambda m: m.accuracy.set_value(m.mse <= 1), "accuracy"),
     ],

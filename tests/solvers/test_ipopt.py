@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from instances import three
 from oracles import assert_equilibrium
 
 import contract_opt as co
@@ -49,3 +50,25 @@ def test_prices_that_run_away_over_a_noise_floor(cost, seed, statuses):
     assert design.certificate.proved and len(statuses) == 1
     if seed == 0 and cost == "k * a":
         assert_equilibrium(design)
+
+
+def test_sensors_who_cost_nothing_and_dislike_risk():
+    """One has no noise, and is paid nothing. In the other problem one works for free, up to its limit."""
+    perfect = co.Sensors("c * a", "s / a", {"c": [1, 2, 4, 2], "s": [4, 0, 1, 2]}, risk_aversion=0.02)
+    design = co.solve(co.pyomo_model(co.Problem(perfect, mse=1 / 9)))
+    assert design.effort[1] == 0 and design.payment[1] == pytest.approx(0, abs=1e-6)
+    parameters = {"c": [1, 0, 4, 2], "s": [4, 1, 1, 2]}
+    free = co.Sensors("c * a", "s / (1 + a)", parameters, max_effort=9, risk_aversion=0.02)
+    assert co.solve(co.Problem(free, mse=1 / 9), "ipopt").effort[1] == 9
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"max_payment": 400}, {"offer": "posted"}, {"uncertainty": {"theta": 0.1}}]
+)
+def test_every_search_stops_at_the_time_limit(options, statuses):
+    """A design that is valid by luck may still be returned."""
+    try:
+        assert co.solve(three(**options), "ipopt", time_limit=1e-9).certificate.ok
+    except co.SolverError as error:
+        assert "time_limit ran out before ipopt" in str(error)
+    assert len(statuses) == 1 and statuses[0] < 0

@@ -12,7 +12,7 @@ from contract_opt.solvers.nlp.margins import marginal_cost
 from contract_opt.solvers.nlp.roles import roles_in
 from contract_opt.solvers.nlp.running import Runner
 from contract_opt.solvers.nlp.subproblems import Subproblems
-from contract_opt.solvers.posing.solution import solution
+from contract_opt.solvers.posing.solution import willing_solution
 
 
 def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
@@ -22,4 +22,4 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
     per_error = game.estimator.total_per_error(0.0, game.pool.n) * game.estimator.attendance
     for program in choices.best_first(tuple(options[0] for options in roles)):
         multiplier = marginal_cost(program, game) / per_error
-        yield Proposal(*solution(game, program), Evidence((multiplier,)), multiplier)
+        yield Proposal(*willing_solution(game, program), Evidence((multiplier,)), multiplier)

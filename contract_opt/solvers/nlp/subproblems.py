@@ -27,8 +27,6 @@ _ELASTIC_WEIGHTS = (1e-3, 1e-6, 1e-9)
 # For a relaxation, whose solution is no design. A larger barrier scatters the sensors who are nearly out.
 _ROUGHLY = {"tol": 1e-8, "mu_init": 1e-3}
 _PROGRESS = 0.9  # misses that a lower weight does not bring below this share will not go away
-# Of a typical pay. Rounding would otherwise leave a sensor whose cost is zero with a pay just below it.
-_LEAST_PAY = 1e-11
 
 Outcome = Program | Conflict | None  # solved, shown to be in conflict, or neither
 _Prepare = Callable[[Program], None]
@@ -72,10 +70,6 @@ class Subproblems:
         """Makes a fresh program that of the choice."""
         cast(self.game, program, choice)
         follow_the_users_objective(program, TIE_WEIGHT)
-        costless = np.flatnonzero((self.game.pool.curves.idle_cost == 0) & program.panel())
-        for row in (program.model.participation[program.keys[sensor]] for sensor in costless):
-            if not row.body.is_fixed():
-                row.set_value(row.body >= _LEAST_PAY * program.start.money)
 
     def _prepared(self, prepare: _Prepare, elastic: bool = False) -> Program:
         """A fresh program, ready for IPOPT."""

@@ -25,6 +25,8 @@ def posed(game: Game, start: Start, extendable: bool = False) -> Program:
         game.estimator.place(program, start)
         _pose_the_contract(game, program)
         game.contract.place(program, start, game.estimator)
+        if game.offer == "menu":
+            _start_no_terms_flat(game, program)
         for requirement in (goal, incentive, participation, *options):
             requirement.pose(program)
             requirement.place(program, start)
@@ -49,3 +51,12 @@ def _place_the_terms_of_levels(game: Game, program: Program) -> None:
     slope = np.nan_to_num(contract.gamma / (program.values(program.factor) if program.factor else 1.0))
     program.place(program.terms["gamma"], np.where(slope > 0, slope, slope.max()), slope)
     program.assign(program.model.delta, np.nan_to_num(contract.delta))
+
+
+def _start_no_terms_flat(game: Game, program: Program) -> None:
+    """A type that makes no effort needs no slope. But other types would idle on its terms, at any noise."""
+    slope = program.values(program.terms["gamma"])
+    added = np.where(game.pool.curves.max_effort == 0, slope.max() - slope, 0.0)
+    program.assign(program.terms["gamma"], slope + added)
+    fine = np.where(added > 0, added * program.values(program.variance), 0.0)
+    program.assign(program.model.delta, program.values(program.model.delta) + fine)

@@ -21,7 +21,7 @@ from contract_opt.solvers.posing.elastic import Conflict, Elastic, state_ranges_
 from contract_opt.solvers.posing.objectives import follow_the_users_objective, take_values, tie_breaking
 from contract_opt.solvers.posing.program import posed
 from contract_opt.solvers.posing.searching import ModelSearch, Solved
-from contract_opt.solvers.posing.solution import solution
+from contract_opt.solvers.posing.solution import willing_solution
 from contract_opt.solvers.scip.box import bound_the_variables, budget_of, ceiling_on_the_budget
 from contract_opt.solvers.scip.discrete import state_hiring, state_pieces, state_replies, state_semicontinuity
 from contract_opt.solvers.scip.refinement import refined
@@ -39,7 +39,7 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
     """SCIP's design for a problem."""
     program = posed(game, scaled_start(replace(game, recruit=False)), extendable=True)
     for solved in ScipSearch(game, program, verbose).solutions():
-        contract, effort = solution(game, solved.program)
+        contract, effort = willing_solution(game, solved.program)
         proposal = Proposal(contract, effort, Evidence())
         if game.offer == "tailored" and game.ranges is None:  # an idle sensor's slope, say, is arbitrary
             hired = solved.program.panel() if game.recruit else None
