@@ -9,10 +9,13 @@ import pandas as pd
 
 from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.errors import InputError, listed, quoted
-from contract_opt.payroll.ledger.matching import Matching, written
+from contract_opt.payroll.ledger.matching import Matching, loosely, written
 
 _SAME = 1e-12  # the relative difference that a spreadsheet's 15 digits may leave in a value
 _NO_ACCIDENT = 10  # unlike rounds; so many do not all recur by chance, even with answers of yes or no
+_SAME_BITS = 36  # of a value, which are about 11 digits, and so nearly always survive a spreadsheet
+_MOST = 0.75  # of the old rounds or reports, which come back alike; the others may have changed as well
+_BEYOND_CHANCE = 10  # times as many twins as chance would give
 _NAMED = 10  # reports in a note
 
 
@@ -51,6 +54,7 @@ def change_notes(changed: pd.DataFrame) -> list[str]:
 
 
 def _place(row: pd.Series) -> str:
+    """Which report a row of the ledger is, for a message."""
     return f"sensor {quoted(row.sensor)} in round {quoted(row.round)}"
 
 
@@ -74,29 +78,32 @@ def require_same_sensors(matching: Matching, panel_size: int) -> None:
 
 
 def relabelled_rounds(matching: Matching) -> list[str]:
-    """A note, or an error, if the ledger's missing rounds all come back under new labels."""
+    """Notes on old work that seems to have come back under new labels. If that is certain, it is an error."""
+    return _relabelled_rounds(matching) + _renamed_sensors(matching)
+
+
+def _relabelled_rounds(matching: Matching) -> list[str]:
+    """Rounds that the export lacks may have twins in it: new rounds with the same sensors and values."""
     reports, records, count = matching.reports, matching.records, matching.count_by_round
     before, now = count(matching.record_round), count(reports.round)
     missing, new = np.flatnonzero((before > 1) & (now == 0)), np.flatnonzero(before == 0)
     if not len(missing) or not len(new):
         return []
-    sensors = written(reports.sensors).to_numpy()[reports.sensor]
-    exported = _digests(matching, reports.round, reports.value, sensors)[new]
-    settled = _digests(
-        matching, matching.record_round, records["value"].to_numpy(), records["sensor"].to_numpy()
-    )
-    twinned: Flags = np.isin(settled[missing], exported)
-    # A few rounds may have gained a late report as well.
-    if twinned.mean() < 0.75:
+    exported = _digests(matching, reports.round, reports.value, _people(reports.sensor, reports.sensors))[new]
+    recorded = _people(*pd.factorize(records["sensor"]))
+    settled = _digests(matching, matching.record_round, records["value"].to_numpy(), recorded)[missing]
+    run = np.zeros(len(before), dtype=np.intp)
+    run[matching.record_round] = records["run"]
+    twinned = _suspicious_twins(settled, exported, run[missing])
+    if not twinned.any():
         return []
-    old = missing[twinned][0]
-    twin = new[exported == settled[old]][0]
+    old, twin = missing[twinned][0], new[exported == settled[twinned][0]][0]
     finding = (
         f"New rounds have the same sensors and values as {np.count_nonzero(twinned):,} that the ledger has "
         f"settled and the export lacks: {quoted(matching.round_names[twin])} is like "
         f"{quoted(matching.round_names[old])}."
     )
-    if len(np.unique(settled[missing[twinned]])) < _NO_ACCIDENT:
+    if len(np.unique(settled[twinned])) < _NO_ACCIDENT:
         return [f"{finding} If only their labels have changed, this pays them twice."]
     raise InputError(
         f"{finding} They would be paid twice. Label the rounds as before. If they really are new, add the "
@@ -104,13 +111,83 @@ def relabelled_rounds(matching: Matching) -> list[str]:
     )
 
 
+def _suspicious_twins(settled: np.ndarray, exported: np.ndarray, run: Indices) -> Flags:
+    """Which settled rounds have a twin that chance does not explain. Ratings on a short scale often recur.
+
+    An export may repeat the whole ledger, or any part of it, or one earlier export, which is one `run`.
+    """
+    twinned = np.isin(settled, exported)
+    by_chance = _chance_of_twins(settled, exported) * len(settled) * len(exported)
+    if twinned.mean() >= _MOST or twinned.sum() > _BEYOND_CHANCE * by_chance:
+        return twinned
+    is_unique = ~pd.Index(settled).duplicated(
+        keep=False
+    )  # one that recurs in the ledger may well do so again
+    twins, rounds = np.bincount(run, twinned & is_unique), np.bincount(run, is_unique)
+    twins[twins < _MOST * rounds] = 0
+    return twinned & (run == twins.argmax()) & twins.any()
+
+
+def _chance_of_twins(*tables: np.ndarray) -> float:
+    """How often two rounds within one table are alike. One pair is added, so that it is never zero."""
+    alike = pairs = 1.0
+    for digests in tables:
+        times = np.unique(digests, return_counts=True)[1]
+        alike += np.sum(times * (times - 1)) / 2
+        pairs += len(digests) * (len(digests) - 1) / 2
+    return alike / pairs
+
+
+def _renamed_sensors(matching: Matching) -> list[str]:
+    """Late reports may be those of a sensor who has vanished from the same rounds, under a new ID."""
+    reports, records = matching.reports, matching.records
+    repeats_round = matching.count_by_round(reports.round[matching.record >= 0]) > 0
+    is_paid = (records["entry"] == "report").to_numpy()
+    gone = is_paid & repeats_round[matching.record_round] & ~matching.repeated & ~matching.withdrawn
+    late = (matching.record < 0) & repeats_round[reports.round]
+    if not (gone.any() and late.any()):
+        return []
+    old = {"round": matching.record_round[gone], "value": _rounded(records["value"].to_numpy()[gone])}
+    new = {"round": reports.round[late], "value": _rounded(reports.value[late])}
+    vanished = pd.DataFrame(old | {"old": records["sensor"].to_numpy()[gone]})
+    # One vanished report stands for all with its value, lest a large round of ratings pair each with each.
+    vanished = vanished.drop_duplicates(["round", "value"])
+    alike = vanished.merge(pd.DataFrame(new | {"new": reports.sensor[late]}))
+    pairs = alike.groupby(["old", "new"])["value"].agg(["size", "nunique"]).reset_index()
+    pairs = pairs[pairs["size"] >= _MOST * np.bincount(reports.sensor[late])[pairs["new"]]]
+    if pairs.empty:
+        return []
+    surest = pairs.loc[pairs["nunique"].idxmax()]
+    finding = (
+        f"Late reports of {quoted(reports.sensors[surest['new']])} have the same rounds and values as "
+        f"{surest['size']:,} for which {quoted(surest['old'])} was paid, and which the export lacks."
+    )
+    if surest["nunique"] < _NO_ACCIDENT:
+        return [f"{finding} If only the ID has changed, this pays them twice."]
+    raise InputError(
+        f"{finding} They would be paid twice. Give the old reports their old ID. If they really are "
+        "another's, add the paid ones to the export."
+    )
+
+
+def _people(code: Indices, ids: pd.Index) -> np.ndarray:
+    """For each report, a number that stands for its sensor, however the ID is spelt."""
+    return pd.util.hash_array(written(ids).map(loosely).to_numpy(dtype=object))[code]
+
+
+def _rounded(value: Floats) -> Floats:
+    """Values without the last digits, which a spreadsheet may change, and without the sign of a zero."""
+    fraction, exponent = np.frexp(value)
+    return np.ldexp(np.round(np.ldexp(fraction, _SAME_BITS)), exponent - _SAME_BITS) + 0.0
+
+
 def _digests(
-    matching: Matching, round: Indices, value: Floats, sensor: np.ndarray | None = None
+    matching: Matching, round: Indices, value: Floats, people: np.ndarray | None = None
 ) -> np.ndarray:
     """For each round, a number that stands for its values, and whose they are, in any order."""
-    hashes = pd.util.hash_array(value + 0.0)
-    if sensor is not None:
-        hashes = pd.util.hash_array(hashes ^ pd.util.hash_array(sensor))
+    hashes = pd.util.hash_array(_rounded(value))
+    if people is not None:
+        hashes = pd.util.hash_array(hashes ^ people)
     digests = np.zeros(len(matching.round_names), dtype=np.uint64)
     np.add.at(digests, round, hashes)
     return digests

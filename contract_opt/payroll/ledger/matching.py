@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from contract_opt.arrays import Flags, Indices
+from contract_opt.errors import InputError, listed
 from contract_opt.payroll.ledger.format import on_one_line
 from contract_opt.reports.keys import keys_of
 from contract_opt.reports.reports import Reports
 from contract_opt.tables.cells import as_label
+from contract_opt.tables.header import folded
 
 
 @dataclass(frozen=True)
@@ -43,32 +45,56 @@ def written(labels: pd.Index) -> pd.Index:
 
 def match(reports: Reports, records: pd.DataFrame) -> Matching:
     """A report is known by its round and its sensor."""
-    known_round, known_rounds = pd.factorize(records["round"])
-    exported = written(reports.rounds)
-    in_export = _positions(known_rounds, exported)
-    names = exported.to_numpy(copy=True)
-    names[in_export[in_export >= 0]] = known_rounds[in_export >= 0]
-    round_names = pd.Index([*names, *known_rounds[in_export < 0]], dtype=object)
-    in_export[in_export < 0] = np.arange(len(exported), len(round_names))
-    record_round = in_export[known_round]
-
-    known_sensor, known_sensors = pd.factorize(records["sensor"])
-    sensors = written(reports.sensors).append(known_sensors)
-    known_sensor += len(reports.sensors)
-    record = np.full(len(reports.value), -1)
-    # A spreadsheet may have dropped an ID's zeros, or someone changed its case. Exact spellings go first.
-    for spellings in (sensors, sensors.map(_loosely)):
-        person = pd.factorize(spellings)[0]
-        report_keys = reports.round * len(sensors) + person[reports.sensor]
-        _pair_up(record, report_keys, record_round * len(sensors) + person[known_sensor])
-
+    round_names, record_round = _all_rounds(reports, records)
+    record = _records_of(reports, records, record_round)
     withdrawn = _left_out(reports, records, round_names, record_round)
     withdrawn[record[record >= 0]] = False
     return Matching(reports, records, record, round_names, record_round, withdrawn)
 
 
-def _loosely(name: str) -> str:
-    return name.casefold().lstrip("0")
+def _all_rounds(reports: Reports, records: pd.DataFrame) -> tuple[pd.Index, Indices]:
+    """The names of the export's rounds and then of the ledger's others, and each record's round."""
+    known_round, known_rounds = pd.factorize(records["round"])
+    exported = written(reports.rounds)
+    _require_distinct(reports.rounds, exported)
+    position = _positions(known_rounds, exported)
+    is_exported = position >= 0
+    names = exported.to_numpy(copy=True)
+    names[position[is_exported]] = known_rounds[is_exported]
+    round_names = pd.Index([*names, *known_rounds[~is_exported]], dtype=object)
+    position[~is_exported] = np.arange(len(exported), len(round_names))
+    return round_names, position[known_round]
+
+
+def _records_of(reports: Reports, records: pd.DataFrame, record_round: Indices) -> Indices:
+    """For each report, the record of the same sensor in the same round, or −1."""
+    known_sensor, known_sensors = pd.factorize(records["sensor"])
+    exported = written(reports.sensors)
+    _require_distinct(reports.sensors, exported)
+    sensors = exported.append(known_sensors)
+    known_sensor += len(exported)
+    record = np.full(len(reports.value), -1)
+    # A spreadsheet may have dropped an ID's zeros, or someone changed its case. Exact spellings go first.
+    for spellings in (sensors, sensors.map(loosely)):
+        person = pd.factorize(spellings)[0]
+        report_keys = reports.round * len(sensors) + person[reports.sensor]
+        _pair_up(record, report_keys, record_round * len(sensors) + person[known_sensor])
+    return record
+
+
+def loosely(name: str) -> str:
+    """An ID without its case, spacing and leading zeros, by which a design's roster matches names too."""
+    return folded(name).lstrip("0")
+
+
+def _require_distinct(labels: pd.Index, in_ledger: pd.Index) -> None:
+    """Refuses two labels that a ledger would hold as one, since every run would find one of them new."""
+    if in_ledger.has_duplicates:
+        alike = labels[in_ledger == in_ledger[in_ledger.duplicated()][0]]
+        raise InputError(
+            f"The labels {listed(alike)} differ only in a line break, so a ledger cannot tell them apart. "
+            "Spell them alike, or make them differ in more."
+        )
 
 
 def _positions(labels: pd.Index, among: pd.Index) -> Indices:
@@ -98,5 +124,5 @@ def _left_out(reports: Reports, records: pd.DataFrame, round_names: pd.Index, re
         return np.zeros(len(records), dtype=bool)
     code, rounds = pd.factorize(unused["round"])
     their_round = _positions(written(rounds), round_names)[code]
-    pairs = pd.MultiIndex.from_arrays([their_round, written(pd.Index(unused["sensor"])).map(_loosely)])
-    return pd.MultiIndex.from_arrays([record_round, records["sensor"].map(_loosely)]).isin(pairs)
+    pairs = pd.MultiIndex.from_arrays([their_round, written(pd.Index(unused["sensor"])).map(loosely)])
+    return pd.MultiIndex.from_arrays([record_round, records["sensor"].map(loosely)]).isin(pairs)
