@@ -128,9 +128,22 @@ class Cells:
         utility = np.fmax(worth - cost, -np.inf)
         best = utility.max(axis=0)
         self.kept &= ~(self.most_utility < best - CONVERGED * (np.abs(best) + self.cost[-1]))
+        if self.members.game.contract.pays_cost:
+            self._drop_too_noisy()
         best_trials = trials[0].copy()
         best_trials[self.box, self.kind] = trials[utility.argmax(axis=0), self.box, self.kind]
         return best_trials
+
+    def _drop_too_noisy(self) -> None:
+        """Compares each cell with its kind's greatest effort, by the least that the difference is worth.
+
+        Unlike the utilities themselves, that is bounded however steep a fine may be.
+        """
+        score = self.members.score
+        cost = self._by_slot(np.maximum, self.cost[-1], -np.inf).ravel()[self.slot]
+        noise = self._by_slot(np.minimum, self.noise[-1], np.inf).ravel()[self.slot]
+        removed = self._leverage_factor * (score.own_noise(self.noise[1:]) - score.own_noise(noise))
+        self.kept &= ~(self._terms.least_difference(removed) > cost * (1 + CONVERGED) - self.cost[:-1])
 
     def least_burden(self) -> Floats:
         """[cell, run]: a member's cost and its premium for risk, which its pay must cover."""
@@ -140,6 +153,10 @@ class Cells:
             self._terms.least_premium(self._risk_aversion, self._prospect), self.cost.shape
         )
         return self.cost[:-1] + premium[1:]
+
+    def most_shortfall(self) -> Floats:
+        """[run]: of the mean pay, below the most pay."""
+        return self._terms.most_shortfall(self._variance.high.max(axis=0))
 
     def least_tailored_pay(self, peers_per_noise: Floats) -> Floats:
         """[cell, run]: what any contract must pay for the effort, if each box's peers are in this proportion.

@@ -113,6 +113,10 @@ class Narrowing:
             panels = Volunteers(members.kinds, utility, base, given.span(SIZE), (must, may))
             must, may = panels.must, panels.may
 
+        if self.form.has_shape:  # a bonus that is all but certain is flat pay, and must cover the dearest
+            dearest = panels.least_greatest(cells.least(cells.cost[:-1]))
+            burden = np.fmax(burden, dearest[cells.box] - cells.most_shortfall())
+
         noise = Span(
             np.fmax(cells.least(cells.noise[1:]), allowed.low),
             np.fmin(cells.most(cells.noise[:-1]), allowed.high),

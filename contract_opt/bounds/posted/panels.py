@@ -25,6 +25,10 @@ class Panels(ABC):
     def least_sums(self, values: Floats) -> Floats:
         """[box, size]: the least sum over the members, from values [box, kind]."""
 
+    @abstractmethod
+    def least_greatest(self, values: Floats) -> Floats:
+        """[box]: the least that the greatest of the members' values can be."""
+
 
 class Everyone(Panels):
     """Without recruiting, the dearest sensor sets the base."""
@@ -38,6 +42,9 @@ class Everyone(Panels):
 
     def least_sums(self, values: Floats) -> Floats:
         return (values @ self._count)[:, None]
+
+    def least_greatest(self, values: Floats) -> Floats:
+        return values.max(axis=1)
 
 
 class Volunteers(Panels):
@@ -76,6 +83,11 @@ class Volunteers(Panels):
         ranked = np.sort(np.where(self.must, -np.inf, np.where(self.may, values, np.inf)), axis=1)
         ranked[self.sizes <= np.count_nonzero(self.must, axis=1, keepdims=True)] = 0.0
         return np.where(self.must, values, 0.0).sum(axis=1, keepdims=True) + ranked.cumsum(axis=1)
+
+    def least_greatest(self, values: Floats) -> Floats:
+        values = values[:, self._kind_of]
+        by_size = np.where(self.possible, np.sort(np.where(self.may, values, np.inf), axis=1), np.inf)
+        return np.maximum(by_size.min(axis=1), np.where(self.must, values, -np.inf).max(axis=1))
 
 
 def _is_not_empty(base: Span) -> Flags:

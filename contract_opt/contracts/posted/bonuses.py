@@ -121,6 +121,9 @@ class BonusBoxes(TermBoxes):
             most += np.log(np.maximum(1 + risk_aversion * (prospect.paid.high - self.strength.low / 2), 0))
         return Span(least, most)
 
+    def most_shortfall(self, most_variance: Floats) -> Floats:
+        return self.strength.high * (1 - self.batch.hit_chance(self.shape.low, most_variance))
+
     def incentive_falls(self, risk_aversion: Column, least_variance: Floats) -> Flags:
         """g/variance falls while t² < 1 + 1/ν. The factor for risk falls too, and must stay positive."""
         is_narrow = self.shape.high**2 < (1 + 1 / self.batch.shape) * least_variance

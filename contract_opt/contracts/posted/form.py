@@ -64,6 +64,10 @@ class TermBoxes(ABC):
         """For the risk in the pay. It matters only where the mean pay has no useful bound."""
         return 0.0
 
+    def most_shortfall(self, most_variance: Floats) -> Floats:
+        """By how much the mean pay can fall short of the most pay."""
+        return np.full(np.shape(most_variance), np.inf)
+
     def least_difference(self, variance_gap: Floats) -> Floats:
         """In mean pay, between two sensors whose variances are this far apart."""
         return np.zeros_like(variance_gap)

@@ -22,15 +22,17 @@ from contract_opt.solvers.posted.rounding import as_sensors_choose, as_the_error
 
 # Work is counted in runs of effort that are narrowed. Each box also has a fixed cost, of about so many.
 _WORK, _WORK_OF_A_BOX = 400_000, 120
-_PATIENCE = 4  # times as much work is done while there is no design, since the other answer is an error
+_PATIENCE_FOR_THE_GAP = 1.7  # times as much work is done while the gap is not close
+_PATIENCE_FOR_A_DESIGN = 4.0  # and this while there is no design, since the other answer is an error
 _FEWEST_BOXES, _BOXES_FOR_A_SHAPE = 30, 4  # with fewer, no box is narrow yet
 _RUNS_IN_A_BATCH = 4000  # enough to repay NumPy's cost for each call
 _MOST_AT_ONCE = 16  # boxes; more would visit too many that a better order would have pruned
 _CLOSE = 0.01  # while the gap is wider, local searches get as much work as the boxes do
 _LOCAL_SHARE_IF_CLOSE = 0.25  # and then this share of it
 _NARROW = 0.3  # the most effect that any range may have, in a box from which a local search starts
-_ENDLESS = 30.0  # times the most pay of a member: see `cut`
+_ENDLESS = 30.0  # times a member's pay: a mean fine that nobody would post
 _STRIDE = 4.0  # the least factor by which a cut moves into a range that reaches zero or infinity
+_FAINT = 0.05  # an incentive, for a unit of scale and variance, below which its changes count for less
 _VARIANCES = np.array([[0.5], [1.0], [2.0]])  # over the typical one: where the shape's effect is read
 _LEAST_ERROR_EFFECT = 0.1  # even if peers hardly matter, only a cut in the error can separate a jump
 _BASE_EFFECT = 0.25  # the range of the base narrows with the others, unless the panel is a matter of choice
@@ -54,7 +56,7 @@ class BoxSearch(Structure[Box, Floats]):
         scale = terms.strength / self._form.strength(np.ones(1), terms.shape)[0]
         self._anchor = np.array([scale, terms.shape, terms.error])  # near which open ranges are first cut
         self._work, self._roundings = 0, cycle([as_sensors_choose, as_the_error_allows])
-        self._is_first_of_its_batch = True
+        self._is_first_of_its_batch, self._least_open = True, -np.inf
         self.nodes_at_once = int(np.clip(_RUNS_IN_A_BATCH // relaxation.members.curves.n, 1, _MOST_AT_ONCE))
 
     @property
@@ -72,8 +74,17 @@ class BoxSearch(Structure[Box, Floats]):
     @property
     def most_nodes(self) -> int:  # type: ignore[override]
         """Boxes differ in their work, so it is that which is limited."""
-        allowed = _WORK if self.objective < np.inf else _PATIENCE * _WORK
-        return allowed if self._work < allowed else 0
+        allowed = _WORK
+        if self.objective == np.inf:
+            allowed *= _PATIENCE_FOR_A_DESIGN
+        elif not self._is_close:
+            allowed *= _PATIENCE_FOR_THE_GAP
+        return _WORK if self._work < allowed else 0
+
+    @property
+    def _is_close(self) -> bool:
+        """Whether the gap is small enough for most purposes."""
+        return self._least_open > self.objective * (1 - _CLOSE)
 
     def relax(self, region: Box, parent: Relaxed[Floats] | None) -> Relaxed[Floats]:
         return self.relax_all([region], [parent])[0]
@@ -95,14 +106,15 @@ class BoxSearch(Structure[Box, Floats]):
     def repair(self, region: Box, relaxed: Relaxed[Floats]) -> None:
         """From the middle of the box of least bound, when the next descent is due."""
         is_first, self._is_first_of_its_batch = self._is_first_of_its_batch, False
+        if is_first:
+            self._least_open = relaxed.bound
         if not is_first or relaxed.solution[: SIZE + 1].max() > _NARROW:
             return
         if not self.most_nodes:  # the last chance
             self._descend_from(region)
             self._descend_from(region)
             return
-        is_close = relaxed.bound > self.objective * (1 - _CLOSE)
-        if self._players.work < self._work * (_LOCAL_SHARE_IF_CLOSE if is_close else 1.0):
+        if self._players.work < self._work * (_LOCAL_SHARE_IF_CLOSE if self._is_close else 1.0):
             self._descend_from(region)
 
     def _descend_from(self, box: Box) -> None:
@@ -123,9 +135,12 @@ class BoxSearch(Structure[Box, Floats]):
         known, row = _known(region), int(relaxed.solution.argmax())
         if relaxed.solution[row] < EXACT_GAP:
             return None
-        has_twins = self.relaxation.members.curves.n < self.game.pool.n
-        if has_twins and known.limits[SCALE, 0] > _ENDLESS * self._narrowing.most_pay / known.best_size:
-            return None  # a panel of twins at their utmost effort keeps no rent, however steep the fine
+        if self._is_endless(known):
+            (fewest, most), twins = known.limits[SIZE], self.relaxation.members.kinds.count.max()
+            if most <= twins:
+                return None
+            if fewest <= twins:
+                return SIZE, twins + 0.5
         if row > BASE:
             return MEMBER, self._undecided_sensor(known)
         if row == BASE:
@@ -134,6 +149,14 @@ class BoxSearch(Structure[Box, Floats]):
             return SIZE, np.floor(np.sqrt(known.limits[SIZE].prod())) + 0.5
         middle = self._middle(known.limits[:SIZE])[row]
         return (row, middle) if 0 < middle < np.inf else None
+
+    def _is_endless(self, known: Known) -> bool:
+        """Whether the fines far exceed the pay. No cut then helps if the panel could be all of one kind.
+
+        At their utmost effort such twins keep no rent, however steep the fine. Their box keeps its bound.
+        """
+        usual = max(self._narrowing.most_pay / known.best_size, self._anchor[SCALE])
+        return self.game.contract.pays_cost and bool(known.limits[SCALE, 0] > _ENDLESS * usual)
 
     def _middle(self, limits: Floats) -> Floats:
         """Of the scale, the shape and the error, in logs. An open range is entered by ever longer strides."""
@@ -174,8 +197,9 @@ class BoxSearch(Structure[Box, Floats]):
         risk_aversion, point = np.mean(self.relaxation.members.risk_aversion), Span(variance, variance)
         prospect = boxes.prospect(risk_aversion, point)
         least, most = (np.exp(end).sum(axis=0) for end in boxes.log_incentive(0.0, point, prospect))
+        on_incentive = (most - least) / np.maximum(most, _FAINT * (scale / variance).sum(axis=0))
         on_worth = (prospect.worth.high - prospect.worth.low).mean(axis=0) / scale
-        effect = np.fmin(np.fmax(1 - least / most, on_worth), 1.0)
+        effect = np.fmin(np.fmax(on_incentive, on_worth), 1.0)
         # Until the shape has a positive lower end, the scale says nothing about the strength.
         return np.where(shape.low == 0, np.inf, np.where(shape.high == np.inf, 1 - 1 / _STRIDE, effect))
 

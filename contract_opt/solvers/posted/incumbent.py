@@ -3,14 +3,17 @@
 import numpy as np
 
 from contract_opt.bounds.posted.members import Members
+from contract_opt.bounds.regions import EXACT_UP_TO
 from contract_opt.engine import watch
 from contract_opt.engine.tolerances import EXACT_GAP, PROVED_GAP
 from contract_opt.solvers.posted.descent import Aim, Descended, descend, unhindered
 from contract_opt.solvers.posted.offer import Offer, flat_offer
 from contract_opt.solvers.posted.playing import Pattern, Players, Terms
 from contract_opt.solvers.posted.starts import Start, first_starts, sample_of
+from contract_opt.solvers.posted.survey import surveyed
 
 _MOST_PATTERNS = 4  # in one walk; the tree starts others
+_MOST_SURVEYS, _WORTH_A_SURVEY = 3, 1e-3  # another is made only after a relative gain of this much
 _NEIGHBOURHOOD = 0.5  # in the logs of the terms: starts this near, with one pattern, end at the same offer
 _TIGHTENING = 1e-5  # of the error, for the marginal cost: far above the local search's own error
 
@@ -32,6 +35,18 @@ class Incumbent:
         )
         for start in starts:
             self.improve_from(start.terms, self.players, start.pattern)
+        if self.game.recruit and self.game.pool.n > EXACT_UP_TO:
+            self._survey_the_sizes()
+
+    def _survey_the_sizes(self) -> None:
+        """Surveys and local searches take turns, since each holds what the other changes."""
+        for _ in range(_MOST_SURVEYS):
+            before = self.objective
+            if watch.out_of_time() or (found := surveyed(self.players, *self.anchor)) is None:
+                return
+            self.improve_from(found[0], self.players, self.players.pattern_at(*found))
+            if not self.objective < before * (1 - _WORTH_A_SURVEY):
+                return
 
     def _from_a_sample(self) -> list[Start]:
         """For a crowd, the best offer to a sample of it is a start that needs only a few steps more."""
@@ -90,8 +105,8 @@ class Incumbent:
         assert best is not None
         if goal.is_slack(best.pay, best.terms.error, PROVED_GAP):
             return goal.slack_multiplier
-        if best.found_by is None:
-            return np.inf
+        if best.found_by is None:  # flat pay that just meets the goal
+            return next(iter(self.prices), np.inf)
         aim = Aim("pay", most_error=best.terms.error * (1 - _TIGHTENING), cap=self._aim.cap)
         players, pattern = best.found_by
         if (keener := descend(players, aim, best.terms, pattern).offer) is None:

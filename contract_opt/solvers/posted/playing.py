@@ -94,10 +94,10 @@ class Players:
         split = Kinds(kinds.curves.take(np.append(np.arange(added), kind)), kind_of, np.bincount(kind_of))
         return Players(AverageMembers(self.game, split))
 
-    def utility_at(self, terms: Terms, size: int, near: Floats) -> Floats:
-        """Each kind's, on the peak that is near this effort."""
+    def figures_at(self, terms: Terms, size: int, near: Floats) -> list[Floats]:
+        """Each kind's cost, noise, utility and mean pay, on the peak that is near this effort."""
         effort, facing = self._settled(_as_a_batch(terms), size, near)
-        return np.asarray(self._each(valued, facing, effort)[2][0])
+        return [figure[0] for figure in self._each(valued, facing, effort)]
 
     def best_replies(self, terms: Terms, size: int) -> Floats:
         """Each kind's effort, near enough to mark its highest peak."""

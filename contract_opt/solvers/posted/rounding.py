@@ -39,7 +39,7 @@ def as_the_error_allows(players: Players, terms: Terms, known: Known, runs: Runs
     spare = (
         game.estimator.total_for(error, size) - noise[pattern.count > 0] @ pattern.count[pattern.count > 0]
     )
-    gain = players.utility_at(terms, size, quietest) - players.utility_at(terms, size, noisiest)
+    gain = players.figures_at(terms, size, quietest)[2] - players.figures_at(terms, size, noisiest)[2]
     near, count = quietest.copy(), pattern.count
     for kind in undecided[np.argsort(gain[undecided])]:
         jump = slack_noise[kind] - noise[kind]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contract_opt.arrays import Flags, Indices
+from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.bounds.posted.offers import Offers
 from contract_opt.bounds.posted.slopes import LIMIT_SLACK, Interval, PostedSlopes
 from contract_opt.engine import watch
@@ -22,6 +22,7 @@ from contract_opt.engine.tree import Relaxed, Structure, branch_and_bound
 _STEEPEST = 1e250  # and its inverse is the gentlest slope: beyond them, fines overflow or vanish
 _STRIDE = 100.0  # the factor by which a cut moves into an interval that reaches zero or infinity
 _NODES_TO_FIND_ONE = 400  # enough for those strides to reach either extreme, and then to halve
+_FEW_PANELS = 4  # while more could be best, halving rules them out faster than their roots would
 _PAST_THE_LIMIT = 20 * LIMIT_SLACK  # a cut lies this far past the limit, so that one part is empty
 
 
@@ -32,6 +33,7 @@ class _Ends:
     low: Offers
     high: Offers
     panel: int  # of least bound
+    bounds: Floats  # of each panel
     limit_slope: float | None = None  # where that panel just passes the goal's limit, once it is found
 
 
@@ -74,11 +76,13 @@ class SlopeSearch(Structure[Interval, _Ends]):
         low, high = (self._latest.get(slope) or self._kept(self.market.at(slope)) for slope in region)
         self._latest = {region[1]: high}
         bounds = self.relaxation.bounds(low, high)
-        return Relaxed(float(bounds.min()), (), _Ends(low, high, int(bounds.argmin())))
+        return Relaxed(float(bounds.min()), (), _Ends(low, high, int(bounds.argmin()), bounds))
 
     def repair(self, region: Interval, relaxed: Relaxed[_Ends]) -> None:
         """If the most promising panel passes the limit within the interval, finds where."""
         ends = relaxed.solution
+        if np.count_nonzero(ends.bounds < self.cutoff) > _FEW_PANELS:
+            return
         panel = np.array([ends.panel])
         is_low_within, is_high_within = (self._is_within(end[panel])[0] for end in (ends.low, ends.high))
         if region == self.relaxation.whole() and self._goal.spends:
@@ -112,7 +116,7 @@ class SlopeSearch(Structure[Interval, _Ends]):
 
         def overshoot(log_slope: float, _: Flags) -> float:
             offers = self._kept(self.market.offers(panel, np.exp([log_slope])))
-            return direction * self._limit.excess(self._goal.ordered(offers.pay, offers.error)[1][0])
+            return direction * self._limit.excess(self._ordered(offers)[1][0])
 
         least, most = np.log(np.clip(region, 1 / _STEEPEST, _STEEPEST))
         # Where efforts jump there may be no root, and no offer near the jump is valid anyway.
@@ -135,11 +139,15 @@ class SlopeSearch(Structure[Interval, _Ends]):
         """The same offers. The best that is valid becomes the incumbent, if it beats it."""
         is_valid = self._is_within(offers) & ~offers.tied & ~offers.joins
         is_valid &= (offers.error < np.inf) & (offers.pay < np.inf)
-        objective = np.where(is_valid, self._goal.ordered(offers.pay, offers.error)[0], np.inf)
+        objective = np.where(is_valid, self._ordered(offers)[0], np.inf)
         if objective.min() < self.objective:
             self.objective, self.best = float(objective.min()), offers[[objective.argmin()]]
         return offers
 
     def _is_within(self, offers: Offers) -> Flags:
         """Whether each offer keeps to the goal's limit."""
-        return self._goal.ordered(offers.pay, offers.error)[1] <= self._goal.limit * (1 + LIMIT_SLACK)
+        return self._ordered(offers)[1] <= self._goal.limit * (1 + LIMIT_SLACK)
+
+    def _ordered(self, offers: Offers) -> tuple[Floats, Floats]:
+        """The objective, and what is limited. At a steep slope rounding could take pay below the cost."""
+        return self._goal.ordered(np.maximum(offers.pay, offers.cost), offers.error)
