@@ -13,7 +13,6 @@ from contract_opt.bounds.first_best.relaxation import Separable
 from contract_opt.bounds.levels.listing import ListedLevels
 from contract_opt.bounds.levels.relaxation import Levels
 from contract_opt.bounds.menu.relaxation import MenuForTwo, MenuRelaxation
-from contract_opt.bounds.posted.bound import Posted
 from contract_opt.bounds.posted.boxes import PostedBoxes
 from contract_opt.bounds.posted.slopes import PostedSlopes
 from contract_opt.bounds.regression.as_an_average import on_the_stand_in
@@ -72,7 +71,6 @@ def best_bound(game: Game, evidence: Evidence, ceiling: float, replayed: Replaye
 # LEGACY, until every structure hands over proofs.
 RELAXATIONS: dict[str, tuple[type[Relaxation], ...]] = {
     "uncertain": (Robust, RobustCoupled),
-    "posted": (Posted,),
     "levels": (FirstBest,),
     "coupled": (Coupled,),
     "separable": (FirstBest,),

@@ -110,7 +110,9 @@ def certify(
         miss = WorstCase(goal, game.ranges).miss(replay)
     outcome = Outcome(np.inf if faults else reached, least_cost)
     used_a_grid = False
-    if any_size is None and (evidence.proofs or game.structures[0] in ("separable", "coupled", "levels")):
+    if any_size is None and (
+        evidence.proofs or game.structures[0] in ("separable", "coupled", "levels", "posted")
+    ):
         checked = best_bound(game, evidence, outcome.objective, Replayed(replay, least_cost))
         bound, used_a_grid = checked.objective, checked.used_a_grid
     elif any_size is None:  # LEGACY

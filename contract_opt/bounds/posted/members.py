@@ -39,7 +39,8 @@ class Members(ABC):
 
     def joining_factor(self, size: Any) -> Any:
         """What a newcomer's variance is multiplied by, since it makes the panel one larger."""
-        return self.score.share_ratio(own_share(1 / (size + 1)) / own_share(1 / size))
+        ratio: Any = own_share(1 / (size + 1)) / own_share(1 / size)
+        return self.score.share_ratio(ratio)
 
     @abstractmethod
     def peers(

@@ -74,7 +74,7 @@ class BoxSearch(Structure[Box, Floats]):
     @property
     def most_nodes(self) -> int:  # type: ignore[override]
         """Boxes differ in their work, so it is that which is limited."""
-        allowed = _WORK
+        allowed = float(_WORK)
         if self.objective == np.inf:
             allowed *= _PATIENCE_FOR_A_DESIGN
         elif not self._is_close:
@@ -194,7 +194,7 @@ class BoxSearch(Structure[Box, Floats]):
         shape, scale = known.span(SHAPE), middle[:, SCALE]
         variance = _VARIANCES * self._players.typical_variance(middle[:, ERROR], known.best_size)
         boxes = self._form.boxes(Span(scale, scale), shape, np.full(len(scale), np.inf))
-        risk_aversion, point = np.mean(self.relaxation.members.risk_aversion), Span(variance, variance)
+        risk_aversion, point = float(np.mean(self.relaxation.members.risk_aversion)), Span(variance, variance)
         prospect = boxes.prospect(risk_aversion, point)
         least, most = (np.exp(end).sum(axis=0) for end in boxes.log_incentive(0.0, point, prospect))
         on_incentive = (most - least) / np.maximum(most, _FAINT * (scale / variance).sum(axis=0))

@@ -77,7 +77,7 @@ def _least_lead(players: Players) -> float:
 
 def _checked(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Offer | None:
     """The offer with the least base, if it is valid."""
-    play, kinds = players.play(Terms(*(np.array([term]) for term in terms)), pattern), players.members.kinds
+    play, kinds = players.play(terms.as_a_batch(), pattern), players.members.kinds
     base = max(players.game.contract.least_payment, -play.utility.min())
     pay, error, allowed = pattern.size * base + play.paid[0], play.error[0], 1 + EXACT_GAP
     is_an_equilibrium = (
@@ -95,7 +95,7 @@ def _checked(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Offe
         return None
     hired = ~kinds.flagged(kinds.count - pattern.count)
     return Offer(
-        terms._replace(error=error), base, pay, hired, play.effort[0, kinds.of] * hired, (players, pattern)
+        terms.with_error(error), base, pay, hired, play.effort[0, kinds.of] * hired, (players, pattern)
     )
 
 

@@ -14,10 +14,10 @@ import numpy as np
 from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.bounds.posted.members import AverageMembers, FitMembers, Members
 from contract_opt.contracts.kind import Facing
-from contract_opt.contracts.posted.peaks import highest_peaks, nearest_peak, valued
 from contract_opt.curves.curves import Curves
 from contract_opt.curves.population import Kinds, Population
 from contract_opt.engine.tolerances import ROUNDING
+from contract_opt.solvers.posted.peaks import highest_peaks, nearest_peak, valued
 
 NO_RIVAL = 1.0  # the lead of a peak that has no other beside it
 
@@ -37,6 +37,18 @@ class Terms(NamedTuple):
     strength: Any
     shape: Any
     error: Any
+
+    def as_a_batch(self) -> "Terms":
+        """Of one offer."""
+        return Terms(*(np.array([term]) for term in self))
+
+    def with_strength(self, strength: float) -> "Terms":
+        """The same shape and error."""
+        return Terms(strength, self.shape, self.error)
+
+    def with_error(self, error: float) -> "Terms":
+        """The same offer."""
+        return Terms(self.strength, self.shape, error)
 
 
 @dataclass(frozen=True)
@@ -96,7 +108,7 @@ class Players:
 
     def figures_at(self, terms: Terms, size: int, near: Floats) -> list[Floats]:
         """Each kind's cost, noise, utility and mean pay, on the peak that is near this effort."""
-        effort, facing = self._settled(_as_a_batch(terms), size, near)
+        effort, facing = self._settled(terms.as_a_batch(), size, near)
         return [figure[0] for figure in self._each(valued, facing, effort)]
 
     def best_replies(self, terms: Terms, size: int) -> Floats:
@@ -104,7 +116,7 @@ class Players:
         effort = np.minimum(self.members.curves.top, 1.0)
         # Its peers' noise is the total less its own, so a second look corrects the first.
         for _ in range(0 if self.members.first_order_suffices else 2):
-            effort = self._peaks(self._settled(_as_a_batch(terms), size, effort)[1], effort)[0]
+            effort = self._peaks(self._settled(terms.as_a_batch(), size, effort)[1], effort)[0]
         return effort
 
     def pattern_at(
@@ -119,7 +131,7 @@ class Players:
 
         Everyone is on the peak that is `near`, or by default on its highest.
         """
-        kinds, offers = self.members.kinds, _as_a_batch(terms)
+        kinds, offers = self.members.kinds, terms.as_a_batch()
         near = self.best_replies(terms, size) if near is None else near
         effort, facing = self._settled(offers, size, near)
         count = kinds.count
@@ -134,7 +146,7 @@ class Players:
 
     def with_all_rivals(self, terms: Terms, pattern: Pattern) -> Pattern:
         """The same pattern at these terms, after a global look for other peaks."""
-        offers, size = _as_a_batch(terms), pattern.size
+        offers, size = terms.as_a_batch(), pattern.size
         effort, facing = self._settled(offers, size, pattern.effort)
         rivals = on_joining = np.empty((0, effort.size))
         if not self.members.first_order_suffices:
@@ -251,10 +263,6 @@ class Players:
         if isinstance(found, tuple):
             return tuple(figure.reshape(count, kinds) for figure in found)
         return found.reshape(*found.shape[:-1], count, kinds)
-
-
-def _as_a_batch(terms: Terms) -> Terms:
-    return Terms(*(np.array([term]) for term in terms))
 
 
 def _differ(one: Any, other: Any) -> Flags:

@@ -17,7 +17,7 @@ from contract_opt.engine.multiplier import search_multiplier
 from contract_opt.solvers.posted.playing import Pattern, Players, Terms
 
 _SIZES_TRIED = 7  # with recruiting, evenly spaced in logs; the tree finds the rest
-_TOO_MUCH_ROOM = 1e12  # times the whole cost: such a cap stands in for none
+_TOO_MUCH_ROOM = 1e12  # times the whole cost: so large a bonus is no start
 _CROWD, _SAMPLE = 2000, 200  # kinds from which a start is first sought on a sample, and about half its size
 _AMPLE = 1.5  # times the greatest cost
 _EFFORTS = 2.0 ** (np.arange(-40, 25)[:, None] / 8)  # over that at cost, tried for identical sensors

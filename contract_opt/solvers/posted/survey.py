@@ -22,7 +22,7 @@ def surveyed(players: Players, terms: Terms, size: int) -> tuple[Terms, int] | N
     rounds = iter(range(1, _ROUNDS))
 
     def objectives(strengths: Floats) -> Floats:
-        found = [_best_size(players, terms._replace(strength=each), size)[0] for each in strengths.ravel()]
+        found = [_best_size(players, terms.with_strength(each), size)[0] for each in strengths.ravel()]
         return np.reshape(found, strengths.shape)
 
     def is_enough(least: Minima) -> bool:
@@ -34,9 +34,9 @@ def surveyed(players: Players, terms: Terms, size: int) -> tuple[Terms, int] | N
     least = minimise(objectives, grid * (strongest / grid.max()), is_enough)
     if least.value[0] == np.inf:
         return None
-    terms = terms._replace(strength=float(least.point[0]))
+    terms = terms.with_strength(float(least.point[0]))
     _, size, error = _best_size(players, terms, size)
-    return terms._replace(error=error), size
+    return terms.with_error(error), size
 
 
 def _best_size(players: Players, terms: Terms, size: int) -> tuple[float, int, float]:

@@ -23,7 +23,7 @@ from contract_opt.solvers.posted.slopes import SlopeSearch
 from contract_opt.solvers.reach.coupled import CoupledReach, beyond_the_cap, rounded_up
 
 _CAP_MARGINS = 1.0005, 1.01, 1.1, 2.0  # over the least cap that was found: the first that works is named
-_NO_CAP = 1e100  # stands in for none, since a bonus must have one
+_WIDER = 2.0 ** (2 ** np.arange(9))  # the factors by which a cap is raised until some offer meets the goal
 
 
 class _Least(NamedTuple):
@@ -67,7 +67,9 @@ class PostedReach(CoupledReach):
         def offer_under(cap: float, aim: Aim | None = None) -> Incumbent:
             return Incumbent(members_of(replace(game, contract=game.contract.capped_at(cap))), aim)
 
-        least = offer_under(_NO_CAP, Aim("cap", most_error=game.goal.limit)).objective
+        least_cap = Aim("cap", most_error=game.goal.limit)
+        found = (offer_under(game.contract.most_payment * factor, least_cap).objective for factor in _WIDER)
+        least = next((cap for cap in found if cap < np.inf), np.inf)
         caps = (rounded_up(least * margin) for margin in _CAP_MARGINS if least < np.inf)
         return next((cap for cap in caps if offer_under(cap).best), np.inf)
 

@@ -6,7 +6,7 @@ follows the peaks, and requires that the right one stays the highest.
 
 import numpy as np
 
-from contract_opt.arrays import TINY, Floats
+from contract_opt.arrays import TINY, Flags, Floats
 from contract_opt.contracts.kind import Facing
 from contract_opt.contracts.replies import Curved, NeededStrength
 from contract_opt.curves.curves import Curves
@@ -48,7 +48,7 @@ def _around_the_peak(
     """Strides uphill until utility turns, or the efforts end."""
     function = needed.function()
 
-    def rises(effort: Floats) -> Floats:
+    def rises(effort: Floats) -> Flags:
         return function(np.maximum(effort, TINY))[0] < offered
 
     upward = rises(start)
