@@ -18,7 +18,7 @@ EFFORTS = np.r_[0, np.geomspace(1e-4, 1, 400)][:, None]  # shares of the greates
 
 @dataclass
 class Equilibrium:
-    """`keywords` describe a problem without its goal. `strength` and `shape` are on the leave-out distance."""
+    """`keywords` are a problem's but for its goal. `strength` and `shape` act on the leave-out distance."""
 
     sensors: co.Sensors
     keywords: dict

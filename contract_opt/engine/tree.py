@@ -57,6 +57,12 @@ class Structure(ABC, Generic[RegionT, SolutionT]):
     def cut(self, region: RegionT, relaxed: Relaxed[SolutionT]) -> Cut | None:
         """Where to split the region. None if no split would raise its bound."""
 
+    def has_work_left(self, visited: int) -> bool:
+        """After so many nodes. Override it to count work in another way."""
+        if self.objective == np.inf and visited < self.most_nodes_to_find_one:
+            return True
+        return visited < self.most_nodes
+
     @property
     def cutoff(self) -> float:
         """A region whose bound reaches this is pruned."""
@@ -128,10 +134,7 @@ class _Tree(Generic[RegionT, SolutionT]):
         return nodes
 
     def has_work_left(self) -> bool:
-        structure = self._structure
-        if structure.objective == np.inf and self._visited < structure.most_nodes_to_find_one:
-            return True
-        return self._visited < structure.most_nodes
+        return self._structure.has_work_left(self._visited)
 
     def branch(self, nodes: list[_Node[RegionT, SolutionT]]) -> None:
         """Splits each node that is still open, and relaxes the parts."""

@@ -9,7 +9,7 @@ from sabotage import assert_proofs_are_checked, certificate_with
 import contract_opt as co
 from contract_opt.arrays import quiet
 from contract_opt.bounds.posted.boxes import PostedBoxes
-from contract_opt.bounds.posted.narrowing import ERROR, SCALE, SHAPE, SIZE
+from contract_opt.bounds.posted.known import ERROR, SCALE, SHAPE, SIZE
 from contract_opt.design.result import evidence_of
 from contract_opt.problem.problem import game_of
 

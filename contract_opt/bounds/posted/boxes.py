@@ -15,8 +15,9 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.posted.efforts import Runs
+from contract_opt.bounds.posted.known import BASE, SCALE, SIZE, Known
 from contract_opt.bounds.posted.members import Members, members_of
-from contract_opt.bounds.posted.narrowing import BASE, SCALE, SIZE, Known, Narrowing
+from contract_opt.bounds.posted.narrowing import Narrowing
 from contract_opt.bounds.relaxation import GameRelaxation
 from contract_opt.contracts.bonus.kind import BonusContract
 from contract_opt.contracts.quadratic import QuadraticContract

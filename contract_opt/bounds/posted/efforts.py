@@ -189,6 +189,10 @@ class Cells:
         least, most = (end.ravel()[self.slot] for end in allowed)
         self.kept &= ~((self.noise[:-1] < least) | (self.noise[1:] > most))
 
+    def keep_those_who_stay(self, most_base: Floats) -> None:
+        """Drops the cells in which a member would lose, even at the greatest base of its box."""
+        self.kept &= ~(self.most_utility + most_base[self.box] < 0)
+
     def least(self, values: Floats) -> Floats:
         """[box, kind]: the least of the kept cells' values; infinite if there is none."""
         return self._by_slot(np.minimum, np.where(self.kept, values, np.inf).min(axis=0), np.inf)

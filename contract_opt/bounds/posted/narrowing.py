@@ -1,58 +1,26 @@
 """One step of narrowing: from what is known of a box's parent, to what is known of the box and its bound.
 
 The offers of the box confine each effort (`efforts`). The efforts confine the utilities, and so the base and
-the panel (`panels`). Sums over the panel then confine the pay and the error, and the error in turn confines
-what each sensor is judged against. See "Boxes of offers" in docs/theory/offers.md.
+the panel (`panels`). Sums over the panel then confine the pay and the error (`sums`), and the error in turn
+confines what each sensor is judged against. See "Boxes of offers" in docs/theory/offers.md.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
 from contract_opt.bounds.posted.efforts import Cells, Runs
+from contract_opt.bounds.posted.known import ALL_BUT_ONE, BASE, ERROR, SCALE, SHAPE, SIZE, TOTAL, Known
 from contract_opt.bounds.posted.members import AverageMembers, Members
 from contract_opt.bounds.posted.panels import Everyone, Panels, Volunteers
 from contract_opt.bounds.posted.slopes import LIMIT_SLACK
+from contract_opt.bounds.posted.sums import Sums
 from contract_opt.contracts.posted.form import Span, TermBoxes
 
-# The rows of a box's limits.
-SCALE, SHAPE, ERROR, SIZE, BASE = range(5)
-TOTAL = 5  # the members' sums of the two ends of their noise
-ALL_BUT_ONE = 6  # the same for a panel one smaller, which bounds the peers of a sensor who may stay out
-
-_MULTIPLIER_RANGE = 1e4  # around pay over noise; further out, the Lagrangian's rounding would matter
-_JOINING_POWERS = np.array([0.0, 0.5, 1.0])[
-    :, None, None
-]  # a newcomer's extra effort, as a power of its extra fine
-
-
-@dataclass(frozen=True)
-class Known:
-    """What is true of every valid design in a box, or in several along a first axis."""
-
-    limits: Floats  # [row, end]
-    noise: Floats  # [end, kind], of a member
-    trial: Floats  # [kind]: a good effort, with which others are compared
-    alike: Flags  # [kind]: its members are all equally noisy
-    must: Flags  # [sensor], with recruiting: who is surely a member
-    may: Flags
-    bound: Floats  # on the objective; infinite if there is no such design
-    best_size: Floats  # that of least bound
-
-    @classmethod
-    def stacked(cls, each: Sequence["Known"]) -> "Known":
-        """Several boxes as one batch."""
-        return cls(*(np.array([getattr(known, field.name) for known in each]) for field in fields(cls)))
-
-    def each(self) -> list["Known"]:
-        """The inverse of `stacked`."""
-        return [Known(*row) for row in zip(*vars(self).values(), strict=True)]
-
-    def span(self, row: int) -> Span:
-        """One row of the limits."""
-        return Span(self.limits[..., row, 0], self.limits[..., row, 1])
+# A newcomer's variance counts for more than a member's. Its effort is tried at these powers of that factor.
+_JOINING_POWERS = np.array([0.0, 0.5, 1.0])[:, None, None]
 
 
 class Narrowing:
@@ -62,11 +30,10 @@ class Narrowing:
         self.members, self.game, self.ceiling = members, members.game, ceiling
         self.form = self.game.contract.posted_form(reference)
         most_pay, most_error = self.game.goal.ordered(ceiling, self.game.goal.limit)  # a swap undoes itself
-        self.most_pay = most_pay + LIMIT_SLACK * abs(most_pay)
+        self.most_pay, self._most_error = _with_slack(most_pay), _with_slack(most_error)
         # On curves that are not convex, tailored pay takes a global search at every effort.
         is_quick = self.game.pool.envelope is None and not self.game.contract.pays_cost
         self._has_tailored_bound = members.curves.n == 1 and is_quick
-        self._most_error = most_error * (1 + LIMIT_SLACK)
 
     def at_the_root(self) -> tuple[Known, Runs]:
         """No member's cost exceeds its pay, and so the cap or the whole budget."""
@@ -84,53 +51,50 @@ class Narrowing:
 
     def narrowed(self, given: Known, runs: Runs) -> tuple[Known, Runs]:
         """For a batch of boxes."""
-        members, cap = self.members, self.game.contract.most_payment
-        room = np.fmin(cap - given.span(BASE).low, np.inf)
-        terms = self.form.boxes(given.span(SCALE), given.span(SHAPE), room)
-        most_base = np.fmin(
-            given.span(BASE).high, cap * (1 + np.sign(cap) * LIMIT_SLACK) - terms.strength.low
-        )
+        cap, base = self.game.contract.most_payment, given.span(BASE)
+        terms = self.form.boxes(given.span(SCALE), given.span(SHAPE), room=np.fmin(cap - base.low, np.inf))
+        base = Span(base.low, np.fmin(base.high, _with_slack(cap) - terms.strength.low))
+
+        # Step 1: the efforts.
         allowed = self._allowed_noise(given)
-
-        cells = Cells(members, runs, terms, (given.span(ERROR), given.span(SIZE), allowed))
-        trial = given.trial
-        if self.game.recruit or not members.first_order_suffices:
-            trial = cells.best_nodes(trial)
-        if not members.first_order_suffices:
-            trial = cells.drop_beaten(np.array([trial, given.trial, np.zeros_like(trial)]))
+        cells = Cells(self.members, runs, terms, (given.span(ERROR), given.span(SIZE), allowed))
+        known = replace(given, trial=self._compare_efforts(cells, given.trial))
         cells.keep_noise_within(allowed)
-        cells.kept &= ~(cells.most_utility + (most_base + LIMIT_SLACK * np.abs(most_base))[cells.box] < 0)
+        cells.keep_those_who_stay(_with_slack(base.high))
+        known = replace(known, alike=given.alike | cells.twins_work_alike(terms))
+        least_pay = np.fmax(cells.least_burden(), self._pay_if_all_alike(known, cells))
+        noise = _within(Span(cells.least(cells.noise[1:]), cells.most(cells.noise[:-1])), allowed)
 
-        alike = given.alike | cells.twins_work_alike(terms)
-        burden = cells.least_burden()
-        if self._has_tailored_bound and alike.any():
-            burden = np.fmax(burden, self._pay_if_all_alike(given, cells, alike[:, 0]))
-        most_utility, base = cells.most(cells.most_utility), Span(given.span(BASE).low, most_base)
-        panels: Panels = Everyone(members.kinds, most_utility, base)
-        must, may = given.must, given.may
+        # Steps 2 and 3: the base and the panel.
+        most_utility = cells.most(cells.most_utility)
+        panels: Panels = Everyone(self.members.kinds, most_utility, base)
         if self.game.recruit:
-            utility = Span(self._least_on_joining(given, terms, trial), most_utility)
-            panels = Volunteers(members.kinds, utility, base, given.span(SIZE), (must, may))
-            must, may = panels.must, panels.may
+            utility = Span(self._least_on_joining(known, terms), most_utility)
+            panels = Volunteers(self.members.kinds, utility, base, given.span(SIZE), (given.must, given.may))
+            known = replace(known, must=panels.must, may=panels.may)
 
-        if self.form.has_shape:  # a bonus that is all but certain is flat pay, and must cover the dearest
+        # Step 4: the pay and the error.
+        least_pay = np.fmax(least_pay, panels.base.low[cells.box] + cells.least_paid)
+        if self.form.has_shape:  # the base and the whole bonus must cover the dearest member's cost
             dearest = panels.least_greatest(cells.least(cells.cost[:-1]))
-            burden = np.fmax(burden, dearest[cells.box] - cells.most_shortfall())
-
-        noise = Span(
-            np.fmax(cells.least(cells.noise[1:]), allowed.low),
-            np.fmin(cells.most(cells.noise[:-1]), allowed.high),
-        )
-        limits = given.limits.copy()
-        limits[:, SCALE, 1], limits[:, BASE, 0], limits[:, BASE, 1] = terms.scale.high, *panels.base
-        bound, best_size = self._sum_up(cells, panels, noise, burden, limits)
-        if self.game.recruit and self.game.contract.pays_cost:
-            is_too_steep = terms.least_difference(self._least_spread(noise, given)) > self.most_pay
-            bound = np.where(is_too_steep, np.inf, bound)
-        known = Known(
-            limits, np.stack(noise, axis=1), trial, alike, must, may, np.fmax(bound, given.bound), best_size
-        )
+            least_pay = np.fmax(least_pay, dearest[cells.box] - cells.most_shortfall())
+        sums = Sums(cells, panels, noise, least_pay, given.span(ERROR), self.most_pay)
+        limits, bounds = given.limits.copy(), sums.bounds()
+        limits[:, SCALE, 1] = terms.scale.high
+        sums.narrow(limits)
+        is_empty = (terms.scale.low > terms.scale.high) | self._is_too_steep(given, terms, noise)
+        bound = np.where(is_empty, np.inf, np.fmax(bounds.min(axis=1), given.bound))
+        best_size = panels.sizes[bounds.argmin(axis=1)]
+        known = replace(known, limits=limits, noise=np.stack(noise, axis=1), bound=bound, best_size=best_size)
         return known, cells.runs_left()
+
+    def _compare_efforts(self, cells: Cells, trial: Floats) -> Floats:
+        """Drops the stationary efforts that are not the best, and returns the next trial efforts."""
+        if not self.members.first_order_suffices:
+            return cells.drop_beaten(np.array([cells.best_nodes(trial), trial, np.zeros_like(trial)]))
+        if self.game.recruit:  # only newcomers then need a trial effort
+            return cells.best_nodes(trial)
+        return trial
 
     def _allowed_noise(self, given: Known) -> Span:
         """[box, kind]: a member's noise and the others' must add up to a total that the box allows."""
@@ -157,11 +121,14 @@ class Narrowing:
             allowed = _within(allowed, mean, where=given.alike)
         return allowed
 
-    def _pay_if_all_alike(self, given: Known, cells: Cells, alike: Flags) -> Floats:
+    def _pay_if_all_alike(self, given: Known, cells: Cells) -> Floats | float:
         """[cell, run]. Identical members who work alike could as well have one tailored contract.
 
         Its pay is known exactly, whatever the box's terms. Cells in which it is too much are dropped.
         """
+        alike = given.alike[:, 0]
+        if not (self._has_tailored_bound and alike.any()):
+            return -np.inf
         assert isinstance(self.members, AverageMembers)
         fewest, most = given.span(SIZE)
         pay = cells.least_tailored_pay(self.members.peer_share(most) * (most - 1))
@@ -169,23 +136,33 @@ class Narrowing:
         cells.kept &= ~(fewest[cells.box] * pay > self.most_pay)
         return pay
 
+    def _is_too_steep(self, given: Known, terms: TermBoxes, noise: Span) -> Flags | bool:
+        """[box]: whether the quietest member's rent alone, over the noisiest's, is more than all the pay.
+
+        It is for fines without risk among many panels, which nothing else keeps from being endless.
+        """
+        if not (self.game.recruit and self.game.contract.pays_cost):
+            return False
+        return terms.least_difference(self._least_spread(noise, given)) > self.most_pay
+
     def _least_spread(self, noise: Span, given: Known) -> Floats:
-        """[box]: how far apart the variances of two members must be. This rules out endless fines."""
+        """[box]: how far apart the variances of two members must be."""
         assert isinstance(self.members, AverageMembers)
         members, fewest = self.members, given.span(SIZE).low.astype(np.intp)
         least, most = (members.score.own_noise(end)[:, members.kinds.of] for end in noise)
         could_be_members = least <= most
-        doubt = np.where(could_be_members, most - least, 0.0).max(axis=1)
+        widest = np.where(could_be_members, most - least, 0.0).max(axis=1)
         in_order = np.sort(np.where(could_be_members, least, np.inf), axis=1)
         spreads = [
             np.fmin.reduce(row[size - 1 :] - row[: len(row) - size + 1])
             for row, size in zip(in_order, fewest, strict=True)
         ]
-        return (np.array(spreads) - doubt) * (1 - members.peer_share(fewest))
+        return (np.array(spreads) - widest) * (1 - members.peer_share(fewest))
 
-    def _least_on_joining(self, given: Known, terms: TermBoxes, trial: Floats) -> Floats:
+    def _least_on_joining(self, given: Known, terms: TermBoxes) -> Floats:
         """[box, kind]: a newcomer can do as well as any effort does. Its peers are the whole panel."""
         members, sizes, errors = self.members, given.span(SIZE), given.span(ERROR)
+        trial = given.trial
         factor = Span(*(np.broadcast_to(members.joining_factor(size), size.shape) for size in sizes[::-1]))
         each_kind = terms.take(np.arange(len(trial))[:, None])
 
@@ -203,44 +180,10 @@ class Narrowing:
             return best
         return np.maximum(best, utility(np.zeros_like(trial)))
 
-    def _sum_up(
-        self, cells: Cells, panels: Panels, noise: Span, burden: Floats, limits: Floats
-    ) -> tuple[Floats, Floats]:
-        """Each box's bound and its best size. Narrows the limits on the error and the size, in place."""
-        estimator, weight, sizes = self.game.estimator, self.members.weight, panels.sizes
-        totals = Span(panels.least_sums(weight * noise.low), -panels.least_sums(-weight * noise.high))
-        most_error = np.fmin(
-            limits[:, ERROR, 1:], estimator.own_error(totals.high, sizes) * (1 + LIMIT_SLACK)
-        )
 
-        # The Lagrangian denies a member the pay of idling together with the noise of work.
-        cell_pay = np.fmax(panels.base.low[cells.box] + cells.least_paid, burden)
-        cell_noise = cells.noise[1:] * np.broadcast_to(weight, cells.shape[1])[cells.kind]
-        least_pay = cells.least(cell_pay)
-        least_paid = panels.least_sums(cells.least(cells.least_paid))
-        multiplier = _chord(
-            Span(least_pay, cells.most(cell_pay)), Span(weight * noise.low, cells.most(cell_noise))
-        )
-        value = panels.least_sums(cells.least(cell_pay + multiplier[cells.box] * cell_noise))
-        multiplier = multiplier[:, None]
-        pay = np.fmax(
-            panels.least_sums(least_pay), value - multiplier * estimator.total_for(most_error, sizes)
-        )
-        least_total = np.fmax(totals.low, (value - self.most_pay) / multiplier)
-        least_error = np.fmax(limits[:, ERROR, :1], estimator.own_error(least_total, sizes))
-
-        possible = panels.possible & ~(least_error > most_error) & ~(pay > self.most_pay)
-        possible &= limits[:, SCALE, :1] <= limits[:, SCALE, 1:]
-        spans = {ERROR: Span(least_error, most_error), SIZE: Span(sizes, sizes), TOTAL: totals}
-        if self.game.recruit:
-            spans[ALL_BUT_ONE] = Span(*(np.roll(total, 1, axis=1) for total in totals))
-        for row, span in spans.items():
-            limits[:, row, 0] = np.where(possible, span.low, np.inf).min(axis=1)
-            limits[:, row, 1] = np.where(possible, span.high, -np.inf).max(axis=1)
-        affordable_base = np.where(possible, (self.most_pay - least_paid) / sizes, -np.inf).max(axis=1)
-        limits[:, BASE, 1] = np.fmin(limits[:, BASE, 1], affordable_base)
-        bounds = np.where(possible, np.fmax(self.game.goal.ordered(pay, least_error)[0], -np.inf), np.inf)
-        return bounds.min(axis=1), sizes[bounds.argmin(axis=1)]
+def _with_slack(limit: Any) -> Any:
+    """A little above a limit, so that rounding cannot shut out a design that just meets it."""
+    return limit + LIMIT_SLACK * np.abs(limit)
 
 
 def _within(span: Span, limits: Span, where: Flags | bool = True) -> Span:
@@ -249,19 +192,3 @@ def _within(span: Span, limits: Span, where: Flags | bool = True) -> Span:
         np.where(where, np.fmax(span.low, limits.low), span.low),
         np.where(where, np.fmin(span.high, limits.high), span.high),
     )
-
-
-def _chord(pay: Span, noise: Span) -> Floats:
-    """A multiplier for each box: what all kinds' dearest cells add in pay, for the noise that they remove.
-
-    Any multiplier gives a bound. This one is the best if all sensors have the same two choices.
-    """
-    counts = np.isfinite(pay.high - pay.low) & np.isfinite(noise.high - noise.low)
-
-    def ratio(money: Floats, variance: Floats) -> Floats:
-        return np.where(counts, money, 0.0).sum(axis=1) / np.where(counts, variance, 0.0).sum(axis=1)
-
-    typical = ratio(pay.high, noise.high)
-    typical = np.where((typical > 0) & (typical < np.inf), typical, 1.0)
-    chord = ratio(pay.high - pay.low, np.maximum(noise.high - noise.low, 0.0))
-    return np.fmin(np.fmax(chord, typical / _MULTIPLIER_RANGE), typical * _MULTIPLIER_RANGE)

@@ -6,6 +6,7 @@ are for every batch. See "Boxes of offers" in docs/theory/offers.md.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _NARROWEST = 1e-9  # a box's width in log τ², below which a chord's slope woul
 
 
 class BonusForm(PostedForm):
+    """A bonus for a hit, whose chance the batch gives."""
+
     has_shape = True
 
     def __init__(self, reference: float, batch: Batch) -> None:
@@ -27,7 +30,7 @@ class BonusForm(PostedForm):
             1 / np.sqrt(2 * batch.shape), 1.0
         )  # a batch's mean square is that much steadier
 
-    def strength(self, scale: Floats, shape: Floats) -> Floats:
+    def strength(self, scale: Any, shape: Any) -> Any:
         return scale / self._chance(shape)
 
     def with_incentive(self, incentive: float, strength: float, wide: bool) -> tuple[float, float]:
@@ -80,6 +83,8 @@ class BonusForm(PostedForm):
 
 @dataclass(frozen=True)
 class BonusBoxes(TermBoxes):
+    """Pay is bounded by corners of a box, and the incentive by a strip along its length."""
+
     batch: Batch
     reference: float
     shape: Span

@@ -1,6 +1,7 @@
 """Posted quadratic contracts. The scale is the mean fine at the reference, and there is no shape."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from contract_opt.contracts.posted.form import PostedForm, Prospect, Span, TermB
 
 
 class FineForm(PostedForm):
+    """A fine in proportion to the squared distance."""
+
     has_shape = False
 
-    def strength(self, scale: Floats, shape: Floats) -> Floats:
+    def strength(self, scale: Any, shape: Any) -> Any:
         return scale / self.reference
 
     def with_incentive(self, incentive: float, strength: float, wide: bool) -> tuple[float, float]:

@@ -89,8 +89,12 @@ class PostedForm(ABC):
         self.reference = reference
 
     @abstractmethod
-    def strength(self, scale: Floats, shape: Floats) -> Floats:
+    def strength(self, scale: Any, shape: Any) -> Any:
         """The slope of the fine, or the size of the bonus."""
+
+    def scale(self, strength: Any, shape: Any) -> Any:
+        """The inverse of `strength`."""
+        return strength / self.strength(np.float64(1.0), shape)
 
     @abstractmethod
     def with_incentive(self, incentive: float, strength: float, wide: bool) -> tuple[float, float]:

@@ -115,7 +115,7 @@ class _Program:
     def __init__(self, players: Players, aim: Aim, start: Terms, pattern: Pattern) -> None:
         self._players, self._aim, self._start, self._pattern = players, aim, start, pattern
         self._form = players.game.contract.posted_form(players.typical_variance(start.error, pattern.size))
-        self._scale = start.strength / self._form.strength(np.ones(1), start.shape)[0]
+        self._scale = self._form.scale(start.strength, start.shape)
         self._variables = [_SCALE, _SHAPE, _ERROR] if self._form.has_shape else [_SCALE, _ERROR]
         self._floor = players.game.contract.least_payment
         self._latest: tuple[bytes, Any] = b"", None

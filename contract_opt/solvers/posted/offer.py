@@ -13,6 +13,8 @@ from contract_opt.solvers.posted.playing import Pattern, Players, Terms
 
 @dataclass(frozen=True)
 class Offer:
+    """Its terms hold the error that it brings about."""
+
     terms: Terms
     base: float
     pay: float  # summed over the members

@@ -10,7 +10,7 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.posted.efforts import Runs
-from contract_opt.bounds.posted.narrowing import ERROR, Known
+from contract_opt.bounds.posted.known import ERROR, Known
 from contract_opt.solvers.posted.playing import Pattern, Players, Terms
 
 _SLACK = 0.05  # of one sensor's jump in noise, which a change in the terms can make up for

@@ -37,6 +37,8 @@ class _AtCost:
 
 @dataclass(frozen=True)
 class Start:
+    """`price` is that of accuracy, if the goal were met at cost."""
+
     terms: Terms
     pattern: Pattern
     price: float
@@ -128,9 +130,7 @@ def _starts_at(players: Players, choice: _AtCost) -> Iterator[Start]:
         strengths.append(room)
     for wanted in strengths:
         scale, shape = form.with_incentive(incentive, wanted, wide=can_be_tempted)
-        terms = Terms(
-            min(form.strength(np.array([scale]), np.array([shape]))[0], kind.strongest), shape, error
-        )
+        terms = Terms(min(form.strength(scale, shape), kind.strongest), shape, error)
         yield Start(terms, players.pattern_at(terms, size, near=choice.effort), choice.multiplier)
 
 
