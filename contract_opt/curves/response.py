@@ -49,7 +49,7 @@ def respond(
     The price must rise on that piece. The search begins at `start`.
     """
     below, above = np.maximum(low, TINY), np.maximum(high, TINY)
-    [(at_low, at_high)] = curves.function(measure.log_price)(np.array([below, above]))
+    at_low, at_high = curves.function(measure.log_price)(np.array([below, above]))[0]
     stays_low = (at_low >= log_slope) | ~(low < high) | (log_slope == -np.inf)
     goes_high = (at_high <= log_slope) | (log_slope == np.inf)
     effort = _within(start, below, above)
