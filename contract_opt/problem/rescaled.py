@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contract_opt.arrays import Floats, Indices
+from contract_opt.arrays import Floats
 from contract_opt.estimators.average import Average
 from contract_opt.estimators.regression.least_squares import Regression
 from contract_opt.problem.game import Game, Peers
@@ -13,18 +13,15 @@ _NEXT_TO_NOTHING = (
 )
 
 
-def rescaled_game(game: Game, shares: Floats, peer_variance: Floats, rows: Indices | None = None) -> Game:
-    """The same goal and contract, for a plain average whose own error is Σ shares·noise over these rows.
+def rescaled_game(game: Game, shares: Floats, peer_variance: Floats) -> Game:
+    """The same goal and contract, for a plain average whose own error is Σ shares·noise.
 
     Each sensor's peer variance is held as given. Its multiplier is n² times less than one per unit of error.
     """
-    taken = slice(None) if rows is None else rows
-    shares = shares[taken]
     factors = len(shares) ** 2 * np.maximum(shares, _NEXT_TO_NOTHING * shares.max())
-    curves = game.pool.curves if rows is None else game.pool.curves.take(rows)
-    estimator = Average(DerivedPool(game.pool, curves.rescaled(factors), rows))
+    estimator = Average(DerivedPool(game.pool, game.pool.curves.rescaled(factors)))
     goal = type(game.goal)(estimator, game.goal.target, game.goal.shared_variance)
-    peers = Peers(factors * peer_variance[taken])
+    peers = Peers(factors * peer_variance)
     return Game(estimator, game.contract, goal, (), False, "tailored", game.options, peers=peers)
 
 

@@ -21,20 +21,25 @@ def limits_for(game: Game, ceiling: float) -> tuple[float, float]:
     return ceiling, float(game.goal.limit)
 
 
+def most_pay_of_each(game: Game, most_pay: float) -> Floats:
+    """What the others' fees leave of the most pay, and at most the cap."""
+    fees = game.pool.curves.map(game.contract.idle_pay)
+    of_the_others = fees.sum() - fees
+    if game.recruit:
+        cheapest = np.sort(fees)[: fewest_sites(game) - 1]
+        of_the_others = np.full(len(fees), np.maximum(cheapest, 0).sum() + np.minimum(fees, 0).sum())
+    return np.fmin(most_pay - of_the_others + OVERSPEND * abs(most_pay), game.contract.most_payment)
+
+
 def most_efforts(game: Game, most_pay: float) -> Floats:
-    """No sensor is asked for more: it would cost what the others' fees leave, or exceed the cap."""
+    """No sensor is asked for more, since it would cost too much or need too steep an incentive."""
     curves, contract = game.pool.curves, game.contract
     top = curves.top
-    if contract.most_payment < np.inf or (most_pay == np.inf and not contract.pays_cost):
+    if contract.most_payment < np.inf:
         top = curves.map(contract.most_effort)
     if most_pay == np.inf:
         return top
-    fees = curves.map(contract.idle_pay)
-    of_the_others = fees.sum() - fees
-    if game.recruit:
-        of_the_others = np.maximum(np.sort(fees)[: fewest_sites(game) - 1], 0).sum() + fees[fees < 0].sum()
-    left = most_pay - of_the_others + OVERSPEND * abs(most_pay)
-    return np.minimum(top, curves.map(affordable, np.broadcast_to(left, curves.n)))
+    return np.minimum(top, curves.map(affordable, most_pay_of_each(game, most_pay)))
 
 
 def pieces_of(game: Game) -> Floats:

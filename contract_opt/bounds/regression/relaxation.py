@@ -11,7 +11,7 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.regression.at_cost import best_at_cost
-from contract_opt.bounds.regression.efforts import limits_for, most_efforts
+from contract_opt.bounds.regression.efforts import limits_for, most_efforts, most_pay_of_each
 from contract_opt.bounds.regression.peers import PeerRange
 from contract_opt.bounds.regression.prices import Prices
 from contract_opt.bounds.regression.regions import (
@@ -149,8 +149,9 @@ class _Lagrangian:
         """The bound of one region, where pay rises with the peer variance."""
         game, curves, region = self.game, self.game.pool.curves, self.regions[row]
         multiplier = float(self.prices.of_imprecision[row])
-        peers = PeerRange.within(game, region[None], self.top, limits_for(game, ceiling)[1])
-        if (terms := self._terms(row, peers)) is None:
+        most_pay, most_error = limits_for(game, ceiling)
+        peers = PeerRange.within(game, region[None], self.top, most_error)
+        if (terms := self._terms(row, peers, most_pay)) is None:
             return -np.inf
         idle_pay = curves.map(game.contract.idle_pay)
         can_idle = (region.low == 0) & (idle_pay <= game.contract.most_payment)
@@ -169,7 +170,7 @@ class _Lagrangian:
             return max(bound, bound_to(accuracy))
         return bound
 
-    def _terms(self, row: int, peers: PeerRange) -> Terms | None:
+    def _terms(self, row: int, peers: PeerRange, most_pay: float) -> Terms | None:
         """None if the prices make no sense."""
         region, measure, of_peers = self.regions[row], self.tangents.measure, self.prices.of_peers[row]
         price, worth = self._price[row], self.tangents.peer_prices(self.prices.of_peers)[row]
@@ -177,14 +178,17 @@ class _Lagrangian:
             return None
         per_noise, per_precision = (price, worth) if measure is NOISE else (0 * price, price + worth)
         high = np.where(region.may, np.minimum(region.high, self.top), 0.0)
-        ranges = region.low, high, peers.least[0], peers.most[0]
+        ranges = region.low, high, peers.least[0], peers.most[0], most_pay_of_each(self.game, most_pay)
         return Terms(per_noise, per_precision, of_peers, *ranges, peers_power(measure))
 
     def _money(self, multiplier: float, ceiling: float) -> float:
         """A change in the Lagrangian that would move the bound by about its own size."""
         pay, error = limits_for(self.game, ceiling)
+        of_the_error = multiplier * abs(float(total_for(self.tangents.measure, error)))
         if error < np.inf and (self.game.goal.spends or pay == np.inf):
-            return multiplier * abs(float(total_for(self.tangents.measure, error)))
+            return of_the_error
+        if error < np.inf:  # a multiplier that is out of all proportion only shows the region to be empty
+            return max(abs(pay), _SHARE_OF_THE_GAP * of_the_error)
         return abs(pay)
 
     def _weak_duality(self, least_sum: float, multiplier: float) -> float:

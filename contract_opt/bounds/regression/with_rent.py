@@ -39,6 +39,7 @@ class Terms:
     high: Floats
     least_peers: Floats  # the range of its peer variance
     most_peers: Floats
+    most_pay: Floats
     power: float
 
     def of_noise(self, noise: Floats) -> Floats:
@@ -85,7 +86,7 @@ class _Workers:
     def pay(self, effort: Floats, peers: Floats) -> Floats:
         """The least pay at each of some peer variances; infinite where no contract will do."""
         pay, _ = self.contract.least_pay(self.curves, np.broadcast_to(effort, peers.shape), lambda _: peers)
-        return np.where(pay <= self.contract.most_payment, pay, np.inf)
+        return np.where(pay <= self.terms.most_pay, pay, np.inf)
 
     def first_nodes(self, noise: Floats) -> Floats:
         """Peer variances [node, sensor]. The first is the least that there can be."""

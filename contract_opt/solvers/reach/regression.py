@@ -3,14 +3,18 @@
 import numpy as np
 
 from contract_opt.bounds.regression.regions import features_of, fewest_sites
+from contract_opt.bounds.regression.relaxation import TangentRelaxation
 from contract_opt.engine import watch
+from contract_opt.engine.proof import checked_bound
 from contract_opt.engine.tolerances import GRID_ERROR
 from contract_opt.errors import InfeasibleError
 from contract_opt.estimators.regression.least_squares import LeastSquares, Regression, weighted_fit
 from contract_opt.problem.rescaled import plain_least_squares, rescaled_game
+from contract_opt.solvers.dual.regression.structure import SiteSearch
 from contract_opt.solvers.reach.coupled import CoupledReach, beyond_the_cap, utmost_efforts
 from contract_opt.solvers.reach.first_best import Reach
 
+_ANY_DESIGN = 0.4  # a gap at which regions are still pruned only above half of the ceiling
 _MOST_ROUNDS = 60  # of the fixed-point iteration; each gives a true limit, so ending early only loosens it
 
 
@@ -67,3 +71,17 @@ class RegressionReach(Reach):
         if not game.goal.spends and (least := self.least_error()) > game.goal.limit * (1 + GRID_ERROR):
             best = game.goal.stated(least)
             raise beyond_the_cap(game, best, f"the limit is {best:.6g} at best")
+        if not game.goal.spends and self._is_ruled_out_by_search():
+            reason = "no efforts that it can induce, at any sites that may be used, are accurate enough"
+            raise beyond_the_cap(game, game.goal.target, reason)
+
+    def _is_ruled_out_by_search(self) -> bool:
+        """No design costs more than the cap for everyone. So a proof that none costs less leaves none."""
+        game = self.game
+        ceiling = 2 * game.pool.n * max(game.contract.most_payment, 0.0)
+        with watch.subproblem(), watch.limited(gap=_ANY_DESIGN):
+            search = SiteSearch(game, ceiling)
+            proof = search.run()[0]
+        if search.incumbent.found or not ceiling > 0:
+            return False
+        return checked_bound(TangentRelaxation(game), proof, ceiling) > ceiling / 2

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.bounds.regression.prices import Prices
-from contract_opt.bounds.regression.regions import Sites, fits_with
+from contract_opt.bounds.regression.regions import Sites
 from contract_opt.contracts.kind import Allocation
-from contract_opt.curves.measure import NOISE, Measure
 from contract_opt.engine.roots import find_root
 from contract_opt.engine.tolerances import CONVERGED, EXACT_GAP, ROUNDING
 from contract_opt.estimators.regression.fit import ALONE
@@ -16,7 +14,6 @@ from contract_opt.estimators.regression.least_squares import Regression
 from contract_opt.problem.game import Game
 
 _WIDEST_STRETCH = 0.1  # in the log of effort; a design that misses the goal by more needs another search
-_FAR_BEYOND = 1e20  # times a typical multiplier: what stands for an infinite one in a leaf
 
 
 @dataclass(frozen=True)
@@ -74,19 +71,6 @@ def stretched_to_the_goal(game: Game, effort: Floats, pattern: Sites, multiplier
     bracket = find_root(room, first, stride=first, width=max(1e-3 * first, ROUNDING), miss=CONVERGED, **ends)
     amount = bracket.low if abs(bracket.at_low) <= CONVERGED else bracket.high
     return candidate(game, stretched(amount), pattern.must, multiplier) if amount < np.inf else None
-
-
-def prices_at(game: Game, allocation: Allocation, measure: Measure) -> Prices:
-    """A leaf whose tangent in this measure touches at a design, where efforts are had at cost."""
-    curves, nothing = game.pool.curves, np.zeros(game.pool.n)
-    hired = np.full(game.pool.n, True) if allocation.hired is None else allocation.hired
-    cost, noise = curves.values(allocation.effort)
-    fits = fits_with(game, np.where(hired, 1 / noise, 0.0)[None])
-    error = float(fits.error[0])
-    multiplier = min(allocation.multiplier, _FAR_BEYOND * (np.abs(cost[hired]).sum() or 1.0) / error)
-    if measure is not NOISE:
-        multiplier *= error**2
-    return Prices(np.array(np.nan_to_num(multiplier)), np.nan_to_num(fits.whitening[0]), nothing, nothing)
 
 
 def _panel(game: Game, hired: Flags) -> Flags | None:

@@ -14,6 +14,7 @@ from contract_opt.bounds.regions import OUT
 from contract_opt.bounds.regression.regions import features_of, fewest_sites, fits_with
 from contract_opt.bounds.regression.tangents import least_squares_peers
 from contract_opt.engine import watch
+from contract_opt.engine.roots import find_root
 from contract_opt.estimators.regression.fit import ALONE, Fits, moments
 from contract_opt.solvers.dual.regression.options import Options, efforts_on_every_piece
 from contract_opt.solvers.dual.regression.table import Table
@@ -24,8 +25,8 @@ _ODDS = np.array(
 _EFFORTS = 20  # on each piece
 _CELLS_IN_A_STEP = 120_000  # panels × members × efforts
 _FEWEST_MOVES = 3  # of each kind that are tried in a step, however large the panel
-_MOST_RESCALINGS, _NEARLY_MET = 8, 0.003  # of the multiplier, until the limit is met to within this
-_WIDEST_RESCALING = 3.0  # in logs
+_STRIDE, _FARTHEST = 0.2, 30.0  # in the log of the multiplier: the first step, and the last
+_NEARLY_MET = 0.02  # the limit; an estimate corrects for the rest
 _LEAST_GAIN = 1e-5  # relative; the estimate is no more exact than this
 
 
@@ -110,16 +111,21 @@ class _Exchanges:
         role[members] = self._role[members, here.option[0]]
         return goal.ordered(cost, error + (cost - goal.limit) / multiplier)[0], role, multiplier
 
-    def _meeting_the_limit(self, members: Indices, multiplier: float) -> tuple[_Estimates, float]:
-        """Pay rises, and error falls, about as the square root of the multiplier."""
-        goal = self._game.goal
-        for count in range(_MOST_RESCALINGS):
-            here = self._estimated(members[None], multiplier)
-            overshoot = float(goal.overshoot(here.pay[0], here.error[0], len(members)))
-            if not _NEARLY_MET * (1 + count) ** 2 < abs(overshoot) < np.inf or count == _MOST_RESCALINGS - 1:
-                break
-            multiplier *= np.exp(np.clip(-2 * overshoot, -_WIDEST_RESCALING, _WIDEST_RESCALING) / (1 + count))
-        return here, multiplier
+    def _meeting_the_limit(self, members: Indices, guess: float) -> tuple[_Estimates, float]:
+        """The estimates at the multiplier that comes nearest to it."""
+        tried: list[tuple[float, float, _Estimates]] = []
+
+        def overshoot(log_multiplier: float, _: object) -> float:
+            here = self._estimated(members[None], np.exp(log_multiplier))
+            found = float(self._game.goal.overshoot(here.pay[0], here.error[0], len(members)))
+            tried.append((abs(found), log_multiplier, here))
+            return found if here.pay[0] < np.inf else 0.0
+
+        start = np.log(guess) if 0 < guess < np.inf else 0.0
+        ends = {"least": start - _FARTHEST, "most": start + _FARTHEST}
+        find_root(overshoot, start, stride=_STRIDE, width=_NEARLY_MET, miss=_NEARLY_MET, **ends)
+        _, log_multiplier, here = min(tried, key=lambda trial: trial[0])
+        return here, float(np.exp(log_multiplier))
 
     def _estimated(self, members: Indices, multiplier: float) -> _Estimates:
         """Each effort is chosen as if all were equally noisy, and then paid for against its real peers."""

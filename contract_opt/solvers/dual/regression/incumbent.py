@@ -12,6 +12,7 @@ from contract_opt.solvers.dual.regression.at_cost import (
     best_weighted,
     is_convex_in_precision,
     least_squares_dual,
+    price_never_falls,
 )
 from contract_opt.solvers.dual.regression.designs import Candidate, candidate
 from contract_opt.solvers.dual.regression.lotteries import Lottery
@@ -22,7 +23,7 @@ from contract_opt.solvers.dual.regression.windows import Start, best_for_pattern
 from contract_opt.solvers.dual.regression.workload import Workload
 
 _ROUGH_WIDTH = 3e-3  # of the windows in which a pattern is compared with others
-_ALIKE = 1.0  # in the log of noise: starts this near each other are taken to lead to the same design
+_ALIKE = 0.7  # in the log of noise: starts this near each other are taken to lead to the same design
 _MOST_SWITCHES = 4  # rounds of them; each settles nearly all the sensors that are still in doubt
 
 
@@ -33,6 +34,8 @@ class Incumbent:
         self.game, self.objective, self._work = game, ceiling, work
         self.found: list[Candidate] = []
         self.is_convex = game.contract.pays_cost and (has_equal_weights(game) or is_convex_in_precision(game))
+        bends = game.pool.envelope is not None or not (has_equal_weights(game) or price_never_falls(game))
+        self._start_matters = bends and not self.is_convex and not game.pool.all_in_levels
         self._screened: set[bytes] = set()
         self._settled: dict[bytes, Candidate | None] = {}
         self._in_windows: tuple[Indices, Start] | None = None
@@ -70,7 +73,7 @@ class Incumbent:
         """The best efforts for a pattern, from a lottery near it."""
         start = Start.of(table.options, role, lottery)
         key = role.tobytes()
-        if not self.is_convex and self.game.pool.envelope is not None:
+        if self._start_matters:
             key += np.round(np.log(self.game.pool.curves.noise(start.effort)) / _ALIKE).tobytes()
         if key not in self._settled:
             self._screened.add(role.tobytes())
@@ -111,9 +114,9 @@ class Incumbent:
         elif self.is_convex:
             self.offer(found := best_weighted(game, pattern.must, start.effort))
         else:
-            found, end = best_for_pattern(
-                game, pattern, start, self._work.window, _ROUGH_WIDTH, self.objective
-            )
+            # Where efforts are had at cost, an exact design may close its region.
+            width = self._work.last_width if game.contract.pays_cost else _ROUGH_WIDTH
+            found, end = best_for_pattern(game, pattern, start, self._work.window, width, self.objective)
             if self.offer(found):
                 self._in_windows = role, end
         return found

@@ -13,15 +13,13 @@ from contract_opt.contracts.kind import Allocation
 from contract_opt.curves.measure import PRECISION
 from contract_opt.engine.proof import Proof
 from contract_opt.problem.game import Game
-from contract_opt.problem.rescaled import plain_least_squares
 from contract_opt.solvers.dual.regression.at_cost import (
-    about_the_regression,
-    average_search,
+    as_an_average,
     best_weighted,
+    evidence_as_an_average,
     is_convex_in_precision,
-    through_the_average,
+    prices_at,
 )
-from contract_opt.solvers.dual.regression.designs import prices_at
 from contract_opt.solvers.dual.regression.structure import SiteSearch
 from contract_opt.solvers.method import Proposal, priced
 
@@ -35,21 +33,21 @@ def attempts(game: Game) -> Iterator[Proposal]:
 def evidence_for(game: Game, ceiling: float) -> Evidence:
     """Evidence that no tailored design beats the ceiling, or else of how far one could."""
     if is_an_average(game):
-        plain = plain_least_squares(game)
-        return about_the_regression(average_search(plain).evidence_for(plain, ceiling))
+        return evidence_as_an_average(game, ceiling)
     if convex := _convex_design(game):
         return convex[1]
-    return Evidence(proofs=(SiteSearch(game, ceiling).run(),))
+    return Evidence(proofs=SiteSearch(game, ceiling).run())
 
 
 def _designs(game: Game) -> Iterator[tuple[Allocation, Evidence]]:
+    """The two convex cases need no tree."""
     if is_an_average(game):
-        yield from through_the_average(game, None)
+        yield from as_an_average(game)
         return
     if convex := _convex_design(game):
         yield convex
     search = SiteSearch(game)
-    evidence = Evidence(proofs=(search.run(),))
+    evidence = Evidence(proofs=search.run())
     for found in reversed(search.incumbent.found):
         yield found.allocation, evidence
 
@@ -60,8 +58,8 @@ def _convex_design(game: Game) -> tuple[Allocation, Evidence] | None:
         return None
     curves, whole = game.pool.curves, Sites.whole(game)
     start = np.where(curves.max_effort < np.inf, curves.top, 1.0)
-    if equal := next(through_the_average(game, None), None):
-        start = equal[0].effort if equal[0].effort.any() else start
+    if (least_squares := next(as_an_average(game), None)) and least_squares[0].effort.any():
+        start = least_squares[0].effort
     if not (found := best_weighted(game, whole.must, start)):
         return None
     leaf = prices_at(game, found.allocation, PRECISION).packed(game, whole)

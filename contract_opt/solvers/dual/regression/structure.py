@@ -6,23 +6,25 @@ search" in docs/theory/estimators.md.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from contract_opt.arrays import Indices
-from contract_opt.bounds.regions import OUT
+from contract_opt.bounds.regions import EFFORT, OUT
 from contract_opt.bounds.regression.efforts import pieces_of
 from contract_opt.bounds.regression.prices import Prices
 from contract_opt.bounds.regression.regions import Sites, has_equal_weights
 from contract_opt.bounds.regression.relaxation import TangentRelaxation
 from contract_opt.contracts.kind import Allocation
-from contract_opt.curves.measure import NOISE
+from contract_opt.curves.measure import NOISE, PRECISION
 from contract_opt.engine import watch
 from contract_opt.engine.proof import Cut, Proof
+from contract_opt.engine.tolerances import PROVED_GAP, ROUNDING
 from contract_opt.engine.tree import Relaxed, Structure, branch_and_bound
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual.regression.at_cost import least_squares_dual
-from contract_opt.solvers.dual.regression.designs import candidate, prices_at
+from contract_opt.solvers.dual.regression.at_cost import least_squares_dual, prices_at, weighted_dual
+from contract_opt.solvers.dual.regression.designs import candidate
 from contract_opt.solvers.dual.regression.exchanges import good_patterns
 from contract_opt.solvers.dual.regression.incumbent import Incumbent
 from contract_opt.solvers.dual.regression.lotteries import Lottery
@@ -32,14 +34,25 @@ from contract_opt.solvers.dual.regression.table import Table
 from contract_opt.solvers.dual.regression.workload import Workload
 
 _MOST_TABLES = 5  # the second is usually the last, unless the first was far too coarse
-_ROUNDINGS = 4  # of the root's lottery
+_ROUNDINGS = 6  # of the root's lottery
 _NODES_FOR_A_ROUNDING = 3  # in the tree, since screening a pattern costs as much as a node
 _LEAST_NODES_TO_FIND_ONE = 20
 
-Node = Relaxed[Lottery | None]
+
+@dataclass(frozen=True)
+class _Solution:
+    """A region's relaxation."""
+
+    lottery: Lottery | None  # None if the table has none
+    prices: Prices
+    bound: float
+    cut: Cut | None = None  # where an exact multiplier shows a better one than the lottery does
 
 
-class SiteSearch(Structure[Sites, Lottery | None]):
+Node = Relaxed[_Solution]
+
+
+class SiteSearch(Structure[Sites, _Solution]):
     """For any regression with tailored contracts."""
 
     relaxation: TangentRelaxation
@@ -58,8 +71,12 @@ class SiteSearch(Structure[Sites, Lottery | None]):
     def objective(self) -> float:  # type: ignore[override]
         return self.incumbent.objective
 
-    def run(self) -> Proof:
-        """The designs stay with the incumbent."""
+    def run(self) -> tuple[Proof, ...]:
+        """The designs stay with the incumbent.
+
+        Where pay has a rent, the tree goes by the table's bounds. A leaf's true one may be lower, and even
+        lower than the root's, so the root is a proof of its own.
+        """
         self._relax_the_root()
         if not self.game.contract.pays_cost:
             self._refocus()
@@ -71,7 +88,11 @@ class SiteSearch(Structure[Sites, Lottery | None]):
         if not watch.out_of_time():
             self._screen_the_waiting()
             self.incumbent.finish(self._table)
-        return proof
+        if self.game.contract.pays_cost or not (proof.branches and self._root):
+            return (proof,)
+        return proof, Proof.at_the_root(
+            proof.relaxation, self._root.prices.packed(self.game, self.relaxation.whole())
+        )
 
     def _relax_the_root(self) -> None:
         [self._root] = self._table.relaxed(Sites.whole(self.game)[None], [self._root], np.inf)
@@ -112,7 +133,7 @@ class SiteSearch(Structure[Sites, Lottery | None]):
         """A region in which the table has no lottery keeps its parent's prices."""
         self._screen_the_waiting()
         game, stacked = self.game, Sites.stacked(regions)
-        lotteries = before = [parent.solution if parent else self._root for parent in parents]
+        lotteries = before = [parent.solution.lottery if parent else self._root for parent in parents]
         if any(parents):
             lotteries = self._table.relaxed(stacked, before, self.objective)
         nearest = [own or inherited for own, inherited in zip(lotteries, before, strict=True)]
@@ -121,33 +142,52 @@ class SiteSearch(Structure[Sites, Lottery | None]):
         if game.contract.pays_cost and self.objective < np.inf:  # the true bounds then cost little
             bounds = self.relaxation.bounds(stacked, Prices.stacked(prices), self.objective)
         nodes = []
-        for region, lottery, bound, own in zip(regions, lotteries, bounds, prices, strict=True):
-            if lottery and game.contract.pays_cost and bound < self.cutoff:
-                bound, own = self._made_exact(region, lottery, bound, own)
-            nodes.append(Relaxed(bound, own.packed(game, region), lottery))
+        for region, solution in zip(regions, map(_Solution, lotteries, prices, bounds), strict=True):
+            if game.contract.pays_cost and solution.bound < self.cutoff:
+                solution = self._made_exact(region, solution)
+            nodes.append(Relaxed(solution.bound, solution.prices.packed(game, region), solution))
         return nodes
 
-    def _made_exact(
-        self, region: Sites, lottery: Lottery, bound: float, prices: Prices
-    ) -> tuple[float, Prices]:
-        """Where a region has in effect one design, that design's own multiplier may close it."""
-        game, roles = self.game, self._roles(lottery)
+    def _made_exact(self, region: Sites, solution: _Solution) -> _Solution:
+        """Where a region has in effect one pattern, the multiplier of its best design may close it."""
+        game, lottery, top = self.game, solution.lottery, self._table.top
+        if lottery is None:
+            return solution
         if lottery.measure is NOISE:
-            dual = least_squares_dual(game, region, self._table.top, lottery.per_error(game))
+            dual = least_squares_dual(game, region, top, lottery.per_error(game))
             plan = dual.within_the_limit
             self.incumbent.offer(candidate(game, plan.effort, region.must, plan.multiplier))
-            allocation = Allocation(plan.effort, dual.multiplier, region.must)
-        elif self._is_settled(region, roles) and (
-            found := self.incumbent.settle(self._table, roles.likeliest(), lottery)
-        ):
-            allocation = found.allocation
-        else:
-            return bound, prices
-        exact = prices_at(game, allocation, lottery.measure)
-        exact_bound = float(self.relaxation.bounds(region[None], exact[None], self.objective)[0])
-        if exact_bound > bound:
-            return exact_bound, exact
-        return bound, prices
+            return self._improved(
+                region, solution, prices_at(game, Allocation(plan.effort, dual.multiplier), NOISE)
+            )
+        roles = self._roles(lottery)
+        if not self._is_settled(region, roles):
+            return solution
+        if not (found := self.incumbent.settle(self._table, roles.likeliest(), lottery)):
+            # The pattern may only just miss the goal, which takes an extreme multiplier to show.
+            extreme = 0.0 if game.goal.spends else lottery.prices.of_imprecision / ROUNDING
+            return self._improved(region, solution, replace(lottery.prices, of_imprecision=np.array(extreme)))
+        solution = self._improved(region, solution, prices_at(game, found.allocation, PRECISION))
+        if solution.bound < self.cutoff and region.panel_is_fixed and not game.pool.levels:
+            return self._across_a_jump(region, solution, found.allocation)
+        return solution
+
+    def _across_a_jump(self, region: Sites, solution: _Solution, design: Allocation) -> _Solution:
+        """Where cost is concave in precision, the Lagrangian may jump past a design. It is cut there."""
+        dual = weighted_dual(self.game, region, self._table.top, design)
+        solution = self._improved(region, solution, prices_at(self.game, design, PRECISION, dual.multiplier))
+        is_passed = (dual.cheap.effort < design.effort) & (design.effort < dual.accurate.effort)
+        jump = np.where(is_passed, dual.accurate.pay - dual.cheap.pay, 0.0)
+        if not jump.max() > PROVED_GAP * abs(dual.accurate.total_pay):
+            return solution
+        return replace(solution, cut=(EFFORT, jump.argmax(), design.effort[jump.argmax()]))
+
+    def _improved(self, region: Sites, solution: _Solution, prices: Prices) -> _Solution:
+        """With these prices, if they give the higher bound."""
+        bound = float(self.relaxation.bounds(region[None], prices[None], self.objective)[0])
+        if bound > solution.bound:
+            return replace(solution, prices=prices, bound=bound)
+        return solution
 
     def _weights_are_relaxed(self, region: Sites) -> bool:
         """Whether the lottery lets weights differ that must be equal."""
@@ -159,7 +199,7 @@ class SiteSearch(Structure[Sites, Lottery | None]):
 
     def repair(self, region: Sites, relaxed: Node) -> None:
         """A rounding waits for the next batch, in which it costs less."""
-        if (lottery := relaxed.solution) is None:
+        if (lottery := relaxed.solution.lottery) is None:
             return
         roles, self._repairs = self._roles(lottery), self._repairs + 1
         if self._is_settled(region, roles):
@@ -177,8 +217,8 @@ class SiteSearch(Structure[Sites, Lottery | None]):
 
     def cut(self, region: Sites, relaxed: Node) -> Cut | None:
         """Between roles, and then within them. Only an exact bound is worth cuts where there is no doubt."""
-        if (lottery := relaxed.solution) is None:
-            return None
+        if relaxed.solution.cut or (lottery := relaxed.solution.lottery) is None:
+            return relaxed.solution.cut
         roles = self._roles(lottery)
         if self._is_settled(region, roles) and not self.incumbent.is_convex:
             within = roles.cut_within_a_role()

@@ -1,12 +1,12 @@
 """The one table of options over which a search relaxes all of its regions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from contract_opt.arrays import Floats
-from contract_opt.bounds.regression.efforts import limits_for, most_efforts
+from contract_opt.bounds.regression.efforts import limits_for, most_efforts, most_pay_of_each
 from contract_opt.bounds.regression.peers import PeerRange
 from contract_opt.bounds.regression.regions import Sites, holds_a_panel
 from contract_opt.engine.tolerances import EXACT_GAP
@@ -19,6 +19,7 @@ from contract_opt.solvers.dual.regression.workload import Grid
 
 _TABLE_ERROR = 3e-3  # about how far the best lottery over a table lies above the best over all options
 _ROUGHLY = 3e-4  # a tenth of that
+_PLAINLY_ABOVE = 1.0  # multipliers that are left unfinished can be far worse off the table than on it
 _SPREAD = 0.1  # of the dual's value at a parent's multipliers, relatively
 
 
@@ -39,7 +40,11 @@ class Table:
             most_pay = ample_pay(game.estimator, game.goal)
         top = most_efforts(game, most_pay)
         peers = _peers(game, Sites.whole(game)[None], top, most_error)
-        return cls(game, top, focus, tabulated(game, top, peers, grid, focus))
+        options = tabulated(game, top, peers, grid, focus)
+        if game.contract.pays_cost:
+            return cls(game, top, focus, options)
+        is_too_dear = (options.pay > most_pay_of_each(game, most_pay)[:, None]) & (options.effort > 0)
+        return cls(game, top, focus, replace(options, pay=np.where(is_too_dear, np.inf, options.pay)))
 
     @property
     def error(self) -> float:
@@ -57,7 +62,8 @@ class Table:
         if not len(places := np.flatnonzero(holds_a_panel(game, regions))):
             return found
         peers = _peers(game, regions[places], self.top, limits_for(game, ceiling)[1])
-        cutoff = ceiling + 3 * self.error * abs(ceiling) if ceiling < np.inf else np.inf
+        margin = 3 * self.error if game.contract.pays_cost else _PLAINLY_ABOVE
+        cutoff = ceiling + margin * abs(ceiling) if ceiling < np.inf else np.inf
         stopping = Stopping(_ROUGHLY, _ROUGHLY if self.error else EXACT_GAP, cutoff)
         before = [parents[place] for place in places]
         solved = solve_lotteries(game, self.options, regions[places], peers, before, _SPREAD, stopping)

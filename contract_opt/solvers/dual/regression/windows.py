@@ -27,7 +27,8 @@ _MOST_ROUNDS = 40  # about four times what it takes to shrink the windows if the
 _AT_THE_EDGE = 0.9  # of a window's width
 _LEAST_EFFORT = 1e-9  # of a window, so that a worker's effort stays positive
 _ACCURACY = 0.003  # of each program, in squares of the width, which is how a window's own error goes
-_TOO_NARROW_TO_REACH = 1e-3  # a width at which a goal that is still out of reach is given up
+# The width at which a goal that is still out of reach is given up: if there is a design to beat, and if not.
+_TOO_NARROW_TO_REACH, _NARROWEST_TO_REACH = 0.1, 1e-4
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def best_for_pattern(
             continue
         if is_feasible and objective * (1 - width**2) > to_beat:
             break
-        if not is_feasible and width < _TOO_NARROW_TO_REACH:
+        if not is_feasible and width < (_TOO_NARROW_TO_REACH if to_beat < np.inf else _NARROWEST_TO_REACH):
             break
         if width <= last_width or must_end:
             effort = _on_the_ends(at.effort, pattern, reach)

@@ -12,7 +12,8 @@ _CROWD = 2000  # sensors, beyond which tables are coarse, since their errors ave
 _MANY = 100  # sensors, beyond which a kink in one sensor's pay no longer matters to the total
 
 # The tree's work is nodes × sensors. Each of these takes about a second, with the check of the proof.
-_WORK_AT_COST, _WORK_WITH_RENT, _WORK_WITH_SEARCHED_PAY = 24_000, 1200, 100
+_WORK_AT_COST, _WORK_WITH_RENT, _WORK_WITH_SEARCHED_PAY = 24_000, 1200, 300
+_MOST_NODES = 600  # since even a node of a few sensors takes a millisecond or two
 _NODES_TO_THE_END = 50_000  # far more than twelve sensors have been seen to need
 _BATCH_AT_COST, _BATCH_WITH_RENT = 2400, 120  # nodes × sensors, at which NumPy's cost for a call is repaid
 _LARGEST_BATCH = 32  # a larger one visits too many nodes that a better incumbent would have pruned
@@ -47,11 +48,11 @@ class Workload:
             at_once = int(np.clip(_BATCH_AT_COST // n, 1, _LARGEST_BATCH))
             if n <= EXACT_UP_TO:
                 return cls(Grid(24), Grid(9), last_width, _NODES_TO_THE_END, at_once, exchanges)
-            return cls(Grid(8), Grid(7), last_width, _WORK_AT_COST // n, at_once, exchanges)
+            return cls(Grid(8), Grid(7), last_width, min(_WORK_AT_COST // n, _MOST_NODES), at_once, exchanges)
         nodes = (_WORK_WITH_SEARCHED_PAY if _pay_is_searched(game) else _WORK_WITH_RENT) // n
         at_once = int(np.clip(_BATCH_WITH_RENT // n, 1, _LARGEST_BATCH // 4))
         if n <= EXACT_UP_TO:
-            return cls(Grid(18, 11), Grid(7, 7), last_width, max(nodes, 2 * n), at_once, 20)
+            return cls(Grid(18, 11), Grid(7, 7), last_width, min(nodes, _MOST_NODES // 6), at_once, 20)
         if n <= _MANY:
             return cls(Grid(14, 9), Grid(7, 7), last_width, nodes, at_once, exchanges)
         if n <= _CROWD:
