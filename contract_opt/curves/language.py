@@ -11,10 +11,12 @@ import sympy
 from contract_opt.curves.functions import FUNCTIONS, POWER, SYNONYMS, hint
 from contract_opt.errors import InputError, quoted
 
+# These are far above any real curve, and keep SymPy's work on a formula short.
 MAX_LENGTH = 1000
 MAX_DEPTH = 20
 MAX_EFFORT_MENTIONS = 25
 MAX_EXPONENT = 1000
+_EXACT_BELOW = 1e6  # a whole number stays exact, so that a**2 is a square; a huge one would only slow SymPy
 
 EFFORT = sympy.Symbol("a")
 
@@ -40,27 +42,32 @@ class _Parser:
     """Recursive descent with Python's precedence, `^` being a power."""
 
     def __init__(self, tokens: list[str]) -> None:
-        self.tokens = ["", *reversed(tokens)]
+        self.tokens = ["", *reversed(tokens)]  # a stack, at whose bottom "" marks the end
         self.depth = 0
 
     def whole(self) -> sympy.Expr:
+        """A sum, and then the end of the text."""
         expression = self.sum()
         self.expect("")
         return expression
 
     def sum(self) -> sympy.Expr:
+        """Products, joined by + and -."""
         return self.chain(self.product, ("+", "-"))
 
     def product(self) -> sympy.Expr:
+        """Signed powers, joined by * and /."""
         return self.chain(self.signed, ("*", "/"))
 
     def chain(self, operand: Callable[[], sympy.Expr], signs: tuple[str, str]) -> sympy.Expr:
+        """Operands that are joined from left to right by these signs."""
         result = operand()
         while self.tokens[-1] in signs:
             result = _checked(_OPERATORS[self.tokens.pop()](result, operand()))
         return result
 
     def signed(self) -> sympy.Expr:
+        """An atom with any signs before it and any exponent after it. -a**2 is -(a**2)."""
         self.depth += 1
         if self.depth > MAX_DEPTH + 1:
             raise InputError(f"it is nested more than {MAX_DEPTH} deep. Flatten it")
@@ -75,6 +82,7 @@ class _Parser:
         return result
 
     def atom(self) -> sympy.Expr:
+        """A number, a name, a call, or a sum in parentheses."""
         token = self.tokens.pop()
         if token == "(":
             return self.bracketed()
@@ -94,6 +102,7 @@ class _Parser:
         return _CONSTANTS[name]
 
     def call(self, name: str) -> sympy.Expr:
+        """A function's arguments in parentheses, once its name has been read."""
         function = FUNCTIONS.get(SYNONYMS.get(name, name))
         if function is None:
             raise InputError(f"{quoted(name)} is not a function of formulas. {hint(name)}")
@@ -115,11 +124,13 @@ class _Parser:
         return _checked(function.symbolic(*arguments))
 
     def bracketed(self) -> sympy.Expr:
+        """A sum and the closing parenthesis, once the opening one has been read."""
         inside = self.sum()
         self.expect(")")
         return inside
 
     def expect(self, wanted: str) -> None:
+        """Takes the next token, which must be this one."""
         token = self.tokens.pop()
         if token == wanted:
             return
@@ -138,7 +149,10 @@ def _bare(token: str) -> str:
 
 
 def _unexpected(token: str) -> InputError:
-    return InputError(f"{f'{quoted(token)} is not expected' if token else 'it ends too soon'}. {_LANGUAGE}")
+    """The error for a token that fits nowhere, or for the end of the text."""
+    if not token:
+        return InputError(f"it ends too soon. {_LANGUAGE}")
+    return InputError(f"{quoted(token)} is not expected. {_LANGUAGE}")
 
 
 def _number(function: Callable[..., Any], *arguments: Any) -> sympy.Expr:
@@ -149,12 +163,13 @@ def _number(function: Callable[..., Any], *arguments: Any) -> sympy.Expr:
         value = math.inf
     except (ValueError, ZeroDivisionError):
         value = math.nan
-    return _checked(
-        sympy.Integer(int(value)) if value.is_integer() and abs(value) < 1e6 else sympy.Float(value)
-    )
+    if value.is_integer() and abs(value) < _EXACT_BELOW:
+        return sympy.Integer(int(value))
+    return _checked(sympy.Float(value))
 
 
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    """Refuses an exponent that would overflow."""
     if base.is_number and exponent.is_number:
         return _number(math.pow, base, exponent)
     if exponent.is_number and abs(exponent) > MAX_EXPONENT:
@@ -163,6 +178,7 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
 
 
 def _checked(expression: sympy.Expr) -> sympy.Expr:
+    """Refuses an expression that holds anything but finite real numbers."""
     if expression.has(sympy.nan, sympy.zoo, sympy.I):
         raise InputError("it divides by zero or leaves the real numbers. Check its constants")
     if any(math.isinf(float(number)) for number in expression.atoms(sympy.Number)):

@@ -128,6 +128,7 @@ class PythonFunction:
             return math.nan
 
     def _trace(self) -> sympy.Expr:
+        """The expression that the function builds when it is given symbols."""
         symbols = {name: sympy.Symbol(name) for name in self.parameters}
         if EFFORT.name in symbols:
             symbols[EFFORT.name] = _PARAMETER_A
@@ -151,6 +152,7 @@ class PythonFunction:
                 self._by_kwargs.remove(unexpected[1])
 
     def _call(self, effort: Any, values: Mapping[str, Any]) -> Any:
+        """Calls the user's function, with each value in the way that its signature asks."""
         keywords = dict(values)
         if self._effort.kind is self._effort.KEYWORD_ONLY:
             return self._function(**{self._effort.name: effort}, **keywords)
@@ -160,6 +162,7 @@ class PythonFunction:
 
 @lru_cache(maxsize=256)
 def _kernel(expression: sympy.Expr) -> Kernel:
+    """Compiled once for each expression."""
     return Kernel(expression)
 
 
@@ -193,6 +196,7 @@ def _signature(function: Callable[..., Any]) -> tuple[inspect.Parameter, list[in
 
 
 def _difference_in_words(effort: float, own: float, traced: float) -> str:
+    """For a message: how the function's `own` value differs from its trace's."""
     if not math.isfinite(own):
         return (
             f"at effort {effort:.4g} it has no finite value, but its trace gives {traced:.8g}. Define it "

@@ -74,6 +74,8 @@ def _corner(reason: str) -> InputError:
 
 
 def _operation(name: str, reflected: bool = False) -> Callable[..., "_Tracer"]:
+    """The tracer's method for an operator. A `reflected` one has the tracer on its right."""
+
     def method(*operands: Any) -> "_Tracer":
         return _applied(name, operands[::-1] if reflected else operands)
 
@@ -110,6 +112,7 @@ class _Tracer:
         raise _unsupported(function.__name__)
 
     def _compared(self, *_: Any) -> NoReturn:
+        """Refuses a test, since a trace can follow only one of its branches."""
         raise _corner(
             f"it tests {self._subject} (if, max, min or a comparison), and a curve must be one smooth "
             f"formula. {self._instead_of_cases}"
@@ -130,6 +133,7 @@ class _Tracer:
         )
 
     def _looked_up(self) -> NoReturn:
+        """Refuses a use as an index, which needs the value itself."""
         remedy = _LEVELS if self.expression.has(EFFORT) else self._instead_of_cases
         raise InputError(f"it uses {self._subject} as a whole number, an index or a key. {remedy}")
 
@@ -137,10 +141,12 @@ class _Tracer:
 
     @property
     def _subject(self) -> str:
+        """What a message calls this value."""
         return "the effort" if self.expression.has(EFFORT) else f"the parameter {self.expression}"
 
     @property
     def _instead_of_cases(self) -> str:
+        """The remedy for a function that branches on this value."""
         if self.expression.has(EFFORT):
             return f"To limit effort, set max_effort. To give noise a floor, add one. {_LEVELS}"
         return (
@@ -149,6 +155,7 @@ class _Tracer:
 
 
 def _applied(name: str, operands: tuple[Any, ...]) -> _Tracer:
+    """The trace of an operator or of one of NumPy's functions, by name."""
     if name in _COMPARISONS:
         bool(next(operand for operand in operands if isinstance(operand, _Tracer)))
     known = FUNCTIONS.get(SYNONYMS.get(name, name))
@@ -159,6 +166,7 @@ def _applied(name: str, operands: tuple[Any, ...]) -> _Tracer:
 
 
 def _unsupported(name: str) -> InputError:
+    """The error for a function that formulas do not have, with the remedy that suits it."""
     if name in _TABLES:
         return _corner(f"it calls np.{name}, and a curve must be one smooth formula. {_LEVELS}")
     reason = f"it calls {name}, which formulas do not have. {hint(name, called=True)}"
@@ -170,6 +178,7 @@ def _unsupported(name: str) -> InputError:
 
 
 def _expression(value: Any) -> sympy.Expr:
+    """An operand as SymPy holds it."""
     if isinstance(value, _Tracer):
         return value.expression
     if isinstance(value, np.ndarray) and value.ndim == 0:

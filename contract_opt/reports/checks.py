@@ -14,6 +14,7 @@ from contract_opt.reports.ids import lost, why_lost
 from contract_opt.reports.names import SKIP_REMEDY
 
 _SEPARATING = {"batch", "session", "wave", "block", "parameter"}
+_MARKS_FOR_A_KEY = 20  # a byte each; up to here they take about as much memory as sorting would
 
 
 def identified(entries: Entries, names: Container[str], *, skip: bool) -> tuple[Entries, Indices, pd.Index]:
@@ -74,7 +75,8 @@ def once_a_round(entries: Entries, sensor: Indices) -> tuple[Entries, Flags | sl
 
 
 def _all_differ(keys: Indices) -> bool:
-    if keys.max() < 20 * len(keys):  # marking is quicker than sorting
+    """Whether no key occurs twice. None is negative."""
+    if keys.max() < _MARKS_FOR_A_KEY * len(keys):  # marking is quicker than sorting
         seen = np.zeros(keys.max() + 1, dtype=bool)
         seen[keys] = True
         return np.count_nonzero(seen) == len(keys)

@@ -24,7 +24,9 @@ _TAIL = 0.01  # the share of the values at each end that does not count toward t
 _OFTEN = 3  # times, and at least one value in a hundred
 _FINE_SCALE = 10  # distinct values; on a coarser scale, one end may well be the usual answer
 _STUCK = 5  # times as often as any value between the ends
-_SAMPLE = 20_000
+_SAMPLE = 20_000  # values, which show whether one is stuck
+# Shares of a code's own size, by which it is beyond most values, and from the nearest one.
+_BEYOND_MOST, _FROM_THE_NEAREST = 0.5, 0.25
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,7 @@ class Codes:
             coded |= _equal(values, code)
         if not self.with_usual:
             return coded, []
-        large = np.flatnonzero((values >= _LEAST_CODE) | (values <= -_LEAST_CODE))
-        usual = np.zeros(len(values), dtype=bool)
-        usual[large[np.isin(values[large], _AS_STORED)]] = True
+        usual = _are_usual_codes(values)
         suspects = [*np.unique(values[usual & ~coded]), *_stuck_at(values, usual | coded)]
         if not suspects:
             return coded, []
@@ -94,6 +94,14 @@ def _equal(values: Floats, code: float) -> Flags:
     return (values == code) | (values == float(np.float32(code)))
 
 
+def _are_usual_codes(values: Floats) -> Flags:
+    """Which values are among USUAL_CODES. Only the large ones are looked up, which is much quicker."""
+    large = np.flatnonzero((values >= _LEAST_CODE) | (values <= -_LEAST_CODE))
+    usual = np.zeros(len(values), dtype=bool)
+    usual[large[np.isin(values[large], _AS_STORED)]] = True
+    return usual
+
+
 def _stuck_at(values: Floats, known: Flags) -> list[float]:
     """The least or the greatest value, if it comes up far more often than any other, as a rare code does."""
     step = len(values) // _SAMPLE + 1
@@ -114,6 +122,5 @@ def _stands_apart(code: float, ordinary: Floats) -> bool:
         return False
     low, high = np.quantile(ordinary, [_TAIL, 1 - _TAIL], method="nearest")
     beyond = max(low - code, code - high)
-    return bool(
-        beyond > high - low and np.abs(ordinary - code).min() > abs(code) / 4 and beyond > abs(code) / 2
-    )
+    is_far_out = beyond > max(high - low, _BEYOND_MOST * abs(code))
+    return bool(is_far_out and np.abs(ordinary - code).min() > _FROM_THE_NEAREST * abs(code))

@@ -30,10 +30,12 @@ def keys_of(labels: pd.Index) -> pd.Index:
 
 
 def _in_parts(text: str, change: Callable[[str], str]) -> str:
+    """A label with each of its columns' parts changed."""
     return BETWEEN_PARTS.join(map(change, text.split(BETWEEN_PARTS)))
 
 
 def _in_utc(text: str) -> str:
+    """A time in UTC, without its zone. Any other text stays as it is."""
     moment = instant(text)
     if moment is None or not datetime.min.year < moment.year < datetime.max.year:
         return text
@@ -43,6 +45,7 @@ def _in_utc(text: str) -> str:
 
 
 def _without_idle_zeros(text: str) -> str:
+    """007 as 7, and 1.50 as 1.5. Any other text stays as it is."""
     if found := _NUMBER.fullmatch(text):
         return found[1] + (found[2] or "")
     return text

@@ -42,6 +42,7 @@ class Roster:
         return np.array(rows, dtype=np.intp)
 
     def _find(self, label: str, key: Callable[[str], str]) -> int:
+        """The sensor with this name, or else the only one whose name has the same key, or −1."""
         if label in self._exact:
             return self._exact[label]
         if key not in self._loose:
@@ -59,6 +60,7 @@ class Roster:
         return note_on(guessed, "Names matched by their number", show=_read_as)
 
     def remedy(self, label: str) -> str:
+        """What to say of a label that is no sensor's."""
         if near := near_name(label, self.names[:_COMPARED]):
             return f"The nearest name is {quoted(near)}"
         return f"The design has {listed(self.names, 6)}"
@@ -107,6 +109,7 @@ def skipped_note(names: Sequence[str], reports: int) -> str:
 
 
 def _as_number(name: str) -> str:
+    """007 and 7.0 as 7. Any other name stays as it is."""
     found = _WHOLE_NUMBER.fullmatch(name)
     return found[1] if found else name
 

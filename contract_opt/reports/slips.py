@@ -10,7 +10,10 @@ OUTLIER = 10  # standard deviations
 _GAP = 2  # the least slip is this many times the largest ordinary error; a heavy tail leaves no such gap
 _MOST_SLIPS = 0.2  # as a share of the errors
 _FEWEST_ORDINARY = 10
-_EFFORT_BINS, _BIN_SIZE = 8, 40
+_EFFORT_BINS, _BIN_SIZE = 8, 40  # at most so many groups of like effort, each large enough for a median
+_VALUE_ROUNDING = 1e-12  # a distance below this share of its value is only rounding
+_MOST_POLISHES = 20  # it usually settles in two or three
+_SETTLED = 0.75  # the quantile of the distances below which a step cannot make or hide a slip
 
 
 def pilot_slips(round: Indices, sensor: Indices, value: Floats, effort: Floats) -> Flags:
@@ -22,7 +25,7 @@ def pilot_slips(round: Indices, sensor: Indices, value: Floats, effort: Floats) 
         One entry for each report. A sensor that is always far out has an offset, and is not marked.
     """
     distance = np.abs(_median_polish(round, sensor, value))
-    distance[distance < 1e-12 * np.abs(value)] = 0.0  # rounding
+    distance[distance < _VALUE_ROUNDING * np.abs(value)] = 0.0
     return stand_apart(distance / _usual_distance(distance, effort))
 
 
@@ -33,25 +36,27 @@ def stand_apart(size: Floats) -> Flags:
     root_mean_square = np.sqrt(np.cumsum(ordered[:-1] ** 2) / rest)
     apart = (ordered[1:] > OUTLIER * root_mean_square) & (ordered[1:] > _GAP * ordered[:-1])
     cuts = rest[apart & (rest >= max(_FEWEST_ORDINARY, (1 - _MOST_SLIPS) * len(ordered)))]
-    return size >= (ordered[cuts[0]] if len(cuts) else np.inf)
+    least_slip = ordered[cuts].min(initial=np.inf)
+    return size >= least_slip
 
 
 def _median_polish(round: Indices, sensor: Indices, value: Floats) -> Floats:
-    """What is left of each report once medians by round and by sensor are taken out."""
+    """Tukey's median polish: what is left of each report once rounds' and sensors' medians are taken out."""
     left = value - _medians(value, round)
     compared = np.bincount(round)[round] > 1
     counted = compared & (np.bincount(sensor, compared)[sensor] > 2)  # fewer cannot outvote a slip
-    for _ in range(20):
+    for _ in range(_MOST_POLISHES):
         step = np.zeros(len(left))
         step[counted] = _medians(left[counted], sensor[counted])
         left -= step
         left -= _medians(left, round)
-        if np.abs(step).max() <= np.quantile(np.abs(left[compared]), 0.75):
+        if np.abs(step).max() <= np.quantile(np.abs(left[compared]), _SETTLED):
             break
     return left
 
 
 def _medians(values: Floats, key: Indices) -> Floats:
+    """For each value, the median of those with its key."""
     return pd.Series(values).groupby(key).transform("median").to_numpy()
 
 

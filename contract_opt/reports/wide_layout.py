@@ -51,20 +51,18 @@ def is_wide(export: Export, reading: Reading, expected: Expected) -> bool:
         return False
 
     def has(heading: str | None) -> bool:
-        return (
-            heading is not None and table.find(heading) is not None and expected.roster.find([heading])[0] < 0
-        )
+        """Whether the table has such a column, which is not a sensor's."""
+        if heading is None or table.find(heading) is None:
+            return False
+        return bool(expected.roster.find([heading])[0] < 0)
 
     sensor, value = (has(usual_heading(table, reading, role, names)) for role in ("sensor", "value"))
     if has(reading.sensor) or any(map(has, reading.values)) or (sensor and value):
         return False
     if names:
         return True
-    if (
-        sensor
-        or value
-        or not (expected.anyone and reading.is_default("sensor") and reading.is_default("value"))
-    ):
+    names_a_column = not (reading.is_default("sensor") and reading.is_default("value"))
+    if sensor or value or names_a_column or not expected.anyone:
         return False
     round = _round_columns(table, reading, expected)
     if not round and usual_heading(table, reading, "round"):
@@ -126,9 +124,10 @@ def _repeat(table: Table, round: Sequence[int]) -> bool:
 
 def _counts_rows(table: Table, position: int) -> bool:
     """Whether a column is the numbering that pandas gives to any table."""
-    return not table.headings[position] and table.labels(position, blanks=True)[1].equals(
-        pd.RangeIndex(len(table))
-    )
+    if table.headings[position]:
+        return False
+    _, labels = table.labels(position, blanks=True)
+    return bool(labels.equals(pd.RangeIndex(len(table))))
 
 
 def _sensor_columns(

@@ -38,6 +38,7 @@ def signed_number(value: object, field: str) -> float:
 
 
 def whole_number(value: object, field: str, least: int, most: int) -> int:
+    """A whole number within these limits. 3.0 counts as one."""
     result = _as_float(value)
     if result is None or not result.is_integer() or not least <= result <= most:
         raise InputError(f"{field} must be a whole number from {least:,} to {most:,}, not {quoted(value)}.")
@@ -46,16 +47,22 @@ def whole_number(value: object, field: str, least: int, most: int) -> int:
 
 def as_list(given: Any) -> list[Any]:
     """One value or several. Text is one."""
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [given]
 
 
 def as_seed(seed: object) -> int | None:
-    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0):
+    """A seed for NumPy's generator, or None for a fresh one."""
+    if seed is None:
+        return None
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
         raise InputError(f"seed must be a whole number, zero or more, not {quoted(seed)}.")
-    return None if seed is None else int(seed)
+    return int(seed)
 
 
 def _as_float(value: object) -> float | None:
+    """None for anything but a real number. True and False are not numbers here."""
     if isinstance(value, bool) or not isinstance(value, Real):
         return None
     try:
@@ -65,6 +72,7 @@ def _as_float(value: object) -> float | None:
 
 
 def as_names(names: Any, field: str = "names") -> Names:
+    """Names as text, each filled in and unique."""
     if isinstance(names, str | bytes | set | Mapping) or not isinstance(names, Iterable):
         raise InputError(f"{field} must be a list with one name for each sensor, not {quoted(names)}.")
     given = list(names)
@@ -108,18 +116,32 @@ def line_up(
 ) -> tuple[dict[str, Column], int, Names | None]:
     """The fields as columns in one order, the number of sensors, and their names if they have any."""
     labels = {field: found for field, value in fields.items() if (found := _labels(value, field)) is not None}
-    # pandas' default index is a position, unless another field's labels put it in doubt.
-    if all(found == _positions(len(found)) for found in labels.values()) and (
-        names is None or set(names) != set(_positions(len(names)))
-    ):
+    if _are_only_positions(labels.values(), names):
         labels = {}
-    names = names if names is not None else next(iter(labels.values()), None)
+    if names is None:
+        names = next(iter(labels.values()), None)
     columns = {field: as_column(value, field, labels.get(field)) for field, value in fields.items()}
     for field, found in labels.items():
         assert names is not None
         columns[field] = frozen(np.asarray(columns[field])[_order(found, names, field)])
-    sizes = {field: len(column) for field, column in columns.items() if isinstance(column, np.ndarray)}
-    sizes = {**({} if n is None else {"n": n}), **({} if names is None else {"names": len(names)}), **sizes}
+    return columns, _common_length(columns, n, names), names
+
+
+def _are_only_positions(labels: Iterable[Names], names: Names | None) -> bool:
+    """pandas' default index is a position, unless other labels or the names could give it a meaning."""
+    if not all(found == _positions(len(found)) for found in labels):
+        return False
+    return names is None or set(names) != set(_positions(len(names)))
+
+
+def _common_length(columns: Mapping[str, Column], n: int | None, names: Names | None) -> int:
+    """The number of sensors, on which all that shows one must agree."""
+    sizes = {}
+    if n is not None:
+        sizes["n"] = n
+    if names is not None:
+        sizes["names"] = len(names)
+    sizes |= {field: len(column) for field, column in columns.items() if isinstance(column, np.ndarray)}
     if not sizes:
         raise InputError("The number of sensors is not known. Give n, names, or a list for some parameter.")
     first, size = next(iter(sizes.items()))
@@ -131,7 +153,7 @@ def line_up(
             raise InputError(
                 f"The lengths do not match: {first} has {size} sensors and {field} has {other}. {remedy}."
             )
-    return columns, whole_number(size, "The number of sensors", 1, MAX_SENSORS), names
+    return whole_number(size, "The number of sensors", 1, MAX_SENSORS)
 
 
 def require(holds: Any, column: Column, field: str, demand: str, label: Callable[[int], str]) -> None:
@@ -140,22 +162,26 @@ def require(holds: Any, column: Column, field: str, demand: str, label: Callable
         row = int(np.argmin(holds))
         where = f" for sensor {label(row)}" if isinstance(column, np.ndarray) else ""
         value = np.ravel(column)[row]
-        raise InputError(
-            f"{field} is {'NaN' if np.isnan(value) else f'{value:g}'}{where}. It must be {demand}."
-        )
+        written = f"{value:g}".replace("nan", "NaN")
+        raise InputError(f"{field} is {written}{where}. It must be {demand}.")
 
 
 def _positions(n: int) -> Names:
+    """The labels of pandas' default index, as text."""
     return tuple(map(str, range(n)))
 
 
 def _labels(value: Any, field: str) -> Names | None:
+    """The keys of a dict or the index of a Series. Other values have none."""
     if isinstance(value, Mapping):
         return as_names(list(value), f"The labels of {field}")
-    return as_names(value.index, f"The labels of {field}") if hasattr(value, "iloc") else None
+    if hasattr(value, "iloc"):  # which spares importing pandas
+        return as_names(value.index, f"The labels of {field}")
+    return None
 
 
 def _order(labels: Names, names: Names, field: str) -> list[int]:
+    """Each name's place among a field's labels, which must be the same names."""
     rows = {label: row for row, label in enumerate(labels)}
     missing, extra = [name for name in names if name not in rows], sorted(set(labels) - set(names))
     if missing or extra:
@@ -167,9 +193,12 @@ def _order(labels: Names, names: Names, field: str) -> list[int]:
 
 
 def as_column(value: Any, field: str, labels: Names | None = None) -> Column:
+    """One number, or a read-only array of them. `labels` name the sensors in a message."""
     if (single := _as_float(value)) is not None:
         return np.float64(single)
-    value = list(value.values()) if isinstance(value, Mapping) else value
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    # A list is kept as objects, lest NumPy turn True or "1" among its numbers into something else.
     array = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
     if array.ndim > 1 or (array.ndim == 0 and array.dtype.kind not in "iuf"):
         raise InputError(f"{field} must be a number or a flat list of numbers, not {quoted(value)}.")
@@ -180,4 +209,6 @@ def as_column(value: Any, field: str, labels: Names | None = None) -> Column:
                 raise InputError(f"{field} is {quoted(item)} for sensor {sensor}. It must be a number.")
     if np.ma.is_masked(value):
         array = np.ma.filled(value.astype(float), np.nan)
-    return frozen(array.astype(float)) if array.ndim else np.float64(array)
+    if not array.ndim:
+        return np.float64(array)
+    return frozen(array.astype(float))

@@ -74,6 +74,7 @@ def _unused(name: str, curves: tuple[Formula, Formula], known: list[str]) -> Inp
 
 
 def _from_table(cost: Any, noise: Any, source: SensorSource, named_elsewhere: bool) -> Description:
+    """The sensors of a table that has a row for each."""
     curves, used = _curves(cost, noise, source.given)
     read = source.read(used, [*curves[0].constants, *curves[1].constants], named_elsewhere)
     parameters = _completed(curves, read.labelled(read.parameters), "Give the table a column for it")

@@ -111,6 +111,7 @@ class SensorSource:
 
 
 def _with_optional(names: list[str]) -> list[str]:
+    """These headings, and those of the optional columns."""
     return [*names, *(name for name in OPTIONAL_COLUMNS if name not in names)]
 
 
@@ -130,6 +131,7 @@ def _has_written_index(table: Table) -> bool:
 
 
 def _warn_of_one_name_twice(table: Table, names: list[str]) -> None:
+    """Warns of names that look like two spellings of one."""
     from contract_opt.sensors.spellings import first_spellings, warn_of_spellings
 
     finding = ": {} are read as two sensors. If they are one, keep only one row."
@@ -178,6 +180,7 @@ def _positions(table: Table, fields: list[str]) -> dict[str, int]:
 
 
 def _name_column(table: Table, taken: set[int]) -> int | None:
+    """The column of the sensors' names, if there is one that no parameter has `taken`."""
     for heading in NAME_COLUMNS:
         if (position := table.find(heading)) is not None and position not in taken:
             return position
@@ -185,6 +188,7 @@ def _name_column(table: Table, taken: set[int]) -> int | None:
 
 
 def _optional(table: Table, position: int, name: str) -> Floats:
+    """An optional column's numbers, with its default in any empty cell."""
     if (default := OPTIONAL_COLUMNS[name]) is None:
         return table.numbers(position)
     values = table.numbers(position, blanks=True, infinite=default == np.inf)
@@ -192,6 +196,7 @@ def _optional(table: Table, position: int, name: str) -> Floats:
 
 
 def _refuse_misspellings(table: Table, missing: list[str], taken: set[int | None]) -> None:
+    """Refuses an unused column whose heading is nearly that of a `missing` one."""
     for position, heading in enumerate(table.headings):
         if position not in taken and heading not in KEYWORDS and near_name(heading, missing, cutoff=0.75):
             raise unknown(f"column of {quoted(table.source, 200)}:", heading, missing)

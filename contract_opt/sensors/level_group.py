@@ -32,21 +32,29 @@ class LevelGroup:
 
     @property
     def max_effort(self) -> Floats:
+        """Each sensor's highest level."""
         return self.effort[-1]
 
     @property
     def parameters(self) -> dict[str, Column]:
+        """None, since there are no formulas."""
         return {}
 
     @cached_property
     def curves(self) -> LevelCurves:
+        """The levels, with their cost in money."""
         return LevelCurves(self.effort, self.cost / self.alpha, self.noise)
 
     @property
     def in_words(self) -> str:
+        """The curves, for a summary."""
         counts = self.curves.distinct.sum(axis=0)
-        span = f"{counts.min()} to " * bool(counts.min() < counts.max())
-        return f"{span}{counts.max()} level{'s' * bool(counts.max() > 1)} of effort"
+        fewest, most = counts.min(), counts.max()
+        if fewest < most:
+            return f"{fewest} to {most} levels of effort"
+        if most == 1:
+            return "1 level of effort"
+        return f"{most} levels of effort"
 
     @property
     def definition(self) -> tuple[Any, list[Column]]:

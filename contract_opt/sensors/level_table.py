@@ -98,6 +98,7 @@ def _as_frame(source: Any) -> Any:
 
 
 def _positions(table: Table) -> dict[str, int]:
+    """The table's columns, by what they hold."""
     naming = next((name for name in ("sensor", *NAME_COLUMNS) if table.find(name) is not None), "sensor")
     headings = {"sensor": naming, **{name: name for name in (*_NUMBERS, "alpha")}}
     at = {name: found for name, heading in headings.items() if (found := table.find(heading)) is not None}
@@ -147,6 +148,7 @@ def _check_neighbours(
 
 
 def _refuse(table: Table, position: int, rows: Indices, complaint: str) -> None:
+    """Raises the error for these rows, if there are any."""
     if len(rows):
         raise table.fault(np.sort(rows), position, complaint)
 
@@ -164,6 +166,7 @@ def _layout(table: Table, labels: pd.Index, counts: Indices) -> Indices:
 
 
 def _names(labels: pd.Index, given: Any) -> Names | None:
+    """The sensors' names. Labels that only count from 0 are none, and may be replaced by `given` ones."""
     numbered = labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels)))
     if given is None:
         return None if numbered else as_names(labels.tolist(), "sensor")

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LONGEST_LABEL = 200  # in a message, where a name that was cut might be any of several
+_LONGEST_POSITION = 11  # digits; no pool is that large, and Python refuses to read a number of thousands
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,7 @@ class Group:
 
     @cached_property
     def curves(self) -> Curves:
+        """The formulas with their numbers filled in."""
         used = {*self.cost.parameters, *self.noise.parameters}
         constants = {name: np.float64(value) for name, value in CONSTANTS.items() if name in used}
         numbers = {**constants, **self.parameters, ALPHA: self.alpha, RISK: self.risk_aversion}
@@ -63,6 +65,7 @@ class Group:
 
     @property
     def in_words(self) -> str:
+        """The curves, for a summary."""
         return f"cost {self.cost.text!r} and noise {self.noise.text!r}"
 
     @property
@@ -91,6 +94,8 @@ class Group:
 
 
 class Pool:
+    """All the sensors of a problem, in the order of their groups. What is derived from them is kept."""
+
     def __init__(self, groups: tuple[Group | LevelGroup, ...]) -> None:
         self.groups = groups
         self._pieces: dict[Measure, Floats] = {}
@@ -113,6 +118,7 @@ class Pool:
 
     @cached_property
     def dislikes_risk(self) -> bool:
+        """Whether any sensor does."""
         return any(np.any(curves.risk_aversion) for _, curves in self.curves.groups)
 
     @cached_property
@@ -125,6 +131,7 @@ class Pool:
 
     @cached_property
     def curves(self) -> Population:
+        """Everyone's curves, with the groups that share formulas merged."""
         members: dict[Hashable, list[tuple[slice, Curves]]] = {}
         start = 0
         for group in self.groups:
@@ -144,6 +151,7 @@ class Pool:
 
     @property
     def all_in_levels(self) -> bool:
+        """Whether no sensor has formulas."""
         return self.levels is not None and self.levels[1].n == self.n
 
     def require_formulas(self, user: str) -> None:
@@ -178,6 +186,7 @@ class Pool:
             start += group.n
 
     def _label_from(self, start: int, row: int) -> str:
+        """`label`, for a row of the group that begins at `start`."""
         return self.label(start + row)
 
     @cached_property
@@ -190,6 +199,7 @@ class Pool:
 
     @cached_property
     def envelope(self) -> Envelope | None:
+        """The efforts that a quadratic contract can induce, or None if it can induce all."""
         return lower_envelope(self.curves)
 
     def shrunk(self, prior_variance: float) -> Pool:
@@ -209,23 +219,30 @@ class Pool:
 
     @cached_property
     def named(self) -> bool:
+        """Whether any sensor was given a name."""
         return any(group.names for group in self.groups)
 
     def label(self, row: int) -> str:
-        return quoted(self.names[row], _LONGEST_LABEL) if self.named else str(row)
+        """What a message calls a sensor."""
+        if self.named:
+            return quoted(self.names[row], _LONGEST_LABEL)
+        return str(row)
 
     def row(self, sensor: object) -> int:
         """A sensor by its name or, failing that, by its position."""
         if self.named and str(sensor) in self.names:
             return self.names.index(str(sensor))
-        if str(sensor).isdecimal() and len(str(sensor)) < 12 and int(str(sensor)) < self.n:
+        if str(sensor).isdecimal() and len(str(sensor)) <= _LONGEST_POSITION and int(str(sensor)) < self.n:
             return int(str(sensor))
         raise unknown("sensor", sensor, self.names if self.named else [f"0 to {self.n - 1}"])
 
     def index(self) -> pd.Index:
+        """The labels for a table with a row for each sensor."""
         import pandas as pd
 
-        return pd.Index(self.names, name="sensor") if self.named else pd.RangeIndex(self.n, name="sensor")
+        if self.named:
+            return pd.Index(self.names, name="sensor")
+        return pd.RangeIndex(self.n, name="sensor")
 
 
 class DerivedPool(Pool):
@@ -237,6 +254,7 @@ class DerivedPool(Pool):
         self.curves, self.n = curves, curves.n
 
     def label(self, row: int) -> str:
+        """What a message calls a sensor, which is what the whole pool calls it."""
         return self._pool.label(row if self._rows is None else int(self._rows[row]))
 
 

@@ -278,6 +278,7 @@ class Sensors:
         return sensors_in, (self._pool,)
 
     def _efforts(self, effort: ArrayLike) -> Floats:
+        """A user's efforts as an array whose last axis runs over sensors."""
         try:
             efforts = np.asarray(effort, dtype=float) + np.zeros(self.n)
         except (TypeError, ValueError):
@@ -288,10 +289,12 @@ class Sensors:
 
 
 def pool_of(sensors: Sensors) -> Pool:
+    """The package's own view of a user's sensors."""
     return sensors._pool
 
 
 def sensors_in(pool: Pool) -> Sensors:
+    """The public face of a pool that is already checked."""
     sensors = object.__new__(Sensors)
     sensors.__dict__["_pool"] = pool
     return sensors

@@ -45,6 +45,7 @@ def _check(
     label: Callable[[int], str],
     in_a_design: bool,
 ) -> None:
+    """Raises InputError if, for one of these sensors, the function and its formula differ at the effort."""
     function = curve.function
     assert function is not None
     values = {name: part(column, rows) for name, column in parameters.items()}

@@ -1,6 +1,7 @@
 """The quick way through a large, regular CSV file, which makes no Python object for a cell."""
 
 import io
+import math
 from collections.abc import Collection, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
@@ -37,26 +38,18 @@ def read_bulk(
     decimal: str | None,
 ) -> list[Any] | None:
     """The columns below the header. None if any cell needs a closer look than this gives."""
-    samples, wanted = list(zip_longest(*first_rows, fillvalue="")), {folded(name) for name in numbers}
-    # A heading that often holds numbers, such as label, may also stand over words.
-    numeric = [
-        i for i, (name, *cells) in enumerate(samples) if folded(name) in wanted and any(map(readings, cells))
-    ]
-    given = decimal is not None
-    decimal = decimal or decimal_mark(cell for i in numeric for cell in samples[i][1:])
-    if decimal is None and parsing["sep"] == ";":
+    samples = list(zip_longest(*first_rows, fillvalue=""))  # for each column, its heading and first cells
+    numeric = _numeric_columns(samples, numbers)
+    decimal = decimal or _plain_decimal([cell for i in numeric for cell in samples[i][1:]], parsing["sep"])
+    if decimal is None:
         return None
-    if decimal == "," and not given and parsing["sep"] != ";":
-        cells = [cell for i in numeric for cell in samples[i][1:] if cell]
-        if 2 * sum("," in cell for cell in cells) <= len(cells):
-            return None
-    widths = [(max(len(cell.encode()) for cell in sample[1:]) + 9) // 8 * 8 for sample in samples]
+    widths = [_width(cells) for _, *cells in samples]
     try:
         frame = pd.read_csv(
             file,
             dtype={i: float if i in numeric else f"S{width}" for i, width in enumerate(widths)},
             na_values=dict.fromkeys(numeric, _MISSING),
-            decimal=decimal or ".",
+            decimal=decimal,
             **_CURES,
             **parsing,
         )
@@ -65,6 +58,35 @@ def read_bulk(
         ]
     except ValueError:
         return None
+
+
+def _numeric_columns(samples: Sequence[Sequence[str]], headings: Collection[str]) -> list[int]:
+    """Those with one of these headings and a number, since a heading such as label may stand over words."""
+    wanted = set(map(folded, headings))
+    return [
+        position
+        for position, (heading, *cells) in enumerate(samples)
+        if folded(heading) in wanted and any(map(readings, cells))
+    ]
+
+
+def _plain_decimal(cells: Sequence[str], delimiter: str) -> str | None:
+    """The decimal mark, if the first numbers and the delimiter leave no question of it."""
+    mark = decimal_mark(cells)
+    if delimiter == ";":
+        return mark
+    if mark != ",":
+        return "."
+    filled = [cell for cell in cells if cell]
+    if 2 * sum("," in cell for cell in filled) > len(filled):
+        return ","
+    return None  # a rare "2,5" may be two answers
+
+
+def _width(cells: Sequence[str]) -> int:
+    """Whole words of eight bytes, with room for a cell one byte longer than these, and a zero after it."""
+    longest = max(len(cell.encode()) for cell in cells)
+    return 8 * math.ceil((longest + 2) / 8)
 
 
 def _coded(column: pd.Series, width: int) -> Any:

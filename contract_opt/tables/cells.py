@@ -31,6 +31,7 @@ _WORDS = dict.fromkeys(MISSING, np.nan) | {"inf": np.inf, "infinity": np.inf}
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    """Of a number with this decimal mark, whose thousands may be set off by `group` or a space."""
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?P<group>[{group}{_SPACES}])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*"
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?")
 
@@ -50,6 +51,7 @@ class Cells:
 
     @classmethod
     def under_header(cls, frame: Any, rows_above: int, delimiter: str | None = None) -> "Cells":
+        """From a frame whose first row is the header."""
         columns = [frame[column].to_numpy() for column in frame]
         return cls([c[0] for c in columns], [c[1:] for c in columns], rows_above + 2, delimiter)
 
@@ -75,6 +77,7 @@ def is_fence(cell: Any) -> bool:
 
 
 def as_label(cell: Any) -> str:
+    """A cell as text. A whole number has no decimals, and a midnight has no time."""
     if isinstance(cell, str):
         return cell.strip()
     if isinstance(cell, datetime.datetime):

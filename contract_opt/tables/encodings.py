@@ -16,6 +16,7 @@ _GARBLED = re.compile(rf"[À-ÿ]{{3}}|\ufffd|Ã[\x80-¿]|[^\W\d]{_SYMBOL}|{_SYMB
 
 
 def as_utf8(data: bytes, source: str, encoding: str | None, expected: Collection[str]) -> bytes:
+    """A text's bytes in UTF-8, with no byte-order mark. `expected` headings help to tell a code page."""
     if data.isascii() and not (encoding or marked_encoding(data)):
         return data
     return _decoded(data, source, encoding, expected).lstrip("\ufeff").encode(errors="replace")

@@ -143,6 +143,7 @@ def _column(values: list[Any]) -> Any:
 
 
 def _cell(value: Any) -> Any:
+    """A JSON value as a cell. A list or a record stays JSON text, and null is empty."""
     if isinstance(value, dict | list):
         return json.dumps(value)
     if value is None or value != value:

@@ -1,6 +1,6 @@
 """A table whose columns are read as labels or numbers. Its errors name the row and the column."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from copy import copy
 from itertools import product, starmap
@@ -25,6 +25,8 @@ from contract_opt.tables.columns import are_tidy, blank, coded, is_text, plain_n
 from contract_opt.tables.header import folded
 
 _SAMPLE = 10_000  # cells that show what a column holds
+_DECIMAL_SAMPLE = 1000  # cells of another column that must be numbers for it to show the decimal mark
+_NEAR_A_TOTAL = 0.01  # the relative error that a rounded total or mean may have
 _TOTALS = (
     "average",
     "avg",
@@ -126,11 +128,9 @@ class Table:
 
     def with_columns_of(self, later: "Table") -> "Table":
         """This table, with an empty column for each that was added to a table of its rows."""
-        padded, added = copy(self), len(later.headings) - len(self.headings)
-        padded.headings, padded._columns = (
-            later.headings,
-            [*self._columns, *[np.full(len(self), np.nan)] * added],
-        )
+        empty_columns = [np.full(len(self), np.nan)] * (len(later.headings) - len(self.headings))
+        padded = copy(self)
+        padded.headings, padded._columns = later.headings, [*self._columns, *empty_columns]
         return padded
 
     def parts_of(self, position: int) -> list[int]:
@@ -179,20 +179,19 @@ class Table:
 
     def find(self, name: str) -> int | None:
         """The column with this heading, or else with it in another letter case, or else spaced otherwise."""
-        exact = [i for i, heading in enumerate(self.headings) if heading == name]
-        found = exact or [i for i, heading in enumerate(self.headings) if folded(heading) == folded(name)]
+        found = self._headed(name, str) or self._headed(name, folded)
         if not found and not any(map(str.isdigit, name)):  # Q1_1 is not Q11
-            closed = folded(name).replace("_", "")
-            found = [
-                i
-                for i, other in enumerate(self.headings)
-                if other and folded(other).replace("_", "") == closed
-            ]
+            found = [position for position in self._headed(name, _unspaced) if self.headings[position]]
         if len(found) > 1:
             raise InputError(
                 f"{self.source}: columns {found[0] + 1} and {found[1] + 1} are both {quoted(name)}. Drop one."
             )
         return found[0] if found else None
+
+    def _headed(self, name: str, spelling: Callable[[str], str]) -> list[int]:
+        """The columns whose heading is this name, once both are spelt in the same way."""
+        wanted = spelling(name)
+        return [position for position, heading in enumerate(self.headings) if spelling(heading) == wanted]
 
     def require(self, name: str, role: str, *, exclusive: bool = True) -> int:
         """The column with this heading. An `exclusive` role shares its column with no other such role."""
@@ -217,12 +216,15 @@ class Table:
         return [name for position, name in enumerate(self.headings) if name and position not in self._roles]
 
     def is_blank(self, position: int) -> bool:
+        """Whether no cell of a column holds anything."""
         return self.count_filled(position) == 0
 
     def is_filled(self, position: int) -> bool:
+        """Whether every cell of a column holds something."""
         return self.count_filled(position) == len(self)
 
     def count_filled(self, position: int) -> int:
+        """How many cells of a column hold something."""
         return int(np.count_nonzero(~blank(self._columns[position])))
 
     def holds_numbers(self, position: int) -> bool:
@@ -331,7 +333,7 @@ class Table:
             cells = np.where([as_label(cell).casefold() in self.absent for cell in cells], "", cells)
         text = _joined(cells)
         mark = self._decimal or self._find_decimal(position, text)
-        if text.isascii() and not text.encode().translate(None, b"0123456789+-eE " + mark.encode()):
+        if _has_only_plain_numbers(text, mark):
             with suppress(ValueError):
                 return plain_numbers(cells, mark)[codes]
         values = [as_number(cell, mark) for cell in cells]
@@ -355,12 +357,17 @@ class Table:
             if other in self._labelled or not is_text(column):
                 continue
             mark = decimal_mark(column)
-            if mark and all(as_number(cell, mark) is not None for cell in column[:1000]):
+            if mark and all(as_number(cell, mark) is not None for cell in column[:_DECIMAL_SAMPLE]):
                 return mark
         unclear = [isinstance(cell, str) and unusual in cell and "." in readings(cell) for cell in cells]
         remedy = "Write it without a thousands separator, or say which is the decimal mark with decimal"
         self.refuse(np.array(unclear), position, f"is ambiguous: it may be thousands or a decimal. {remedy}")
         return usual
+
+
+def _unspaced(heading: str) -> str:
+    """A heading without its case, spaces and underscores."""
+    return folded(heading).replace("_", "")
 
 
 def _joined(cells: Any) -> str:
@@ -371,13 +378,20 @@ def _joined(cells: Any) -> str:
         return "?" + "".join(cell for cell in cells if isinstance(cell, str))
 
 
+def _has_only_plain_numbers(text: str, mark: str) -> bool:
+    """Whether a text has no character but those of numbers with this decimal mark."""
+    return text.isascii() and not text.encode().translate(None, b"0123456789+-eE " + mark.encode())
+
+
 def _has_decimal_comma(cell: Any) -> bool:
+    """Whether a cell is a number with a comma for its decimal mark."""
     return isinstance(cell, str) and "," in cell and "," in readings(cell)
 
 
 @quiet
 def _ends_in_a_total(column: Any, mark: str) -> bool:
+    """Whether a column's last cell is about the sum or the mean of the others."""
     *parts, last = np.array([as_number(cell, mark) for cell in column], dtype=float)
     total = np.nansum(parts)
     mean = total / np.isfinite(parts).sum()
-    return bool(np.isclose([total, mean], last, rtol=1e-2, atol=0).any())
+    return bool(np.isclose([total, mean], last, rtol=_NEAR_A_TOTAL, atol=0).any())

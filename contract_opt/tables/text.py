@@ -26,6 +26,7 @@ _MARKS = (
 
 
 def as_path(path: PathLike) -> Path:
+    """Refuses anything that cannot be a file's path."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"Expected the path of a file, not {quoted(path)}.")
     return Path(path)
@@ -37,6 +38,7 @@ def relative_path(folder: Path, written: str) -> Path:
 
 
 def read_bytes(path: PathLike) -> bytes:
+    """A whole file, if it can be read and is within the limit of size."""
     try:
         with as_path(path).open("rb") as file:
             if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:

@@ -107,6 +107,7 @@ def clock_times(labels: pd.Index) -> Times:
 
 
 def _iso_clock(text: str) -> str:
+    """A time of day such as 3:05 PM UTC, as ISO 8601 writes it."""
     found = _CLOCK.fullmatch(text.upper())
     if not found:
         raise ValueError("It is not a time of day.")
@@ -124,6 +125,7 @@ def _as_times(moments: Sequence[datetime | None]) -> Times:
 
 
 def _microseconds(moment: datetime | None) -> int:
+    """Since 1970, in UTC if the time has a zone."""
     if moment is None:
         return _NO_TIME
     if moment.tzinfo is None:

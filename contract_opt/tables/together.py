@@ -181,6 +181,7 @@ def _recorded(journal: Path) -> list[_Swap]:
 
 
 def _draft_of(journal: Path) -> Path:
+    """Where a journal is written before it takes its own name."""
     return journal.with_name(journal.name + "-new")
 
 

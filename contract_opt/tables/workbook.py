@@ -47,6 +47,7 @@ def read_workbook(data: bytes, source: str, expected: Collection[str]) -> Cells:
 
 
 def _sheets(data: bytes, source: str) -> dict[str, list[list[Any]]]:
+    """The rows of each visible sheet, by its name."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
             raise InputError(f"{source} unpacks to more than the limit of 2 GiB. Save it as CSV.")
@@ -68,6 +69,7 @@ def _computed(row: list[Any], results: list[Any]) -> list[Any]:
 
 
 def _rows(sheet: Any, source: str) -> tuple[list[list[Any]], bool]:
+    """A sheet's cells, and whether any is a formula."""
     sheet.reset_dimensions()  # some programs write wrong ones
     rows, has_formulas, widest = [], False, 0
     for row in sheet.iter_rows():

@@ -63,6 +63,7 @@ def _columns_of_long_ids(frame: pd.DataFrame) -> list[Any]:
 
 
 def _holds_long_ids(column: pd.Series) -> bool:
+    """Whether a spreadsheet would round any of its cells."""
     if column.dtype.kind in "iu":
         return bool((column >= 10**_DIGITS_KEPT).any())
     if column.dtype.kind != "O":
@@ -72,6 +73,7 @@ def _holds_long_ids(column: pd.Series) -> bool:
 
 
 def _guarded_column(column: pd.Series) -> pd.Series:
+    """With no text that a spreadsheet would run as a formula."""
     return column if column.dtype.kind in "biufM" else column.map(guarded)
 
 

@@ -32,4 +32,5 @@ def fingerprint(design: Design) -> str:
 
 
 def _roughly(column: Column) -> list[str]:
+    """Each term as text, to a few digits."""
     return [f"{term:.{_DIGITS}g}" for term in np.ravel(column).tolist()]
