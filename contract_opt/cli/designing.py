@@ -44,10 +44,11 @@ def solve(
     recruit: Annotated[bool | None, typer.Option(help="Choose whom to hire.")] = None,
     max_payment: Annotated[
         str | None,
-        typer.Option(metavar="<float>", help="Keep every payment between 0 and this; none lifts it."),
+        typer.Option(metavar="<float>", help="Keep every payment between 0 and this cap; none for no cap."),
     ] = None,
     min_payment: Annotated[
-        str | None, typer.Option(metavar="<float>", help="With a cap, keep every payment above this, not 0.")
+        str | None,
+        typer.Option(metavar="<float>", help="With a cap: the least that a report earns, if not 0."),
     ] = None,
     offer: Annotated[str | None, typer.Option(help="tailored, posted (one for all) or menu.")] = None,
     panel_size: Annotated[
@@ -58,18 +59,19 @@ def solve(
         list[str] | None,
         typer.Option(
             metavar="PARAMETER=SHARE",
-            help="Hold for any value within this share of the parameter; 0 lifts the file's. Repeatable.",
+            help="How far off a parameter may be, as in wage=0.1 for 10%; 0 for no range. Repeatable.",
         ),
     ] = None,
     batch: Annotated[int | None, typer.Option(help="Pay once for this many rounds.")] = None,
     kurtosis: Annotated[
-        float | None, typer.Option(help="That of the residuals; 3 if they are Gaussian.")
+        float | None, typer.Option(help="How heavy the tails of the errors are; 3 if they are Gaussian.")
     ] = None,
     prior: Annotated[
         list[str] | None,
         typer.Option(
             metavar="KEY=NUMBER",
-            help="Shrink reports, so that guessing does not pay: mean and variance, or none. Repeatable.",
+            help="Stop guessing from paying. Give mean=M and variance=V of careful reports, each with its "
+            "own --prior, or none.",
         ),
     ] = None,
     checked: Annotated[
@@ -78,7 +80,7 @@ def solve(
             metavar="<int>", help="Score this many rounds of a batch against the truth; or optimal, or none."
         ),
     ] = None,
-    check_cost: Annotated[float | None, typer.Option(help="The price of one truth.")] = None,
+    check_cost: Annotated[float | None, typer.Option(help="What one true answer costs you.")] = None,
     out: Annotated[
         Path | None,
         typer.Option(help="Save the design (.json, .toml), or a row for each sensor (.csv, .tsv, .xlsx)."),

@@ -31,7 +31,10 @@ Truth = Annotated[
 ]
 Batch = Annotated[
     str,
-    typer.Option(metavar="COLUMN", help='The labels of batches. Without it, or with "", reports go in turn.'),
+    typer.Option(
+        metavar="COLUMN",
+        help='The column that labels batches. Without it, or with "", consecutive reports make a batch.',
+    ),
 ]
 Offsets = Annotated[Path | None, typer.Option(help="Subtract these offsets: a table of sensor and offset.")]
 Payouts = Annotated[Path | None, typer.Option(help="Write each sensor's total, rounded.")]

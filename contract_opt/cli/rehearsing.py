@@ -20,7 +20,7 @@ def rehearse(
     sensor: reading.Sensor = None,
     value: reading.Value = None,
     effort: Annotated[
-        str, typer.Option(metavar="COLUMN", help='The efforts, from which reports are rescaled, or "".')
+        str, typer.Option(metavar="COLUMN", help='The column of efforts, or "" to ignore it.')
     ] = "effort",
     truth: paying.Truth = None,
     batch: paying.Batch = "batch",

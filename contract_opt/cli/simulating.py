@@ -40,7 +40,8 @@ def simulate(
     prior: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="KEY=NUMBER", help="The mean and variance that those go by, if the design has none."
+            metavar="KEY=NUMBER",
+            help="For guessers and colluders, if the design has no prior: mean=M and variance=V.",
         ),
     ] = None,
     out: opt.TableOut = None,

@@ -137,7 +137,8 @@ def sensitivity(
         output.show_frame(table, dict.fromkeys(("change", "budget_change", "mse_change"), "+.1%"))
         if table["opt_outs"].any():
             output.say(
-                "Budget and mse count everyone as staying, so a row with opt_outs would not come about."
+                "opt_outs counts the sensors who would quit. Budget and mse assume that all stay, so the "
+                "figures in such a row would not come about."
             )
     output.write_plot(lambda figure: co.plot_sensitivity(table, figure.subplots()), plot)
 

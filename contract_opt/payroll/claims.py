@@ -61,7 +61,7 @@ def _as_the_design_uses_them(design: Design, reports: Reports, batch_heading: st
     They were read all the same, so that in a wide table they are not taken for sensors.
     """
     if reports.truth is not None and not design.checked:
-        note = "The design has no checks, so the truth is not used. A problem takes them as checked."
+        note = "The design has no checks, so the truth is not used. To use it, design with checked=."
         reports = replace(reports, truth=None, notes=(*reports.notes, note))
     if design.problem.batch > 1:
         rule = "consecutive reports" if reports.batch is None else f"reports under one {batch_heading!r}"

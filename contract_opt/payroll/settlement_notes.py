@@ -116,8 +116,8 @@ def _added_risk(reports: Reports, paid: Paid) -> list[str]:
     if paid.added_premium > 0:
         notes.append(
             f"Repriced rounds add {paid.added_premium:.4g} to the sensors' risk premiums, which is not paid: "
-            "repricing keeps expected pay and slope as for risk-neutral sensors. If such rounds are common, "
-            "design for as many as report."
+            "with some sensors absent, the others' pay keeps its mean but varies more. If such rounds are "
+            "common, design for as many as report."
         )
     return notes
 

@@ -129,7 +129,7 @@ def _by_group(fit: NoiseFit | Mapping[Any, NoiseFit], by: str | None) -> dict[An
         raise InputError(f"fit must be what fit_noise returns, not {quoted(fit)}.")
     if isinstance(fit, Mapping) != (by is not None):
         raise InputError(
-            "by must be as it was for fit_noise: a column for fits by group, and otherwise None."
+            "`by` must be as it was for fit_noise: a column for fits by group, and otherwise None."
         )
     if len({one.formula for one in fits.values()}) > 1:
         raise InputError("The groups' fits have different formulas. Fit them together, with by.")

@@ -169,10 +169,9 @@ def _check_prior(pool: Pool, given: Mapping[str, Any]) -> None:
         return
     if (row := _first_not_convex(pool.shrunk(given[PRIOR]["variance"]))) is not None:
         raise InputError(
-            f"prior cannot be used with the curves of sensor {pool.label(row)}: over some range, more effort "
-            "makes its shrunk report better at a growing rate for the cost, so a fine would make it skip "
-            "that range. Give a max_payment, use a noise whose inverse is concave in effort, such as "
-            "floor + s / a, or give the effort in levels."
+            f"prior cannot be used with the curves of sensor {pool.label(row)}: once its reports are shrunk, "
+            "a slightly larger fine can make it jump to a very different effort. Give a max_payment, use a "
+            "noise whose inverse is concave in effort, such as floor + s / a, or give the effort in levels."
         )
 
 

@@ -107,7 +107,7 @@ def _rules(estimator: Estimator, contract: ContractKind[Any], offer: str, recrui
     if _depends_on_the_draw(estimator, contract):
         rules.append(LikeNoise("pay would depend on who is drawn"))
     elif offer == "posted" and contract.score.prior is not None:
-        rules.append(LikeNoise("the one rule that shrinks reports would not keep it honest"))
+        rules.append(LikeNoise("shrinking its reports like the others' would not keep it honest"))
     if offer == "posted":
         rules.append(SameTerms(recruit))
     elif offer == "menu":

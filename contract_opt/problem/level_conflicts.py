@@ -31,7 +31,8 @@ def check_levels(pool: Pool, given: Mapping[str, Any]) -> None:
         _check_bonus(pool, given)
     elif "prior" in given and not pool.all_in_levels and _prior_hides_a_level(pool, given["prior"]):
         reason = (
-            "this prior puts some levels out of reach, which is allowed for only if every sensor has levels"
+            "under this prior no fine makes a sensor choose some of its levels, and the search can allow for "
+            "that only if every sensor has levels"
         )
         raise _refusal(
             "prior for sensors with formulas", reason, "Give those sensors levels too, or drop prior"

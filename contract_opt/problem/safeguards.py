@@ -96,6 +96,7 @@ def _require_usable_shape(batch: Batch, keyword: str) -> None:
         )
     if batch.shape > _MOST_SHAPE:
         raise InputError(
-            f"kurtosis = {batch.kurtosis:.10g} says that every error is of almost the same size, which "
-            f"leaves a bonus nothing to chance. Raise it to {1 + 2 * batch.scored / _MOST_SHAPE:.6g} or more."
+            f"kurtosis = {batch.kurtosis:.10g} says that every error is of almost the same size, so a bonus "
+            "would be almost surely won or surely lost, and cannot be designed. Raise it to "
+            f"{1 + 2 * batch.scored / _MOST_SHAPE:.6g} or more."
         )

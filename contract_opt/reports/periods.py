@@ -38,7 +38,7 @@ def period_of(every: Period | None) -> timedelta | None:
                 period = float(found[1] or 1) * unit
     if not isinstance(period, timedelta) or not _SHORTEST <= period <= _LONGEST:
         raise InputError(
-            f"every must be a period with its unit, such as 30s, 1min, 2h or 1d, and at most a year, not "
+            f"`every` must be a period with its unit, such as 30s, 1min, 2h or 1d, and at most a year, not "
             f"{quoted(every)}."
         )
     return period
@@ -85,8 +85,8 @@ def periods(
     if not alone and not times.known.any():
         return None
     complaint = (
-        "is not a time that every can use. Write the year first, as in 2025-03-31 10:00:03, and any zone as "
-        "Z or +01:00"
+        "is not a time that `every` can use. Write the year first, as in 2025-03-31 10:00:03, and any zone "
+        "as Z or +01:00"
     )
     table.refuse(~times.known[code], position, complaint)
     _require_zones_or_none(table, position, code, times)

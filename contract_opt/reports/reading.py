@@ -37,7 +37,7 @@ class Reading:
         ]
         if self.where is not None and not isinstance(self.where, Mapping):
             raise InputError(
-                f'where must give the values to keep by column, such as {{"Status": ["Approved"]}}, not '
+                f'`where` must give the values to keep by column, such as {{"Status": ["Approved"]}}, not '
                 f"{quoted(self.where)}."
             )
         for role, headings in (*named, ("a key of where", list(self.where or ()))):

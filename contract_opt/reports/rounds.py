@@ -46,7 +46,9 @@ def round_labels(
         parts.append((for_entries(code, row), labels))
         kinds.append(kind)
     if period and time is None:
-        raise InputError(f"{table.source}: every needs rounds that are times. Name their column with round.")
+        raise InputError(
+            f"{table.source}: `every` needs rounds that are times. Name their column with `round`."
+        )
     if layout.by_answer:
         code, used = pd.factorize(column)
         parts.append((code, pd.Index([table.headings[layout.values[place]] for place in used])))
@@ -114,5 +116,5 @@ def oversize_notes(rounds: RoundLabels, size: Indices, usual: int) -> list[str]:
 def split_remedy(rounds: RoundLabels) -> str:
     """What to do if reports that belong together are in different rounds."""
     if rounds.time is not None:
-        return "Check which column holds the round, or give every a longer period."
-    return "Check which column holds the round. If its times differ a little, give every, such as 1min."
+        return "Check which column holds the round, or give `every` a longer period."
+    return "Check which column holds the round. If its times differ a little, give `every`, such as 1min."

@@ -58,7 +58,7 @@ class Selection:
             unwanted = np.array([_comparable(text) not in wanted for text in column.texts])
             if unwanted[column.code].all():
                 raise InputError(
-                    f"{whole.source}: where leaves no row, since column {column.heading} has "
+                    f"{whole.source}: `where` leaves no row, since column {column.heading} has "
                     f"{column.tally(unwanted)} but not {listed(list(wanted.values())) or 'nothing'}. "
                     "Name values that it has."
                 )
@@ -77,7 +77,7 @@ class Selection:
                 continue
             column = _Column(self.table, position)
             void = column.fitting(_VOID) | column.among(own.get(position, ()))
-            remedy = f'To choose otherwise, name the values to use: where, or --where "{heading}=A,B".'
+            remedy = f'To choose otherwise, name the values to use with `where` or --where "{heading}=A,B".'
             if void[column.code].all():
                 raise InputError(
                     f"{self.table.source}: no row counts, since {column.heading} is {column.tally(void)}. "
@@ -122,7 +122,7 @@ def verdict_notes(table: Table, known: Collection[int]) -> list[str]:
         if (doubtful := column.fitting(adverse))[column.code].any():
             notes.append(
                 f"Column {column.heading} looks like a status, and rows with {column.tally(doubtful)} are "
-                f'used. To leave them out, name the values to use: where, or --where "{heading}=A,B".'
+                f'used. To leave them out, name the values to use with `where` or --where "{heading}=A,B".'
             )
     return notes
 
@@ -181,7 +181,7 @@ def _near_misses(table: Table, position: int, wanted: Mapping[str, Any]) -> list
     notes = []
     for value in (value for key, value in wanted.items() if key not in texts and isinstance(value, str)):
         if near := near_name(value, unwanted, cutoff=0.8):
-            notes.append(f"No row has {quoted(value)}, which where names. Did you mean {quoted(near)}?")
+            notes.append(f"No row has {quoted(value)}, which `where` names. Did you mean {quoted(near)}?")
     return notes
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DOMINATED = "another level is no dearer and no noisier"
-OFF_THE_HULL = "at every gamma another level is at least as good"
+OFF_THE_HULL = "whatever the fine, another level is as good"
 
 
 def level_frame(pool: Pool) -> pd.DataFrame:

@@ -122,14 +122,14 @@ class Ranges:
                 check_population(population, self.pool)
             except InputError as error:
                 raise InputError(
-                    f"uncertainty reaches curves that are not valid. With {where}, {error} "
+                    f"The ranges of uncertainty include curves that are not valid. With {where}, {error} "
                     "Or narrow the range."
                 ) from None
             if lower_envelope(population) is not None:
                 raise InputError(
-                    f"uncertainty needs convex curves, and with {where} these are not: effort then jumps as "
-                    "a parameter moves, so at some value a sensor is tied between two efforts. Narrow the "
-                    "range, or drop uncertainty."
+                    f"uncertainty needs convex curves, and with {where} these are not: a small change in "
+                    "a parameter can then make a sensor jump to a very different effort. Narrow the range, "
+                    "or drop uncertainty."
                 )
 
     def _samples(self) -> Iterator[tuple[Floats, str]]:

@@ -106,6 +106,9 @@ def scenario(name: str, *, n: int = 100, spread: float = 0.5, seed: int = 0, **c
         raise unknown("scenario", name, SCENARIOS)
     n = whole_number(n, "n", 2, MAX_SENSORS)
     if number(spread, "spread", zero=True) > MAX_SPREAD:
-        raise InputError(f"spread is {spread:g}. It is in logs, and must be at most {MAX_SPREAD:g}.")
+        raise InputError(
+            f"spread is {spread:g}. It is the standard deviation of the parameters' logarithms, and must be "
+            f"at most {MAX_SPREAD:g}."
+        )
     sensors, variance = SCENARIOS[name](*np.random.default_rng(as_seed(seed)).lognormal(0, spread, (4, n)))
     return Problem(sensors, mse=variance / n).replace(**changes)

@@ -175,7 +175,7 @@ def test_air_monitors(header, stamp, delimiter, settle):
     assert list(settle(text, monitors(), value="pm", every="1min").estimates) == [21.5, 22.5, 23.5]
     with pytest.raises(co.InputError, match=r"no column 'value'\. Did you mean 'pm'"):
         settle(text, monitors(), round=header.split(",")[0])
-    with pytest.raises(co.InputError, match=r"no round has two reports.*give every"):
+    with pytest.raises(co.InputError, match=r"no round has two reports.*give `every`"):
         settle(text, monitors(), value="pm")
 
 

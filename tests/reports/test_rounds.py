@@ -209,7 +209,7 @@ def test_a_sensors_first_report_in_a_period_counts(settle):
         ("2025-03-03 10:00 CET", "1min", "any zone as Z"),
         ("17", "1min", "not a time"),
         *(
-            ("2025-03-03", every, "every must be a period")
+            ("2025-03-03", every, "`every` must be a period")
             for every in ("60", 60, "0s", "1M", "-1min", "soon")
         ),
     ],
@@ -228,7 +228,7 @@ def test_a_fit_and_a_backtest_by_period():
     errors = (data["value"] - data["truth"]).groupby(data["round"]).mean()
     tried = co.backtest(fit, timed[::-1], every="1min", holdout="latest")
     assert tried.actual_mse == pytest.approx((errors[60:] ** 2).mean())
-    with pytest.raises(co.InputError, match="give every"):
+    with pytest.raises(co.InputError, match="give `every`"):
         co.fit_noise(timed)
 
 

@@ -136,7 +136,7 @@ def test_rows_that_are_left_out_need_not_be_sound(settle):
         ({"status": "Aproved"}, r"leaves no row.*'Approved' \(10\)"),
         ({"status": []}, "leaves no row"),
         ({"task": "t1", "worker": "W9"}, "no row counts"),
-        ("status=Approved", "where must give"),
+        ("status=Approved", "`where` must give"),
         ({3: "x"}, "heading of a column"),
     ],
 )

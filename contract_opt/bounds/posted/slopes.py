@@ -1,7 +1,8 @@
 """The relaxation of a posted quadratic contract, whose slope settles everything else.
 
-A region is an interval of slopes. Across it, hold what is covered and what is fined at their kinder ends. A
-member's line is then concave in the slope, so it is least at one of the ends. The bound needs no multiplier.
+A region is an interval of slopes. Across it, what is covered and what is fined are each fixed at whichever
+end of the interval makes the budget lower, which can only understate it. A member's line is then concave in
+the slope, so it is least at one of the ends. The bound needs no multiplier.
 See "The slope" in docs/theory/offers.md.
 """
 

@@ -104,4 +104,7 @@ class Averse(ContractKind[Terms]):
 
     def note(self, negative_chance: Floats) -> str:
         """What the design rests on."""
-        return "The efforts are a Nash equilibrium, and the risk premium rests on Gaussian errors."
+        return (
+            "Each effort is best only if the others keep to theirs (a Nash equilibrium), and the risk "
+            "premium assumes Gaussian errors."
+        )

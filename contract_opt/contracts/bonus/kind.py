@@ -344,15 +344,13 @@ class Bonus(ContractKind[BonusContract]):
 
     def note(self, negative_chance: Floats) -> str:
         """What the efforts and the chance of the bonus rest on."""
-        efforts = "The efforts are a Nash equilibrium, not dominant,"
+        efforts = "Each effort is best only if the others keep to theirs (a Nash equilibrium),"
         if not self.score.uses_peers:
             efforts = "Each effort is best whatever the others do,"
         scored, kurtosis = self.batch.scored, self.batch.kurtosis
         if kurtosis == GAUSSIAN_KURTOSIS and scored < _LONG_BATCH:
-            if not self.score.uses_peers:
-                return f"{efforts} but the chance of the bonus rests on Gaussian errors."
-            return f"{efforts} and rest on Gaussian errors."
-        note = f"{efforts} and the chance of the bonus takes the errors to have a kurtosis of {kurtosis:.3g}."
+            return f"{efforts} and the chance of the bonus assumes Gaussian errors."
+        note = f"{efforts} and the chance of the bonus assumes errors with a kurtosis of {kurtosis:.3g}."
         if scored < _LONG_BATCH:
             note += f" That chance is rough with fewer than {_LONG_BATCH} scored reports to a batch."
         return note

@@ -98,7 +98,7 @@ def read_regression(given: Any, pool: Pool) -> Features | None:
         at = _matrix(_with_like_dates(_in_features_order(at, columns), features), "at", columns, None)
         if at.shape[1] != matrix.shape[1] or not at.any():
             raise InputError(
-                f"at must have rows of {matrix.shape[1]} numbers, as features has, and not only zeros. "
+                f"`at` must have rows of {matrix.shape[1]} numbers, as features has, and not only zeros. "
                 f"It has {len(at):,} rows of {at.shape[1]}."
             )
     return Features(matrix, at, columns)
@@ -196,14 +196,14 @@ def _in_features_order(at: Any, columns: tuple[str, ...] | None) -> Any:
             )
         except ValueError:
             raise InputError(
-                "The lists in at must be flat and of one length. Give each a value for each place."
+                "The lists in `at` must be flat and of one length. Give each a value for each place."
             ) from None
     if not hasattr(at, "iloc") or columns is None:
         return at
     at = at.rename(columns=str)
     if sorted(at.columns) != sorted(columns):
         raise InputError(
-            f"at has the columns {listed(list(at.columns))}, and features {listed(columns)}. Match them."
+            f"`at` has the columns {listed(list(at.columns))}, and features {listed(columns)}. Match them."
         )
     return at[list(columns)]
 

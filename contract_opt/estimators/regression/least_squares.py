@@ -69,7 +69,8 @@ class Regression(Estimator):
             sensor = self.pool.label(int(np.nan_to_num(fit.leverage).argmax()))
             raise NotApplicableError(
                 f"The best weights fit the report of sensor {sensor} exactly, so that it has nothing to be "
-                'judged against. Give it a lower max_effort, a noise floor or a twin, or use weights="equal".'
+                "judged against. Give it a lower max_effort, a noise floor or a second sensor at its site, "
+                'or use weights="equal".'
             )
         return fit
 

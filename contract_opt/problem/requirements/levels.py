@@ -52,8 +52,8 @@ class Levels(Requirement):
         skipped = curves.distinct & ~useless & ~replay.kind.inducible_levels(curves)
         if replay.kind.pays_cost and skipped.any():
             notes.append(
-                f"No quadratic contract can induce {levels_in_words(replay.pool, skipped)}: at every gamma "
-                "another level is at least as good."
+                f"No quadratic contract can induce {levels_in_words(replay.pool, skipped)}: whatever the "
+                "fine, the sensor does at least as well at another level."
             )
         return notes
 

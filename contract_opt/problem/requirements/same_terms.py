@@ -52,8 +52,9 @@ class SameTerms(Requirement):
         if self.recruit and (other := another_panel(replay)):
             size, error = other
             notes.append(
-                f"The same offer has another equilibrium, in which {size:,} sensors join and their own error "
-                f"is {error:.4g}, not {replay.own_error:.4g}. Invite the designed panel first."
+                f"The same offer has another equilibrium: {size:,} sensors might take it up in place of the "
+                f"designed group, and their noise would add {error:.4g} to the mse, not "
+                f"{replay.own_error:.4g}. Invite the designed group first."
             )
         return notes
 

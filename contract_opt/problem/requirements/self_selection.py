@@ -67,7 +67,7 @@ class SelfSelection(Requirement):
         if not bunches:
             return [f"{menu}."]
         named = listed(bunches, 3, lambda bunch: listed(bunch, 4, replay.pool.label), "; ")
-        return [f"{menu}. Bunched on one contract are the types of sensors {named}."]
+        return [f"{menu}. These sensors differ, but share a contract: {named}."]
 
     def pose(self, program: Program) -> None:
         """`effort_elsewhere[i, j]` is what type i would do on the terms of type j."""

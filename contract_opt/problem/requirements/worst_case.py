@@ -52,8 +52,8 @@ class WorstCase(Requirement):
         if replay.kind.pays_cost:
             return []
         return [
-            "The worst case is conservative: each sensor replies to the whole range of the others' noise. "
-            "It covers the equilibria near the designed one."
+            "The worst figures are conservative, since they combine extremes that need not occur together. "
+            "They do not cover a quite different equilibrium, such as one in which nobody works."
         ]
 
     def pose(self, program: Program) -> None:
