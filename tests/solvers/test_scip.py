@@ -32,7 +32,7 @@ STRUCTURES = {
     "prior": (3, CONVEX, {"prior": {"mean": 0, "variance": 5}}),
     "posted": (3, CONVEX, {"offer": "posted"}),
     "posted, recruit": (3, ("3 * k + a", CONVEX[1]), {"offer": "posted", "recruit": True}),
-    "menu": (2, CONVEX, {"offer": "menu"}),
+    "menu": (3, CONVEX, {"offer": "menu"}),
     "risk": (2, CONVEX, {"risk_aversion": 0.05}),
     "posted, risk": (3, CONVEX, {"offer": "posted", "risk_aversion": 0.05}),
     "regression": (4, CONVEX, LINE),
