@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,24 +13,31 @@ from contract_opt.cli import options as opt
 from contract_opt.cli import output
 from contract_opt.design.solve import require_feasible
 
+if TYPE_CHECKING:
+    from contract_opt.pilots.crowd import Crowd
+
 
 def write_instance(
     fits: list[co.NoiseFit],
     cost: str,
     goal: dict[str, Any],
+    terms: dict[str, Any],
     out: Path,
     *,
     n: int | None = None,
     panel_size: str | None = None,
     offer: str = "tailored",
     robust: float | None = None,
+    pilot_effort: float | None = None,
 ) -> None:
-    """The keywords are the flags of `fit`."""
+    """The keywords are flags of `fit`, and `terms` has those for the pay's limits and the safeguards."""
     from contract_opt.pilots.noise_fit import staffing_notes
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # told below, for all the groups together
-        sensors = co.Sensors.concat([one.sensors(cost, n=n, level=robust) for one in fits])
+        sensors = co.Sensors.concat(
+            [one.sensors(cost, n=n, level=robust, pilot_effort=pilot_effort) for one in fits]
+        )
 
     def pooled(values: list[float]) -> float:
         return float(np.average(values, weights=[one.rounds for one in fits]))
@@ -49,12 +56,40 @@ def write_instance(
         notes.append(f"shared_variance is {top:.4g}, the top of its interval, not {shared_variance:.4g}.")
         shared_variance = top
     options = opt.given(shared_variance=shared_variance, offer=offer, panel_size=drawn, uncertainty=widths)
-    problem = co.Problem(sensors, **options, **goal)
+    problem = _problem(sensors, options | goal, terms, fits[0].workings.whole_pilot)
     require_feasible(problem)
     co.save(problem, out)
+    if pilot_effort is not None:
+        notes.append(
+            "its noise is assumed to fall as 1/effort. Only a pilot with several efforts can show that."
+        )
+    if problem.checked and problem.prior and "covariance" not in problem.prior:
+        notes.append(
+            "its checks assume that reports are right on average, and real crowds understate. To measure "
+            "that, give --truth a column with varied truths for three or more rounds."
+        )
     if added := pooled([one.offset_mse for one in fits]):
         notes.append(f"its mse holds once the offsets are subtracted. Otherwise add about {added:.3g}.")
     output.tell(f"Wrote {out}", *(f"{out}: {note}" for note in notes))
+
+
+def implied(terms: dict[str, Any], estimate: str) -> bool:
+    """Whether to write the fitted "prior" or "kurtosis". Unless its flag says, a batch or checks imply it."""
+    return bool(terms.get(estimate, terms.get("batch", 1) != 1 or terms.get("checked")))
+
+
+def _problem(sensors: co.Sensors, options: dict[str, Any], terms: dict[str, Any], crowd: Crowd) -> co.Problem:
+    """The problem, with the estimates that `terms` asks for in place of their flags."""
+    keywords = options | {name: value for name, value in terms.items() if name not in ("prior", "kurtosis")}
+    if implied(terms, "kurtosis"):
+        keywords["kurtosis"] = crowd.checked_kurtosis if terms.get("checked") else crowd.kurtosis
+    problem = co.Problem(sensors, **keywords)
+    if not implied(terms, "prior"):
+        return problem
+    try:
+        return problem.replace(prior=crowd.prior.moments)
+    except co.InputError as conflict:
+        raise co.InputError(f"{conflict} --no-prior writes the instance without a prior.") from None
 
 
 def _half_widths(fits: list[co.NoiseFit], level: float) -> tuple[dict[str, float], list[str]]:

@@ -12,7 +12,7 @@ import typer
 import contract_opt as co
 from contract_opt.cli import options as opt
 from contract_opt.cli import output, reading
-from contract_opt.cli.fitted_instance import write_instance
+from contract_opt.cli.fitted_instance import implied, write_instance
 from contract_opt.design.labels import shortened
 from contract_opt.errors import listed
 
@@ -84,6 +84,33 @@ def fit(
             help="For --out: design for any value within the intervals of this level, such as 0.95.",
         ),
     ] = None,
+    pilot_effort: Annotated[
+        float | None,
+        typer.Option(help="For --out, with no efforts: the effort that was taken. Noise falls as 1/effort."),
+    ] = None,
+    max_payment: Annotated[
+        float | None, typer.Option(help="For --out: a bonus with no fines, paying at most this for a report.")
+    ] = None,
+    min_payment: Annotated[
+        float | None, typer.Option(help="For --out, with a cap: the least pay for a report. [default: 0]")
+    ] = None,
+    batch: Annotated[int | None, typer.Option(help="For --out: pay once for this many rounds.")] = None,
+    checked: Annotated[
+        str | None,
+        typer.Option(
+            metavar="<int>",
+            help="For --out: score this many rounds of a batch against the truth; or optimal.",
+        ),
+    ] = None,
+    check_cost: Annotated[float | None, typer.Option(help="For --out: the price of one truth.")] = None,
+    prior: Annotated[
+        bool | None,
+        typer.Option(help="For --out: write the fitted prior. [default: with --batch or --checked]"),
+    ] = None,
+    kurtosis: Annotated[
+        bool | None,
+        typer.Option(help="For --out: write the fitted kurtosis. [default: with --batch or --checked]"),
+    ] = None,
     mse: opt.Mse = None,
     sensor_variance: opt.SensorVariance = None,
     budget: opt.Budget = None,
@@ -104,8 +131,10 @@ def fit(
     opt.check_output(offsets, opt.TABLES, data)
     opt.check_output(plot, opt.PICTURES)
     goal = opt.given(mse=mse, sensor_variance=sensor_variance, budget=budget)
-    options = opt.given(n=n, panel_size=panel_size, offer=offer, robust=robust)
-    if (out or cost or goal or options) and not (out and cost and goal):
+    options = opt.given(n=n, panel_size=panel_size, offer=offer, robust=robust, pilot_effort=pilot_effort)
+    terms = opt.given(max_payment=max_payment, min_payment=min_payment, prior=prior, kurtosis=kurtosis)
+    terms |= opt.given(batch=batch, checked=checked and opt.scalar(checked), check_cost=check_cost)
+    if (out or cost or goal or options or terms) and not (out and cost and goal):
         raise co.InputError(
             "An instance needs --out, --cost, and one of --mse, --sensor-variance and --budget."
         )
@@ -130,13 +159,13 @@ def fit(
             _show_fit(one, _title(group))
         if tested:
             _show_backtest(tested)
-    _tell_notes(fits, tested, staffing=out is None)
+    _tell_notes(fits, tested, writes_instance=out is not None, writes_prior=implied(terms, "prior"))
     if offsets:
         output.write_files({offsets: _offset_table(fits)})
     if plot:
         _plot_fits(fits, tested, plot)
     if out and cost:
-        write_instance(list(fits.values()), cost, goal, out, **options)
+        write_instance(list(fits.values()), cost, goal, terms, out, **options)
 
 
 def _offset_table(fits: Mapping[Any, co.NoiseFit]) -> pd.DataFrame:
@@ -172,8 +201,11 @@ def _show_backtest(tested: co.Backtest) -> None:
 
 
 def _show_fit(one: co.NoiseFit, title: str) -> None:
+    from contract_opt.pilots.noise_fit import crowd_lines
+
     output.say(title + one.headline, bold=True)
     output.show_frame(one.to_frame().reset_index().rename(columns=_INTERVAL))
+    output.say(*(title + line for line in crowd_lines(one)))
     if one.offset_mse:
         output.say(f"{title}steady offsets add {one.offset_mse:.3g} to the mse", bold=True)
     clear = one.offsets[one.offsets["clear"]]
@@ -182,13 +214,17 @@ def _show_fit(one: co.NoiseFit, title: str) -> None:
         output.show_frame(largest_first.reset_index(), {"offset": "+.4g", "standard_error": ".2g"})
 
 
-def _tell_notes(fits: Mapping[Any, co.NoiseFit], tested: co.Backtest | None, staffing: bool) -> None:
-    """A note that every group has is told once. An instance has its own note on `staffing`."""
+def _tell_notes(
+    fits: Mapping[Any, co.NoiseFit], tested: co.Backtest | None, writes_instance: bool, writes_prior: bool
+) -> None:
+    """A note that every group has is told once, and one that the instance answers is not told."""
+    from contract_opt.pilots.crowd import GUESSING
     from contract_opt.pilots.noise_fit import STAFFING
 
+    is_answered = {STAFFING: writes_instance, GUESSING: writes_prior}
+    answered = tuple(filter(is_answered.get, is_answered))
     notes = {
-        group: [note for note in one.notes if staffing or not note.startswith(STAFFING)]
-        for group, one in fits.items()
+        group: [note for note in one.notes if not note.startswith(answered)] for group, one in fits.items()
     }
     common = [note for note in next(iter(notes.values())) if all(note in own for own in notes.values())]
     output.tell(*common)

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import pandas as pd
 
+from contract_opt.design.frames import described
 from contract_opt.payroll.payouts import History, exact_totals, rounded_totals
 
 
@@ -86,5 +87,5 @@ class Settlement:
         )
 
     def __repr__(self) -> str:
-        lines = [self.headline, self.audit.to_string(max_rows=12), self.layout, *self.notes]
-        return "\n".join(filter(None, lines))
+        audit = self.audit.round({"residual_ratio": 2})
+        return described(self.headline, audit, [self.layout, *self.notes], ".7g")

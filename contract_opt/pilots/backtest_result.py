@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from contract_opt.design.frames import described
 from contract_opt.pilots.intervals import mean_square_interval, require_level
 from contract_opt.pilots.noise_fit import NoiseFit
 
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 _MOST_SIZES = 8  # beyond it, panel sizes are pooled as 1, 2, 3-4, 5-8 and so on
 _ERRORS = ["independent_mse", "predicted_mse", "actual_mse"]
-_HEADROOM = 2  # of a plot, over its highest point: the interval of a few rounds would flatten all else
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,20 +80,9 @@ class Backtest:
         ax
             The axes to draw on; by default, those of a new figure.
         """
-        from contract_opt.plots.canvas import ABOVE, axes, legend, style
+        from contract_opt.plots.backtest import plot_backtest
 
-        ax, table = axes(ax), self.to_frame().drop("all")
-        places, actual = np.arange(len(table)), table["actual_mse"]
-        margins = np.maximum([actual - table["low"], table["high"] - actual], 0)
-        points = ax.errorbar(places, actual, margins, fmt="D", color="black", capsize=3, markersize=4)
-        [predicted] = ax.plot(places, table["predicted_mse"], **style(0, marked=True))
-        [independent] = ax.plot(places, table["independent_mse"], **style(1, marked=True))
-        ax.set(xlabel="reports in a round", ylabel="mse of the average", xlim=(-0.5, len(table) - 0.5))
-        ax.set_xticks(places, table.index)
-        ax.set_ylim(0, min(ax.get_ylim()[1], _HEADROOM * table[_ERRORS].to_numpy().max()))
-        labels = ["actual, with its 95% interval", "predicted", "if errors were independent"]
-        legend(ax, [points, predicted, independent], labels, **ABOVE, columnspacing=1)
-        return ax
+        return plot_backtest(ax, self.to_frame().drop("all"))
 
     @property
     def headline(self) -> str:
@@ -104,9 +93,7 @@ class Backtest:
         )
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self.headline, self.to_frame().to_string(float_format="{:.4g}".format), *self.notes]
-        )
+        return described(self.headline, self.to_frame(), self.notes, ".4g")
 
 
 def _summary(rounds: pd.DataFrame, level: float) -> dict[str, float]:

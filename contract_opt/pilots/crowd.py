@@ -4,19 +4,23 @@ A round's mean is its level, which a sensor without noise would report, plus noi
 within the round reveals. So the prior is a one-way analysis of variance, and rests on no noise curve.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.contracts.batches import GAUSSIAN_KURTOSIS
+from contract_opt.estimators.prior import Prior
+from contract_opt.estimators.scores import AgainstTruth
 from contract_opt.pilots.pilot import Pilot
 from contract_opt.pilots.separation import Separation, positive
 
 GUESSING = "A guess would beat honest work"  # how its note opens
 
 _FEWEST_TRUTHS = 3  # a line through fewer leaves no spread about it
+_TRUTHS_FOR_TAILS = 30  # rounds; fewer seldom hold one from the tails, and so understate a kurtosis
 _CLEAR = 2.0  # standard errors above zero
+_NEGLIGIBLE_SHIFT = 0.1  # of the prior's standard deviation; its square is 1% of the variance
 _LEAST_KURTOSIS = 1.25  # nearer to 1, the longest batch would leave a bonus nothing to chance
 _LEAST_CORRELATION = 0.01  # of the truth with a level; checks need one above zero
 
@@ -40,15 +44,13 @@ class RoundMeans:
     truth: Floats
 
     @classmethod
-    def of(cls, pilot: Pilot, separation: Separation) -> "RoundMeans":
-        """From the reports as they were given, and the fit that tells their offsets from their noise."""
-        corrected, size = separation.pilot, np.bincount(pilot.round)
-        # An offset that the reports have on average stays in them, since it is paid unless it is subtracted.
-        value = corrected.value + np.mean(pilot.value - corrected.value)
+    def of(cls, pilot: Pilot, noise: Floats) -> "RoundMeans":
+        """From reports with this variance about their rounds' levels."""
+        size = np.bincount(pilot.round)
         return cls(
-            pilot.by_round(value) / size,
-            pilot.by_round(corrected.squares) / (size * (size - 1)),
-            pilot.by_round(_variance(separation)) / size**2,
+            pilot.by_round(pilot.value) / size,
+            pilot.by_round(pilot.squares) / (size * (size - 1)),
+            pilot.by_round(noise) / size**2,
             pilot.by_round(pilot.truth) / size,
         )
 
@@ -102,23 +104,38 @@ class Crowd:
 
     prior: PriorEstimate
     kurtosis: float
+    checked_kurtosis: float
 
 
 class CrowdEstimator:
     """Does once the work that all of a pilot's groups share."""
 
     def __init__(self, pilot: Pilot, separation: Separation) -> None:
-        self._pilot, self._means = pilot, RoundMeans.of(pilot, separation)
+        corrected = separation.pilot
+        # An offset that the reports have on average stays in them, since it is paid unless it is subtracted.
+        self._pilot = replace(corrected, value=corrected.value + np.mean(pilot.value - corrected.value))
+        self._noise = separation.blur.variance(positive(corrected, separation.fitted.noise))
+        self._means = RoundMeans.of(self._pilot, self._noise)
         # Each is over its fitted value, so that unlike efforts and sizes of round do not pass for tails.
-        self._squares = separation.pilot.squares / pilot.expected_squares(_variance(separation))
+        self._squares = corrected.squares / pilot.expected_squares(self._noise)
         self.whole = self.of(pilot.size > 1)
 
     def of(self, used: Flags) -> Crowd:
         """For these reports, none of which is alone in its round."""
         pilot = self._pilot
-        rounds = np.flatnonzero(np.bincount(pilot.round[used]))
-        freedom = float(np.sum(1 - 1 / pilot.size[used]))
-        return Crowd(self._means.prior(rounds), _kurtosis(self._squares[used], freedom))
+        prior = self._means.prior(np.flatnonzero(np.bincount(pilot.round[used])))
+        kurtosis = _kurtosis(self._squares[used], float(np.sum(1 - 1 / pilot.size[used])))
+        return Crowd(prior, kurtosis, self._checked_kurtosis(used, prior.moments) or kurtosis)
+
+    def _checked_kurtosis(self, used: Flags, moments: dict[str, float]) -> float | None:
+        """Of the residuals that checks would score. None if too few rounds have a truth."""
+        pilot = self._pilot
+        known = used & ~np.isnan(pilot.truth)
+        if "covariance" not in moments or len(np.unique(pilot.round[known])) < _TRUTHS_FOR_TAILS:
+            return None
+        score, noise = AgainstTruth(Prior(**moments)), self._noise[known]
+        residuals = pilot.truth[known] - score.forecast(noise).of(pilot.value[known])
+        return _kurtosis(residuals**2 / score.variance(1.0, noise, 0.0), len(residuals))
 
 
 def _kurtosis(squares: Floats, freedom: float) -> float:
@@ -147,9 +164,15 @@ def guessing_notes(prior: PriorEstimate, own_variance: float) -> list[str]:
     ]
 
 
-def _variance(separation: Separation) -> Floats:
-    """Of each corrected report about its round's level."""
-    return separation.blur.variance(positive(separation.pilot, separation.fitted.noise))
+def mean_offset_notes(prior: PriorEstimate, mean_offset: float) -> list[str]:
+    """A note if subtracting the offsets would move the reports away from the prior."""
+    mean = prior.moments["mean"]
+    if not prior.rounds_differ or abs(mean_offset) < _NEGLIGIBLE_SHIFT * np.sqrt(prior.moments["variance"]):
+        return []
+    return [
+        f"The prior is for reports as they come. If you will subtract the offsets when you pay, design with "
+        f"{mean - mean_offset:.5g} for its mean, not {mean:.5g}."
+    ]
 
 
 def _covariance(first: Floats, second: Floats, weight: Floats) -> float:

@@ -13,7 +13,7 @@ from contract_opt.arrays import Floats, quiet
 from contract_opt.curves.formula import formula
 from contract_opt.errors import quoted
 from contract_opt.pilots import moments
-from contract_opt.pilots.crowd import GUESSING, CrowdEstimator, guessing_notes
+from contract_opt.pilots.crowd import GUESSING, CrowdEstimator, guessing_notes, mean_offset_notes
 from contract_opt.pilots.curve import Curve, FallingCurve, FlatCurve
 from contract_opt.pilots.levels import LEVELS, LevelNoise
 from contract_opt.pilots.noise_fit import NoiseFit, Workings, staffing_notes
@@ -185,6 +185,7 @@ def _fit_of(
         *crowd.prior.notes,
         *offset_notes(offsets.table, offsets.against_truth, offset_mse),
         *team_notes(pilot, offset_mse),
+        *mean_offset_notes(crowd.prior, offsets.mean),
         *staffing_notes(panel_size, len(pilot.sensors), _USUAL_ATTENDANCE),
     ]
     if shared is None:
@@ -205,6 +206,7 @@ def _fit_of(
         own_variance=own_variance,
         prior=crowd.prior.moments,
         kurtosis=crowd.kurtosis,
+        checked_kurtosis=crowd.checked_kurtosis,
         offsets=own_offsets,
         offset_mse=offset_mse,
         panel_size=panel_size,

@@ -13,12 +13,14 @@ import pandas as pd
 
 from contract_opt.arrays import Floats, quiet
 from contract_opt.curves.formula import formula
+from contract_opt.design.frames import described
 from contract_opt.errors import InputError
 from contract_opt.pilots.crowd import Crowd
 from contract_opt.pilots.curve import Curve, FlatCurve
 from contract_opt.pilots.intervals import Uncertainty, require_level
 from contract_opt.pilots.levels import LevelNoise
 from contract_opt.pilots.offsets import ExpectedOffsets
+from contract_opt.sensors.columns import number
 from contract_opt.sensors.sensors import Sensors
 
 if TYPE_CHECKING:
@@ -64,6 +66,9 @@ class NoiseFit:
         and `"covariance"`.
     kurtosis
         For `Problem`: that of a report's distance from the rest of its round, over its fitted spread.
+    checked_kurtosis
+        The same for a design with checks: that of a shrunk report's distance from the truth. Unless 30 or
+        more rounds have a truth, it is `kurtosis`.
     offsets
         A row for each sensor: its `offset` from the truth, or without truth from the median sensor, its
         `standard_error` and `reports`, and whether the offset is `clear`.
@@ -88,6 +93,7 @@ class NoiseFit:
     own_variance: float = field(kw_only=True)
     prior: dict[str, float] = field(kw_only=True)
     kurtosis: float = field(kw_only=True)
+    checked_kurtosis: float = field(kw_only=True)
     offsets: pd.DataFrame = field(kw_only=True)
     offset_mse: float = field(kw_only=True)
     panel_size: float = field(kw_only=True)
@@ -161,6 +167,7 @@ class NoiseFit:
         parameters: Mapping[str, Any] | None = None,
         *,
         level: float | None = None,
+        pilot_effort: float | None = None,
         **keywords: Any,
     ) -> Sensors:
         """Sensors with this noise: the pilot's own, unless `n`, `names` or a list says otherwise.
@@ -176,15 +183,13 @@ class NoiseFit:
             The values of the cost's parameters.
         level
             For a design under uncertainty: the noise takes the values of `ranges(level)`.
+        pilot_effort
+            For a pilot without efforts: the effort at which its reports were made. The noise is then
+            assumed to be `own_variance` there, and to fall as 1/effort.
         **keywords
             Passed to `Sensors`.
         """
-        curve = self.workings.curve
-        if isinstance(curve, FlatCurve):
-            raise InputError(
-                "The pilot has no efforts, so it does not show what effort buys. Fit one with an effort "
-                "column, or give Sensors a curve of your own."
-            )
+        curve, noise = self.workings.curve, self._noise_formula(pilot_effort)
         given = dict(parameters if parameters is not None else {})
         used: tuple[str, ...] = ()
         if not isinstance(curve, LevelNoise):
@@ -206,7 +211,23 @@ class NoiseFit:
                 )
             return curve.sensors(np.array(list(self.parameters.values())), cost, given, **keywords)
         fitted = self.parameters if level is None else self.ranges(level)["value"].to_dict()
-        return Sensors(cost, self.formula, given | fitted, **keywords)
+        return Sensors(cost, noise, given | fitted, **keywords)
+
+    def _noise_formula(self, pilot_effort: float | None) -> str:
+        """The fitted curve or, for a pilot without efforts, the one that is assumed."""
+        if not isinstance(self.workings.curve, FlatCurve):
+            if pilot_effort is not None:
+                raise InputError(
+                    "pilot_effort is for a pilot without efforts, and this has them. Leave it out."
+                )
+            return self.formula
+        if pilot_effort is None:
+            raise InputError(
+                "The pilot has no efforts, so it does not show what effort buys. Fit one with an effort "
+                "column, or give Sensors a curve of your own. To assume that noise falls as 1/effort, give "
+                "the effort that was taken as pilot_effort (--pilot-effort)."
+            )
+        return f"{self.formula} * {number(pilot_effort, 'pilot_effort')!r} / a"
 
     @quiet
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -237,9 +258,21 @@ class NoiseFit:
         return f"noise = {self.formula}, from {self.reports:,} reports in {self.rounds:,} rounds"
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self.headline, self.to_frame().to_string(float_format="{:.5g}".format), *self.notes]
+        return described(self.headline, self.to_frame(), [*crowd_lines(self), *self.notes], ".5g")
+
+
+def crowd_lines(fit: NoiseFit) -> list[str]:
+    """The prior and the kurtosis, to go below a fit's table."""
+    prior = fit.prior
+    lines = [
+        f"prior: mean {prior['mean']:.5g}, variance {prior['variance']:.4g}; kurtosis {fit.kurtosis:.3g}"
+    ]
+    if "covariance" in prior:
+        lines.append(
+            f"truth: mean {prior['truth_mean']:.5g}, variance {prior['truth_variance']:.4g}, covariance "
+            f"{prior['covariance']:.4g}; kurtosis {fit.checked_kurtosis:.3g}"
         )
+    return lines
 
 
 def _range_about(name: str, estimate: float, low: float, high: float) -> tuple[float, float, bool]:

@@ -57,6 +57,13 @@ class Offsets:
     corrected: Pilot  # without the offsets, and so with errors of mean zero
     level_variance: float  # what subtracting an estimated mean error takes from the shared variance
 
+    @property
+    def mean(self) -> float:
+        """What subtracting the offsets would take from the pilot's average report."""
+        if not self.added_error.any():
+            return 0.0
+        return float(np.average(self.table["offset"].fillna(0), weights=self.table["reports"]))
+
 
 @dataclass(frozen=True)
 class _Level:

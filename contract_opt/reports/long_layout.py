@@ -28,6 +28,8 @@ def usual_heading(table: Table, reading: Reading, role: str, reserved: Collectio
     if table.find(role) is not None:
         return role
     spoken_for = {folded(heading) for heading in (*reading.headings, *reserved)}
+    if role == "sensor" and (grouping := reading.others.get("by")):
+        spoken_for.discard(folded(grouping))  # a fit may be grouped by its own column of sensors
     present = [name for name in SYNONYMS[role] if name not in spoken_for and table.find(name) is not None]
     if len(present) > 1:
         raise InputError(f"{table.source} has the columns {listed(present)}. Say which holds the {role}.")

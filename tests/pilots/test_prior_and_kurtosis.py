@@ -117,3 +117,19 @@ def test_it_warns_only_if_a_guess_is_nearer_than_a_report():
         fit = co.fit_noise(pilot(noise=200.0))
     assert any(note.startswith("A guess") for note in fit.notes)
     assert not any("guess" in note for note in co.fit_noise(pilot(noise=80.0)).notes)
+
+
+def test_checks_have_a_kurtosis_of_their_own():
+    table = pilot(8000, errors="laplace")
+    fit = co.fit_noise(table, truth="truth")
+    # Only the report's own error has an excess, of 3, and the forecast takes the share c/(S + η) of it.
+    own, whole = (180 / 188) ** 2 * 60, 300 - 180**2 / 188
+    assert fit.checked_kurtosis == approx(3 + 3 * (own / whole) ** 2, abs=0.15)
+    few = co.fit_noise(table.assign(truth=table.truth.where(table.task < 20)).head(1000), truth="truth")
+    assert few.checked_kurtosis == few.kurtosis
+
+
+def test_subtracting_a_common_offset_calls_for_another_mean():
+    fit = co.fit_noise(pilot(), truth="truth")
+    [note] = [note for note in fit.notes if note.startswith("The prior is for reports as they come")]
+    assert float(note.split("design with ")[1].split()[0]) == approx(50, abs=0.8)

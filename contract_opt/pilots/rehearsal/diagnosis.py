@@ -116,9 +116,12 @@ def _guessing_cure(stage: Stage) -> str:
             f"{prior['variance']:g}, where the prior has {designed['mean']:.3g} and "
             f"{designed['variance']:.3g}. The cure is prior=fit.prior, from fit_noise on this pilot."
         )
+    margin = "design for a higher cost of effort, which makes them steeper"
+    if isinstance(design.contract, BonusContract):
+        margin = f"lower max_payment as far as the goal allows, or {margin}"
     return (
         "The prior fits, but the cheapest terms leave a guess little or nothing to lose. For a margin, "
-        "design for a higher cost of effort, which makes them steeper, and mix the tasks within each batch."
+        f"{margin}, and mix the tasks within each batch."
     )
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from contract_opt.design.frames import described
 from contract_opt.pilots.intervals import require_level
 from contract_opt.pilots.rehearsal.takings import Takings
 
@@ -127,5 +128,4 @@ class Rehearsal:
         )
 
     def __repr__(self) -> str:
-        table = self.to_frame().to_string(float_format="{:.4g}".format, na_rep="")
-        return "\n".join([self.headline, table, *self.notes])
+        return described(self.headline, self.to_frame(), self.notes, ".4g")
