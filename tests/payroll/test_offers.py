@@ -8,7 +8,7 @@ import pytest
 from instances import paper, three
 
 import contract_opt as co
-from contract_opt.files.examples import example_path, pilot_path
+from contract_opt.files.examples import pilot_path
 
 POSTED, MENU = (co.solve(three(offer=offer)) for offer in ("posted", "menu"))
 
@@ -56,7 +56,8 @@ def test_the_audit_of_a_posted_offer_allows_for_every_type():
 
 
 def test_the_crowds_bonus_costs_what_was_designed():
-    design = co.solve(co.load(example_path("crowd")))
+    workers = co.Sensors("0.02 + 0.003 * a", "30 + 1200 / a", n=24)
+    design = co.solve(co.Problem(workers, mse=20, max_payment=0.6, offer="posted", panel_size=5))
     paid = co.settle(design, played(design, 4000, 5))
     assert set(paid.payments["payment"]) == {0, 0.6}
     assert paid.spend == pytest.approx(4000 * design.budget, rel=0.04) and not paid.notes
