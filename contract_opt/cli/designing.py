@@ -125,11 +125,14 @@ def compare(
     time_limit: opt.TimeLimit = None,
     gap: opt.Gap = None,
     progress: opt.Progress = None,
+    solver: Annotated[
+        list[str] | None, typer.Option(help="The methods, with commas between. By default all but scip.")
+    ] = None,
 ) -> None:
-    """Solve by every method. Exits 1 if they disagree."""
-    comparison = co.compare(
-        opt.load_instance(instance, out, opt.TABLES), time_limit=time_limit, gap=gap, progress=progress
-    )
+    """Solve by several methods. Exits 1 if they disagree."""
+    problem = opt.load_instance(instance, out, opt.TABLES)
+    chosen = {"solvers": opt.values(",".join(solver))} if solver else {}
+    comparison = co.compare(problem, time_limit=time_limit, gap=gap, progress=progress, **chosen)
     output.write_files({out: comparison.reset_index()})
     if as_json:
         output.show_json(output.records(comparison.reset_index()))

@@ -183,4 +183,6 @@ def test_limits_reach_scip(monkeypatch):
 def test_on_the_command_line_and_in_compare(run):
     code, output, _ = run("solve", REFERENCE / "recruit-six.toml", "--solver", "scip")
     assert code == 0 and "by scip" in output and "SCIP's own bound" in " ".join(output.split())
-    assert co.compare(three()).loc["scip", "difference"] <= 1e-6
+    assert co.compare(three(), solvers=["dual", "scip"]).loc["scip", "difference"] <= 1e-6
+    code, output, _ = run("compare", REFERENCE / "convex-three.toml", "--solver", "dual,scip")
+    assert code == 0 and "scip" in output and "ipopt" not in output

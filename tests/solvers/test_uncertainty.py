@@ -201,7 +201,7 @@ def test_it_survives_files_and_pickling(tmp_path):
 def test_studies_report_the_worst_figures(tmp_path):
     table = co.frontier(root_rule(), [0.25, 0.5])
     assert list(table["worst_budget"]) == pytest.approx([root_rule_budget(0.25), root_rule_budget(0.5)])
-    compared = co.compare(root_rule()).drop("scip")
+    compared = co.compare(root_rule())
     assert list(compared["status"]) == ["refused", "certified", "refused", "certified"]
     assert list(compared["worst_mse"].dropna()) == pytest.approx([0.1, 0.1])
     for _ in range(2):  # the second run reads the file

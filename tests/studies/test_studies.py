@@ -4,18 +4,17 @@ from instances import paper, s_shaped, three
 
 import contract_opt as co
 from contract_opt.problem.problem import game_of
-from contract_opt.solvers.methods import METHODS
 from contract_opt.studies import outcome
 from contract_opt.studies.scenarios import SCENARIOS
 
 
 def test_compare_has_a_row_for_each_method():
     table = co.compare(paper())
-    assert list(table.index) == ["closed_form", "ipopt", "cvxpy", "dual", "scip"]
-    assert table["budget"].to_numpy() == pytest.approx(10 * np.exp(3)) and table["difference"].max() < 1e-7
+    assert list(table.index) == ["closed_form", "ipopt", "cvxpy", "dual"]
+    assert table["budget"].to_numpy() == pytest.approx(10 * np.exp(3)) and table["difference"].max() < 1e-8
     refused = co.compare(s_shaped())
     assert (
-        list(refused["status"]) == ["refused"] * 3 + ["certified"] * 2
+        list(refused["status"]) == ["refused"] * 3 + ["certified"]
         and "convex" in refused.loc["ipopt", "reason"]
     )
 
@@ -24,7 +23,6 @@ def test_compare_has_a_row_for_each_method():
     "study", [co.compare, lambda problem: co.sweep(lambda: problem, solvers=["dual", "auto"])]
 )
 def test_no_method_is_timed_on_anothers_search(study, monkeypatch):
-    monkeypatch.delitem(METHODS, "scip")  # which would be slow on this problem
     head_starts = []
 
     def solve(problem, solver, **limits):
