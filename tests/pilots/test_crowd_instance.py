@@ -74,8 +74,7 @@ def test_the_shipped_model_survives_its_pilot_and_a_far_longer_one():
     assert not played.failures and played.guess_gain < 0 and played.pay_ratio == approx(1, abs=0.15)
     # The short pilot could hide a failure. These ratings are rounded to fives, as real ones are.
     rng, (task, worker) = np.random.default_rng(0), np.divmod(np.arange(20_000), 5)
-    truth = 51 + 92**0.5 * rng.uniform(-(3**0.5), 3**0.5, 4000)[task]  # spread evenly, as in the pilot
-    level = 52 + 86 / 92 * (truth - 51) + rng.normal(0, (87 - 86**2 / 92) ** 0.5, 4000)[task]
+    truth, level = rng.multivariate_normal([51, 52], [[92, 86], [86, 87]], 4000)[task].T
     label = 5 * np.round(rng.normal(level, np.sqrt(design.variance[0])) / 5)
     played = co.rehearse(
         design, pd.DataFrame({"task": task, "worker": worker, "label": label, "truth": truth})
