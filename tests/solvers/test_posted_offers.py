@@ -122,3 +122,10 @@ def test_a_crowd_of_twins_is_not_given_a_fine_that_rounding_makes_look_free():
     sensors = co.Sensors("1 + a", "0.5 + 4 / (1 + a)", n=4000)
     design = co.solve(co.Problem(sensors, mse=0.001, offer="posted", recruit=True))
     assert design.certificate.proved and design.budget == pytest.approx(4000 * 8 / 7)
+
+
+def test_the_cheapest_bonus_may_need_everyone_far_above_the_target():
+    """At cost the dearest would idle. One bonus for all is cheaper if all are nearly exact."""
+    sensors = co.Sensors("1 + c * a", "(1 - a)**2", {"c": [1, 2, 3]}, max_effort=1)
+    design = co.solve(co.Problem(sensors, mse=0.05, offer="posted", max_payment=40), gap=0.5)
+    assert design.effort.min() > 0.8 and design.budget < 3 * 4

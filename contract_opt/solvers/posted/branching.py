@@ -18,6 +18,7 @@ from contract_opt.solvers.posted.playing import Players, Terms
 _MEMBERSHIP = BASE + 1  # the last column of the effects, after the rows of the limits
 
 _ENDLESS = 30.0  # times a member's pay: a mean fine that nobody would post
+_REMOTE = 1e6  # times the anchor's error: toward no noise or no effort, boxes only repeat at every scale
 _STRIDE = 4.0  # the least factor by which a cut moves into a range that reaches zero or infinity
 _FAINT = 0.05  # an incentive, for a unit of scale and variance, below which its changes count for less
 _VARIANCES = np.array([[0.5], [1.0], [2.0]])  # over the typical one: where the shape's effect is read
@@ -36,9 +37,10 @@ class Branching:
         self._anchor = np.array([self._form.scale(anchor.strength, anchor.shape), anchor.shape, anchor.error])
 
     def cut(self, known: Known, effects: Floats) -> Cut | None:
-        """None if no cut would help."""
+        """None if no cut would help. The box then keeps its bound, and the search goes on with the others."""
         row = int(effects.argmax())
-        if effects[row] < EXACT_GAP:
+        errors = known.limits[ERROR] / self._anchor[ERROR]
+        if effects[row] < EXACT_GAP or errors[0] > _REMOTE or errors[1] < 1 / _REMOTE:
             return None
         if self._is_endless(known):
             (fewest, most), twins = known.limits[SIZE], self._members.kinds.count.max()

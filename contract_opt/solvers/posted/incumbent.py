@@ -9,7 +9,7 @@ from contract_opt.engine.tolerances import EXACT_GAP, PROVED_GAP
 from contract_opt.solvers.posted.descent import Aim, Descended, descend, unhindered
 from contract_opt.solvers.posted.offer import Offer, flat_offer
 from contract_opt.solvers.posted.playing import Pattern, Players, Terms
-from contract_opt.solvers.posted.starts import Start, first_starts, sample_of
+from contract_opt.solvers.posted.starts import Start, first_starts, keener_starts, sample_of
 from contract_opt.solvers.posted.survey import surveyed
 
 _MOST_PATTERNS = 4  # in one walk; the tree starts others
@@ -35,6 +35,9 @@ class Incumbent:
         )
         for start in starts:
             self.improve_from(start.terms, self.players, start.pattern)
+        for start in keener_starts(self.players) if self.best is None else ():
+            if self.best is None and not watch.out_of_time():
+                self.improve_from(start.terms, self.players, start.pattern)
         if self.game.recruit and self.game.pool.n > EXACT_UP_TO:
             self._survey_the_sizes()
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import HUGE, Floats
 from contract_opt.bounds.posted.members import AverageMembers, Members
 from contract_opt.bounds.posted.slopes import LIMIT_SLACK
 from contract_opt.contracts.kind import Allocation
@@ -21,6 +21,7 @@ _TOO_MUCH_ROOM = 1e12  # times the whole cost: so large a bonus is no start
 _CROWD, _SAMPLE = 2000, 200  # kinds from which a start is first sought on a sample, and about half its size
 _AMPLE = 1.5  # times the greatest cost
 _EFFORTS = 2.0 ** (np.arange(-40, 25)[:, None] / 8)  # over that at cost, tried for identical sensors
+_KEENER = 5.0, 25.0  # times the price that meets the goal
 _ROUGHLY = 1e-3  # the relative accuracy of a start, where efforts jump
 
 
@@ -60,26 +61,41 @@ def first_starts(players: Players) -> list[Start]:
     return starts
 
 
+def keener_starts(players: Players) -> Iterator[Start]:
+    """For when no first start leads to an offer. At a far higher price, nobody is left idle or torn."""
+    price = players.members.curves.typical_price()
+    if (choice := _meeting_the_goal(players, players.game.pool.n)) is not None:
+        price = choice.multiplier
+    for factor in _KEENER:
+        keener = _at_cost(players, price * factor, players.game.pool.n, np.ones(players.members.curves.n))
+        if 0 < keener.total_imprecision < np.inf:
+            yield from _starts_at(players, keener)
+
+
+def _at_cost(players: Players, price: float, size: int, near: Floats) -> _AtCost:
+    """`near` are efforts from which to look for the replies."""
+    members, envelope = players.members, players.game.pool.envelope
+    envelope = envelope and envelope.take(members.kinds.first)
+    effort = best_efforts(members.curves, envelope, price * members.leverage_factor, near)
+    cost, noise = members.curves.values(effort)
+    hired = members.kinds.of
+    if size < len(hired):
+        hired = hired[np.argpartition(lagrangian_value(cost, noise, price)[hired], size - 1)[:size]]
+    return _AtCost(price, cost[hired].sum(), (members.weight * noise)[hired].sum(), effort, size)
+
+
 def _meeting_the_goal(players: Players, size: int) -> _AtCost | None:
     """None if a panel of this size cannot meet it."""
-    game, members = players.game, players.members
-    curves, kinds, goal = members.curves, members.kinds, game.goal
-    envelope = game.pool.envelope and game.pool.envelope.take(kinds.first)
-    effort = np.ones(curves.n)
+    goal, curves = players.game.goal, players.members.curves
+    near = np.ones(curves.n)
 
     def choose(price: float) -> _AtCost:
-        nonlocal effort
-        effort = best_efforts(curves, envelope, price * members.leverage_factor, np.clip(effort, 1e-6, 1e6))
-        cost, noise = curves.values(effort)
-        hired = kinds.of
-        if size < len(hired):
-            hired = hired[np.argpartition(lagrangian_value(cost, noise, price)[hired], size - 1)[:size]]
-        return _AtCost(price, cost[hired].sum(), (members.weight * noise)[hired].sum(), effort, size)
+        choice = _at_cost(players, price, size, near)
+        np.copyto(near, choice.effort, where=(choice.effort > 0) & (choice.effort < HUGE))
+        return choice
 
-    limit, typical = (
-        Limit(goal.spends, goal.limit if goal.spends else goal.allowed_total(size)),
-        curves.typical_price(),
-    )
+    limit = Limit(goal.spends, goal.limit if goal.spends else goal.allowed_total(size))
+    typical = curves.typical_price()
     dual = search_multiplier(choose, limit, typical, stride=1.0, tolerance=_ROUGHLY)
     choice = dual.within_the_limit
     if dual.bound == np.inf:

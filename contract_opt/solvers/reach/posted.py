@@ -5,6 +5,7 @@ least pay with none on the error. A goal is said to be out of reach only if the 
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from contract_opt.bounds.posted.boxes import PostedBoxes
 from contract_opt.bounds.posted.members import members_of
 from contract_opt.bounds.posted.slopes import PostedSlopes
 from contract_opt.engine import watch
-from contract_opt.errors import InfeasibleError
+from contract_opt.errors import InfeasibleError, SolverError
 from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.goals import BudgetGoal, MseGoal
 from contract_opt.solvers.posted.boxes import BoxSearch
@@ -40,25 +41,42 @@ class PostedReach(CoupledReach):
 
     def least_error(self, ceiling: float = np.inf, accuracy: float = 0.0) -> float:
         """Without a cap, a steep enough fine buys any effort."""
-        game = self.game
-        if game.contract.most_payment == np.inf:
+        if self.game.contract.most_payment == np.inf:
             return super().least_error()
-        most_accurate = replace(game, goal=BudgetGoal(game.estimator, np.inf, 0.0))
-        return game.once("least posted error", lambda: _least(most_accurate).found)
+        return self._most_accurate.found
 
     def least_budget(self) -> float:
-        game = self.game
-        cheapest = replace(game, goal=MseGoal(game.estimator, np.inf, 0.0))
-        return game.once("least posted pay", lambda: _least(cheapest).found)
+        return self._cheapest.found
+
+    @cached_property
+    def _most_accurate(self) -> _Least:
+        return _least(replace(self.game, goal=BudgetGoal(self.game.estimator, np.inf, 0.0)))
+
+    @cached_property
+    def _cheapest(self) -> _Least:
+        return _least(replace(self.game, goal=MseGoal(self.game.estimator, np.inf, 0.0)))
 
     def require_feasible(self) -> None:
+        """Raises SolverError, with the nearest that was found, if the goal is neither met nor ruled out."""
         self.require_plausible()
-        game = self.game
-        if game.goal.spends:
-            if game.goal.limit < self.least_budget() < np.inf and self._has_no_offer():
-                require_affordable_offer(game, self.least_budget())
-        elif game.contract.most_payment < np.inf and self._has_no_offer():
+        game, goal = self.game, self.game.goal
+        if not goal.spends and game.contract.most_payment == np.inf:
+            return
+        if not PostedSlopes.holds_for(game) and Incumbent(members_of(game)).best:
+            return
+        least = self._cheapest if goal.spends else self._most_accurate
+        if least.found <= goal.limit:
+            return
+        if least.bound > goal.limit or _least(game).bound == np.inf:
+            if goal.spends and least.found < np.inf:
+                require_affordable_offer(game, least.found)
             raise self._beyond_the_cap()
+        if least.found < np.inf:
+            nearest = goal.ordered(goal.stated_pay(least.found), goal.stated(least.found))[1]
+            raise SolverError(
+                f"No posted offer was found for {goal.name} = {goal.target:.10g}, though none is ruled out. "
+                f"The nearest that was found has {goal.name} = {nearest:.10g}. Ask for that, or more."
+            )
 
     def cap_needed(self) -> float:
         """A cap at which the search finds an offer that meets the goal; infinite if none was found."""
@@ -81,13 +99,6 @@ class PostedReach(CoupledReach):
         if (needed := self.cap_needed()) < np.inf:
             remedy = f"max_payment = {needed:g} would do"
         return beyond_the_cap(self.game, *self._limit(), remedy)
-
-    def _has_no_offer(self) -> bool:
-        """Whether a bound rules out every offer. That of tailored contracts is the quicker."""
-        goal = self.game.goal
-        if not goal.spends and super().least_error(goal.limit) > goal.limit:
-            return True
-        return _least(self.game).bound == np.inf
 
 
 def _least(game: Game) -> _Least:
