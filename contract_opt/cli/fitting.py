@@ -27,7 +27,7 @@ _MOST_PANELS = 12
 def fit(
     data: Annotated[Path, typer.Argument(help="Pilot data, long or wide: CSV, xlsx, JSON or Parquet.")],
     noise: Annotated[
-        str, typer.Option(help="The formula whose parameters are fitted, or levels for none.")
+        str, typer.Option(help="The formula to fit, or levels for a figure at each effort.")
     ] = "floor + s / a",
     round: reading.Round = None,
     sensor: reading.Sensor = None,
@@ -47,7 +47,7 @@ def fit(
             help="Test on rounds kept from a second fit: random, latest, COLUMN or COLUMN=A,B.",
         ),
     ] = None,
-    share: Annotated[float | None, typer.Option(help="For --holdout: how much. [default: 0.5]")] = None,
+    share: Annotated[float | None, typer.Option(help="For --holdout: the share. [default: 0.5]")] = None,
     seed: Annotated[
         int | None, typer.Option(help="For --holdout: the seed of the draw. [default: 0]")
     ] = None,

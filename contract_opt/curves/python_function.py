@@ -199,11 +199,11 @@ def _difference_in_words(effort: float, own: float, traced: float) -> str:
     """For a message: how the function's `own` value differs from its trace's."""
     if not math.isfinite(own):
         return (
-            f"at effort {effort:.4g} it has no finite value, but its trace gives {traced:.8g}. Define it "
+            f"at effort {effort:.4g} it has no finite value, but its formula gives {traced:.8g}. Define it "
             "for every effort from zero to max_effort"
         )
     return (
-        f"at effort {effort:.4g} it gives {own:.8g}, but its trace gives {traced:.8g}. Make it depend on "
+        f"at effort {effort:.4g} it gives {own:.8g}, but its formula gives {traced:.8g}. Make it depend on "
         "its arguments alone, with no random numbers, try or test of their types"
     )
 

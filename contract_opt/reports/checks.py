@@ -69,7 +69,7 @@ def once_a_round(entries: Entries, sensor: Indices) -> tuple[Entries, Flags | sl
     note = (
         f"{entries.place(np.flatnonzero(later))}: a sensor reports more than once in a period. Its first "
         f"report counts, and the duplicates ({np.count_nonzero(later):,}) are left out. To use more of them, "
-        "give every a shorter period."
+        "give `every` a shorter period."
     )
     return entries.without(later, "not the first in its period", note), ~later
 
@@ -95,7 +95,7 @@ def _duplicates(entries: Entries, which: Indices) -> InputError:
             code = table.labels(position, blanks=True)[0]
             if len(set(code[rows])) == len(rows) and code.max() + 1 < len(table):
                 remedy += (
-                    f", or if {quoted(heading)} tells rounds apart, name it too with round, or use where"
+                    f", or if {quoted(heading)} tells rounds apart, name it too with `round`, or use `where`"
                 )
                 break
     return entries.fault(which, f"has duplicate reports in one round. {remedy}", layout.sensor)

@@ -46,7 +46,7 @@ class Codes:
         numbers, words = [], set()
         for item in items:
             if isinstance(item, bool) or not isinstance(item, Real | str):
-                raise InputError(f"missing takes numbers or words, such as [-999], not {quoted(item)}.")
+                raise InputError(f"`missing` takes numbers or words, such as [-999], not {quoted(item)}.")
             if found := readings(item):
                 numbers.append(next(iter(found.values())))
             else:
@@ -77,7 +77,7 @@ class Codes:
             return coded, []
         return coded, [
             f"Frequent values that may be codes for no report, but are used since others come near them: "
-            f"{as_text(doubtful)}. If they are codes, name them with missing."
+            f"{as_text(doubtful)}. If they are codes, name them with `missing`."
         ]
 
 

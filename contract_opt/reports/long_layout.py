@@ -98,7 +98,7 @@ def _platforms_answers(
     notes = _passed_over(table, candidates, answers)
     if platform.is_survey and len(answers) > 1:
         named = listed([table.headings[position] for position in answers], 20)
-        notes.append(f"Every question with numbers is a round: {named}. To choose, name them with value.")
+        notes.append(f"Every question with numbers is a round: {named}. To choose, name them with `value`.")
     return answers, notes
 
 
@@ -113,7 +113,7 @@ def _named_answers(table: Table, headings: Collection[str]) -> tuple[list[int], 
             parts = [position for position in parts if table.holds_numbers(position)] or parts
         answers += parts
     if len(set(answers)) < len(answers):
-        raise InputError(f"value names a column twice, in {listed(list(headings))}. Name each once.")
+        raise InputError(f"`value` names a column twice, in {listed(list(headings))}. Name each once.")
     return answers, _passed_over(table, candidates, answers)
 
 
@@ -145,7 +145,7 @@ def _require_one_kind(export: Export, values: Collection[int]) -> None:
             heading = table.headings[position]
             raise InputError(
                 f"{table.source} mixes kinds of report: {quoted(heading)} is {listed(kinds)}. Choose with "
-                f'where, such as --where "{heading}={kinds[-1]}".'
+                f'`where`, such as --where "{heading}={kinds[-1]}".'
             )
 
 

@@ -97,7 +97,7 @@ def unanimous_notes(rounds: RoundLabels, value: Floats) -> list[str]:
     named = listed(same, show=lambda round: f"{quoted(rounds.labels[round])} (all {anchor[round]:g})")
     return [
         f"Rounds whose values are all the same, which count as perfect agreement: {named}. If such a value "
-        "means that there was no report, name it with missing."
+        "means that there was no report, name it with `missing`."
     ]
 
 

@@ -64,7 +64,7 @@ class Selection:
                 )
             if unwanted[column.code].any():
                 self.notes.append(
-                    f"Rows that where leaves out, by {column.heading}: {column.tally(unwanted)}."
+                    f"Rows that `where` leaves out, by {column.heading}: {column.tally(unwanted)}."
                 )
                 self._leave_out(column, unwanted)
 

@@ -168,7 +168,7 @@ def test_what_a_function_does_beyond_the_limit_on_effort_does_not_matter():
         return min(a, 5000) if isinstance(a, float) else a
 
     assert co.Sensors(cost, "1 / a", n=2, max_effort=5000).cost_at(7).tolist() == [7, 7]
-    with pytest.raises(co.InputError, match="it gives 5000, but its trace gives 6000"):
+    with pytest.raises(co.InputError, match="it gives 5000, but its formula gives 6000"):
         co.Sensors(cost, "1 / a", n=2, max_effort=6000)
 
 

@@ -66,7 +66,7 @@ def test_defaults_yield_to_parameters_and_survive_saving(tmp_path):
         (lambda: 1, "no argument for the effort"),
         (lambda x, a: a * x, "Rename that argument"),
         (lambda a: a.sum(), "AttributeError"),
-        (lambda a: a * (2 if isinstance(a, float) else 1), "but its trace gives"),
+        (lambda a: a * (2 if isinstance(a, float) else 1), "but its formula gives"),
     ],
 )
 def test_what_cannot_be_traced_says_what_to_write(function, advice):

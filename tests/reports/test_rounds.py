@@ -53,7 +53,7 @@ def test_missing_names_more_codes_or_none(settle):
     assert list(settle(text, monitors(), missing=[-1, 0, "OFFLINE"]).estimates) == [21, 31]
     assert list(settle(log([1, -999]), monitors(), missing=[]).estimates) == [-499]
     assert list(settle(log([1, 3, -1]), monitors(), missing=-1).estimates) == [2]
-    with pytest.raises(co.InputError, match="missing takes numbers or words"):
+    with pytest.raises(co.InputError, match="`missing` takes numbers or words"):
         settle(text, monitors(), missing=[None])
     with pytest.raises(co.InputError, match="no reports"):
         settle(log([-999] * 4), monitors())

@@ -1,4 +1,4 @@
-"""SCIP's spatial branch and bound on the Pyomo program. See "SCIP" in docs/programs.md.
+"""SCIP's spatial branch and bound on the Pyomo program. See "SCIP" in docs/reference/programs.md.
 
 The program is the one that a user gets. It gains bounds on its variables and its discrete choices written
 out, and rows against deviations are added as they are for IPOPT. SCIP starts from no other method's design.
