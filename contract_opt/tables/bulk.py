@@ -17,7 +17,7 @@ _MISSING = sorted({spell(word) for word in MISSING for spell in (str.lower, str.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 # Before 3.1, pandas' quick parser reads only 17 digits, leading zeros among them. And in chunks it drops the
 # surplus cells of each chunk's first row, so that an unquoted 12,75 is 12. Both cures cost time.
-_CURES = {"float_precision": "round_trip", "low_memory": False} if _PANDAS < (3, 1) else {}
+EXACT_PARSING = {"float_precision": "round_trip", "low_memory": False} if _PANDAS < (3, 1) else {}
 
 _INTEGER_DIGITS = 18  # any number of so many fits in 64 bits
 # A round's reports often come together. If this share of the first cells repeat the one above, it is quicker
@@ -50,7 +50,7 @@ def read_bulk(
             dtype={i: float if i in numeric else f"S{width}" for i, width in enumerate(widths)},
             na_values=dict.fromkeys(numeric, _MISSING),
             decimal=decimal,
-            **_CURES,
+            **EXACT_PARSING,
             **parsing,
         )
         return [

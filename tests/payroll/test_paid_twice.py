@@ -98,3 +98,11 @@ def test_labels_that_a_ledger_cannot_tell_apart_are_refused(settle):
     export = week(1, rounds=2).assign(task=["good\nday"] * 3 + ["good day"] * 3)
     with pytest.raises(co.InputError, match="line break"):
         settle(export)
+
+
+def test_a_ledger_gives_back_values_to_the_last_bit(settle):
+    export = week(1, rounds=300)
+    export["label"] *= np.repeat(10.0 ** np.linspace(-30, 0, 300), 3)
+    settle(export)
+    changed = settle(export.assign(label=-export["label"])).changed
+    assert changed["value"].tolist() == export["label"].tolist()

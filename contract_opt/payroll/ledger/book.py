@@ -67,7 +67,7 @@ class Ledger:
         self.notes += [
             *self._settled_notes(matching, due),
             *differences.change_notes(self.changed),
-            *differences.relabelled_rounds(matching),
+            *differences.paid_twice_notes(matching),
         ]
         runs = [number for number, run in enumerate(contents.runs, 1) if run.design == self._run.design]
         usable = matching.records["run"].isin(runs).to_numpy()

@@ -77,7 +77,7 @@ def require_same_sensors(matching: Matching, panel_size: int) -> None:
         )
 
 
-def relabelled_rounds(matching: Matching) -> list[str]:
+def paid_twice_notes(matching: Matching) -> list[str]:
     """Notes on old work that seems to have come back under new labels. If that is certain, it is an error."""
     return _relabelled_rounds(matching) + _renamed_sensors(matching)
 

@@ -27,6 +27,7 @@ import numpy as np
 import pandas as pd
 
 from contract_opt.errors import InputError
+from contract_opt.tables.bulk import EXACT_PARSING
 from contract_opt.tables.cells import guarded, unguarded
 from contract_opt.tables.text import read_bytes
 from contract_opt.tables.writing import kept_as_text
@@ -36,7 +37,6 @@ LABELS = ["round", "sensor", "batch"]
 NUMBERS = ["terms", "value", "offset", "truth", "payment"]
 COLUMNS = ["entry", "run", *LABELS, *NUMBERS, "total", "payout", "detail"]
 
-_REPETITIVE = ("entry", "run", "sensor", "batch", "terms", "offset")  # quicker to read as categories
 _GAP = "," * (len(COLUMNS) - 1)  # between a row's entry and its detail
 _OPENING = f"{','.join(COLUMNS)}\nledger{_GAP}contract-opt ledger format {FORMAT}\n".encode()
 _VERSION = re.compile(rb"contract-opt ledger format ([0-9]{1,9})")
@@ -145,11 +145,12 @@ def on_one_line(label: str) -> str:
 
 def _parsed(text: bytes) -> Contents:
     """The rows by their kind. Labels stay text, and numbers come back to the last bit."""
-    kinds = dict.fromkeys(COLUMNS, "object") | dict.fromkeys(_REPETITIVE, "category")
-    rows = pd.read_csv(io.BytesIO(text), dtype=kinds, na_filter=False)
-    for name in ["run", *NUMBERS]:
-        cells, codes = _distinct(rows[name])
-        rows[name] = np.where(cells == "", np.nan, cells).astype(float)[codes]
+    numeric = ["run", *NUMBERS]
+    kinds = dict.fromkeys(COLUMNS, "object") | dict.fromkeys(numeric, "float") | {"entry": "category"}
+    blanks = {name: [""] for name in numeric}
+    rows = pd.read_csv(
+        io.BytesIO(text), dtype=kinds, keep_default_na=False, na_values=blanks, **EXACT_PARSING
+    )
     for name in LABELS:
         codes, cells = pd.factorize(rows[name])
         rows[name] = pd.Index([unguarded(cell) for cell in cells], dtype=object).take(codes)
@@ -157,13 +158,6 @@ def _parsed(text: bytes) -> Contents:
     runs = [Run(**json.loads(detail)) for detail in rows["detail"][entry == "run"]]
     still_held = (entry == "held") & (rows["run"] == len(runs))
     return Contents(text, runs, rows[entry == "report"], rows[still_held], rows[entry == "payout"])
-
-
-def _distinct(column: pd.Series) -> tuple[Any, Any]:
-    """A column's texts, each just once if it was read as categories, and the index that spreads them."""
-    if column.name in _REPETITIVE:
-        return column.cat.categories.to_numpy(dtype=object), column.cat.codes.to_numpy()
-    return column.to_numpy(), slice(None)
 
 
 def _checksum(text: bytes) -> bytes:
