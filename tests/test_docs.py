@@ -13,7 +13,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import typer.main
 from instances import ROOT
+
+from contract_opt.cli.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
@@ -94,3 +97,11 @@ def test_the_theory_page_names_real_tests():
         r"def (test_\w+)", (ROOT / "tests" / "studies" / "test_paper.py").read_text(encoding="utf-8")
     )
     assert len(named) == 12 and set(named) <= set(defined)
+
+
+def test_the_command_line_page_names_every_command_and_flag():
+    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    commands = typer.main.get_command(app).commands
+    flags = {flag for command in commands.values() for option in command.params for flag in option.opts}
+    assert {flag for flag in flags if flag.startswith("--")} <= set(re.findall(r"--[a-z-]+", page))
+    assert set(commands) <= set(re.findall(r"contract-opt (\w+)", page))
