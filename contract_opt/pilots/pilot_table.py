@@ -100,6 +100,8 @@ def without_thin_groups(pilot: Pilot, parameters: int) -> Pilot:
             f"Groups left out for too little data, with {np.count_nonzero(rows):,} of the reports: "
             f"{listed(pilot.groups[thin])}. Each needs {needs}.",
         )
+        if not pilot.squares.any():
+            raise InputError(f"{pilot.notes[-1]} The other groups have no spread to fit. Leave out by.")
 
 
 def _is_thin(pilot: Pilot, group: int, parameters: int) -> bool:

@@ -133,3 +133,14 @@ def test_subtracting_a_common_offset_calls_for_another_mean():
     fit = co.fit_noise(pilot(), truth="truth")
     [note] = [note for note in fit.notes if note.startswith("The prior is for reports as they come")]
     assert float(note.split("design with ")[1].split()[0]) == approx(50, abs=0.8)
+
+
+@quietly
+def test_a_large_group_whose_rounds_are_unanimous_has_no_noise():
+    table = pilot(90).assign(easy=lambda table: 1 * (table.task >= 30))
+    table["label"] = table.label.where(table.easy == 0, table.truth.round())
+    hard, easy = co.fit_noise(table, by="easy").values()
+    assert easy.own_variance == approx(0, abs=1e-6) and hard.own_variance == approx(60, rel=0.35)
+    assert easy.prior["variance"] == approx(table.query("easy == 1").groupby("task").label.first().var())
+    with pytest.raises(co.InputError, match="no spread to fit"):
+        co.fit_noise(table[table.task >= 29], by="easy")
