@@ -80,8 +80,9 @@ class Settlement:
     @property
     def headline(self) -> str:
         """The settlement in one line."""
+        reports, rounds = len(self.payments), self.payments["round"].nunique()
         return (
-            f"{len(self.payments):,} reports in {self.payments['round'].nunique():,} rounds: "
+            f"{reports:,} report{'s' * (reports != 1)} in {rounds:,} round{'s' * (rounds != 1)}: "
             f"paid {self.spend:.10g}, "
             f"where the design expects {self.expected_spend:.10g}"
         )

@@ -49,7 +49,7 @@ def test_only_what_is_new_is_paid(settle, export):
     assert paid(settle(FIRST)) == {"ann": 0.9, "bob": 1, "cy": 0.9}
     second = settle(export)
     assert paid(second) == {"ann": 0.9, "bob": 0.9, "dee": 0.6}
-    assert second.headline.startswith("3 reports in 1 rounds") and second.audit["reports"].sum() == 3
+    assert second.headline.startswith("3 reports in 1 round:") and second.audit["reports"].sum() == 3
     assert paid(pickle.loads(pickle.dumps(second))) == paid(second)
 
 
