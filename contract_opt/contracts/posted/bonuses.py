@@ -33,10 +33,10 @@ class BonusForm(PostedForm):
     def strength(self, scale: Any, shape: Any) -> Any:
         return scale / self._chance(shape)
 
-    def with_incentive(self, incentive: float, strength: float, wide: bool) -> tuple[float, float]:
-        """The least bonus that will do is at a threshold of one. A larger one has two thresholds."""
+    def with_incentive(self, incentive: float, strength: float) -> tuple[float, float]:
+        """The least bonus that will do is at a threshold of one. A larger one allows a wider threshold."""
         bonus = max(strength, incentive * self.reference / self.batch.steepest)
-        threshold = self.batch.threshold_at(incentive * self.reference / bonus, wide)
+        threshold = self.batch.threshold_at(incentive * self.reference / bonus, wide=True)
         return float(bonus * self.batch.chance_within(threshold)), float(threshold * np.sqrt(self.reference))
 
     def boxes(self, scale: Span, shape: Span, room: Floats) -> "BonusBoxes":

@@ -17,7 +17,7 @@ class FineForm(PostedForm):
     def strength(self, scale: Any, shape: Any) -> Any:
         return scale / self.reference
 
-    def with_incentive(self, incentive: float, strength: float, wide: bool) -> tuple[float, float]:
+    def with_incentive(self, incentive: float, strength: float) -> tuple[float, float]:
         return incentive * self.reference, 1.0
 
     def boxes(self, scale: Span, shape: Span, room: Floats) -> "FineBoxes":

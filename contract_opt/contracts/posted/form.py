@@ -97,10 +97,10 @@ class PostedForm(ABC):
         return strength / self.strength(np.float64(1.0), shape)
 
     @abstractmethod
-    def with_incentive(self, incentive: float, strength: float, wide: bool) -> tuple[float, float]:
+    def with_incentive(self, incentive: float, strength: float) -> tuple[float, float]:
         """A scale and a shape that give this incentive at the reference, to a sensor who ignores risk.
 
-        The strength is as near the one given as can be. If two shapes would then do, `wide` says which.
+        The strength is as near the one given as can be. If two shapes would then do, it is the wider.
         """
 
     @abstractmethod

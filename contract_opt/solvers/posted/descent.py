@@ -1,7 +1,7 @@
 """The local search: sequential quadratic programming (SciPy's SLSQP) within one pattern of replies.
 
-It has four variables whatever the number of sensors: the logs of the scale, the shape and the expected error,
-and the mean pay. The base follows from those. See "The local search" in docs/theory/offers.md.
+It has four variables whatever the number of sensors: the logs of the scale, the shape, the expected error and
+the mean pay. The base follows from those. See "The local search" in docs/theory/offers.md.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +20,7 @@ _SCALE, _SHAPE, _ERROR, _PAY = range(4)
 
 _STEP = 1e-7  # of a finite difference: about the root of the rounding in a sum of replies
 _TRUST = 3.0  # in logs: how far one program may move from its start
+_TRUST_IN_PAY = 20.0  # wide, since the pay only follows the other variables
 _MOST_POINTS = 40  # that SLSQP may try; it needs about ten where there is a solution
 _MOST_PROGRAMS = 6  # in a row, each from where the last met the edge of its trust, or a new rival
 _NEARLY_FEASIBLE = 0.01  # a violation that one more program is likely to mend
@@ -122,13 +123,13 @@ class _Program:
         self._plays: tuple[bytes, Any] = b"", None
         play = self._played(np.zeros(4))[1]
         self._base = max(self._floor, -play.utility[0].min())
-        self._pay = self._base + play.paid[0] / pattern.size
-        self._money = max(self._pay, self._scale)
+        self._pay = max(self._base + play.paid[0] / pattern.size, EXACT_GAP * self._scale)
+        self._money_per_pay = max(self._scale / self._pay, 1.0)  # fines can be far larger than the pay
         self._tried: list[Floats] = []
 
     def solve(self) -> Terms:
         """Runs SLSQP from the start."""
-        if not np.isfinite(self._pay + self._money):
+        if not np.isfinite(self._pay * self._money_per_pay):
             return self._start
         first_violation = _violation(self._rows(np.zeros(4))[0])
         try:
@@ -167,7 +168,7 @@ class _Program:
             }
 
         bounds = np.tile([-_TRUST, _TRUST], (4, 1))
-        bounds[_PAY] = -self._pay / self._money, np.inf
+        bounds[_PAY] = -_TRUST_IN_PAY, _TRUST_IN_PAY
         constraints = [rows("eq", slice(1, 2)), rows("ineq", slice(2, None))]
         settings = {"jac": True, "bounds": bounds, "constraints": constraints, "tol": CONVERGED}
         return np.asarray(minimize(objective, np.zeros(4), method="SLSQP", **settings).x)
@@ -191,21 +192,21 @@ class _Program:
         """The objective, the one equation, and the rows that must not be negative; and their gradients."""
         if point.tobytes() != self._latest[0]:
             terms, play = self._played(point)
-            pay = self._pay + self._money * point[_PAY]
+            pay = self._pay * np.exp(point[_PAY])
             values = self._values(terms, play, pay)
             gradients = np.zeros((len(values), 4))
             gradients[:, self._variables] = (values[:, 1:] - values[:, :1]) / _STEP
-            gradients[:, _PAY] = self._values(terms, play, pay + self._money)[:, 0] - values[:, 0]
+            gradients[:, _PAY] = (self._values(terms, play, pay * np.exp(_STEP))[:, 0] - values[:, 0]) / _STEP
             self._latest = point.tobytes(), (values[:, 0].copy(), gradients)
         return self._latest[1]
 
     def _values(self, terms: Terms, play: Play, mean_pay: float) -> Floats:
-        """[row, offer]. Every row is linear in the mean pay."""
-        aim, money, size = self._aim, self._money, self._pattern.size
+        """[row, offer]. Sums of money are over the pay, which keeps the rows nearly straight in logs."""
+        aim, money, size = self._aim, self._money_per_pay * mean_pay, self._pattern.size
         pay, base = np.full(len(play.paid), mean_pay), mean_pay - play.paid / size
         top_pay, log_error = base + terms.strength, np.log(terms.error)
         objectives = {
-            "pay": pay / money,
+            "pay": np.log(pay),
             "error": log_error,
             "cap": top_pay / (self._base + self._start.strength),
         }
@@ -213,7 +214,7 @@ class _Program:
             [
                 objectives[aim.objective] + _SLIP_PENALTY * play.has_slipped[0],
                 np.log(play.error) - log_error,
-                (aim.most_pay / size - pay) / money,
+                np.log(aim.most_pay / size / pay),
                 np.log(aim.most_error) - log_error,
                 (aim.cap - top_pay) / min(aim.cap - self._floor, np.finfo(float).max),
                 (base - self._floor) / money,

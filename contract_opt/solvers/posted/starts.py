@@ -17,8 +17,8 @@ from contract_opt.engine.multiplier import search_multiplier
 from contract_opt.solvers.posted.playing import Pattern, Players, Terms
 
 _SIZES_TRIED = 7  # with recruiting, evenly spaced in logs; the tree finds the rest
-_TOO_MUCH_ROOM = 1e12  # times the whole cost: so large a bonus is no start
-_CROWD, _SAMPLE = 2000, 200  # kinds from which a start is first sought on a sample, and about half its size
+_CROWD = 2000  # kinds, from which a start is first sought on a sample
+_SAMPLE = 200  # kinds evenly spaced in rank, and about as many again among the dearest
 _AMPLE = 1.5  # times the greatest cost
 _EFFORTS = 2.0 ** (np.arange(-40, 25)[:, None] / 8)  # over that at cost, tried for identical sensors
 _KEENER = 5.0, 25.0  # times the price that meets the goal
@@ -131,21 +131,19 @@ def _tailored_start(players: Players, choice: _AtCost) -> Start | None:
 def _starts_at(players: Players, choice: _AtCost) -> Iterator[Start]:
     """Terms that give a member of mean noise that price as its incentive, with the least strength.
 
-    A bonus has a second start. If no sensor can be tempted away, a large and rare one is often the cheapest.
-    Otherwise one that is likely, and more than the cost of effort, is sure to keep them at work.
+    That may tempt a sensor to idle. Then a likely bonus, above the cost of effort, is a second start.
     """
     game, size, kind = players.game, choice.size, players.game.contract
     error = float(game.estimator.own_error(choice.total_imprecision, size))
     form = kind.posted_form(players.typical_variance(error, size))
     incentive = choice.multiplier * kind.score.steepening(choice.total_imprecision / size)
-    strengths, room = [0.0], kind.strongest - players.members.curves.idle_cost.max()
-    can_be_tempted = not players.members.first_order_suffices
-    if can_be_tempted and form.has_shape:
-        strengths.append(min(_AMPLE * players.members.curves.cost(choice.effort).max(), room))
-    elif room < _TOO_MUCH_ROOM * choice.total_pay:
-        strengths.append(room)
+    strengths = [0.0]
+    if form.has_shape and not players.members.first_order_suffices:
+        curves = players.members.curves
+        room = kind.strongest - curves.idle_cost.max()
+        strengths.append(min(_AMPLE * curves.cost(choice.effort).max(), room))
     for wanted in strengths:
-        scale, shape = form.with_incentive(incentive, wanted, wide=can_be_tempted)
+        scale, shape = form.with_incentive(incentive, wanted)
         terms = Terms(min(form.strength(scale, shape), kind.strongest), shape, error)
         yield Start(terms, players.pattern_at(terms, size, near=choice.effort), choice.multiplier)
 
