@@ -129,3 +129,11 @@ def test_the_cheapest_bonus_may_need_everyone_far_above_the_target():
     sensors = co.Sensors("1 + c * a", "(1 - a)**2", {"c": [1, 2, 3]}, max_effort=1)
     design = co.solve(co.Problem(sensors, mse=0.05, offer="posted", max_payment=40), gap=0.5)
     assert design.effort.min() > 0.8 and design.budget < 3 * 4
+
+
+def test_a_crowd_of_unlike_sensors_gets_a_bound_near_that_of_tailored_contracts():
+    sensors, mse = ordinary(4000)
+    problem = co.Problem(sensors, mse=mse, max_payment=60)
+    posted, tailored = co.solve(problem.replace(offer="posted")), co.solve(problem)
+    assert posted.mse == pytest.approx(mse) and posted.budget > tailored.budget
+    assert 0.99 * tailored.budget < posted.certificate.bound <= tailored.budget

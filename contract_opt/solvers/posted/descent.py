@@ -20,6 +20,7 @@ _SCALE, _SHAPE, _ERROR, _PAY = range(4)
 
 _STEP = 1e-7  # of a finite difference: about the root of the rounding in a sum of replies
 _TRUST = 3.0  # in logs: how far one program may move from its start
+_LINEAR_TRUST = 0.05  # the same for a step that takes every row to be linear
 _TRUST_IN_PAY = 20.0  # wide, since the pay only follows the other variables
 _MOST_POINTS = 40  # that SLSQP may try; it needs about ten where there is a solution
 _MOST_PROGRAMS = 6  # in a row, each from where the last met the edge of its trust, or a new rival
@@ -69,6 +70,15 @@ def unhindered(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Te
     no_peaks = pattern.rivals[:0]
     bare = Pattern(pattern.count, pattern.effort, no_peaks, no_peaks)
     return _Program(players, aim, terms, bare).solve()
+
+
+def toward_a_corner(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Terms:
+    """One step of sequential linear programming, for terms that are nearly the best already.
+
+    The best is usually where several rows meet. SLSQP would crawl there, since its line search rejects good
+    steps along a curved constraint (the Maratos effect).
+    """
+    return _Program(players, aim, terms, pattern).linear_step()
 
 
 def _least_lead(players: Players) -> float:
@@ -143,6 +153,18 @@ class _Program:
             is_at_an_edge and _violation(values) < max(first_violation / 2, _NEARLY_FEASIBLE)
         )
         self.is_held_back = bool(values[-2 * _TIGHTEST :].min() <= TIE_MARGIN)
+        return self._terms_at(point)
+
+    def linear_step(self) -> Terms:
+        """The best terms nearby, if every row were linear."""
+        from scipy.optimize import linprog
+
+        values, gradients = self._rows(np.zeros(4))
+        rows = {"A_eq": gradients[1:2], "b_eq": -values[1:2], "A_ub": -gradients[2:], "b_ub": values[2:]}
+        step = linprog(gradients[0], **rows, bounds=(-_LINEAR_TRUST, _LINEAR_TRUST))
+        return self._terms_at(step.x) if step.success else self._start
+
+    def _terms_at(self, point: Floats) -> Terms:
         return Terms(*(float(term[0]) for term in self._terms(point[None])))
 
     def _minimised(self) -> Floats:

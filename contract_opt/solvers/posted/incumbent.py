@@ -6,10 +6,11 @@ from contract_opt.bounds.posted.members import Members
 from contract_opt.bounds.regions import EXACT_UP_TO
 from contract_opt.engine import watch
 from contract_opt.engine.tolerances import EXACT_GAP, PROVED_GAP
-from contract_opt.solvers.posted.descent import Aim, Descended, descend, unhindered
+from contract_opt.solvers.posted.descent import Aim, Descended, descend, toward_a_corner, unhindered
 from contract_opt.solvers.posted.offer import Offer, flat_offer
 from contract_opt.solvers.posted.playing import Pattern, Players, Terms
-from contract_opt.solvers.posted.starts import Start, first_starts, keener_starts, sample_of
+from contract_opt.solvers.posted.sample import can_be_sampled, sample_of
+from contract_opt.solvers.posted.starts import Start, first_starts, keener_starts, price_at_cost
 from contract_opt.solvers.posted.survey import surveyed
 
 _MOST_PATTERNS = 4  # in one walk; the tree starts others
@@ -28,6 +29,7 @@ class Incumbent:
         self._aim = aim or Aim(goal.ordered("pay", "error")[0], *goal.ordered(np.inf, goal.limit), cap)
         self._tried: set[tuple[bytes, ...]] = set()
         self.best: Offer | None = flat_offer(self.game)
+        self.sample = sample_of(members, price_at_cost(self.players)) if can_be_sampled(members) else None
         starts = self._from_a_sample() or first_starts(self.players)
         self.prices = tuple(start.price for start in starts[:1])  # of accuracy, if effort were paid at cost
         self._first = (
@@ -53,12 +55,14 @@ class Incumbent:
 
     def _from_a_sample(self) -> list[Start]:
         """For a crowd, the best offer to a sample of it is a start that needs only a few steps more."""
-        if (sample := sample_of(self.players)) is None:
+        if self.sample is None:
             return []
-        on_the_sample = Incumbent(sample, self._aim)
+        on_the_sample = Incumbent(self.sample, self._aim)
         if (best := on_the_sample.best) is None or best.found_by is None:
             return []
-        return [Start(best.terms, self.players.pattern_at(best.terms, best.size), *on_the_sample.prices)]
+        pattern = self.players.pattern_at(best.terms, best.size)
+        terms = toward_a_corner(self.players, self._aim, best.terms, pattern)
+        return [Start(terms, pattern, *on_the_sample.prices)]
 
     @property
     def objective(self) -> float:

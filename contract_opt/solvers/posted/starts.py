@@ -6,19 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.arrays import HUGE, Floats
-from contract_opt.bounds.posted.members import AverageMembers, Members
+from contract_opt.bounds.posted.members import AverageMembers
 from contract_opt.bounds.posted.slopes import LIMIT_SLACK
 from contract_opt.contracts.kind import Allocation
 from contract_opt.contracts.terms import taken
 from contract_opt.curves.envelope import best_efforts
-from contract_opt.curves.population import Kinds
 from contract_opt.engine.limit import Limit, lagrangian_value
 from contract_opt.engine.multiplier import search_multiplier
 from contract_opt.solvers.posted.playing import Pattern, Players, Terms
 
 _SIZES_TRIED = 7  # with recruiting, evenly spaced in logs; the tree finds the rest
-_CROWD = 2000  # kinds, from which a start is first sought on a sample
-_SAMPLE = 200  # kinds evenly spaced in rank, and about as many again among the dearest
 _AMPLE = 1.5  # times the greatest cost
 _EFFORTS = 2.0 ** (np.arange(-40, 25)[:, None] / 8)  # over that at cost, tried for identical sensors
 _KEENER = 5.0, 25.0  # times the price that meets the goal
@@ -61,11 +58,15 @@ def first_starts(players: Players) -> list[Start]:
     return starts
 
 
+def price_at_cost(players: Players) -> float:
+    """The price of accuracy at which everyone would meet the goal, or else a typical one."""
+    choice = _meeting_the_goal(players, players.game.pool.n)
+    return choice.multiplier if choice else players.members.curves.typical_price()
+
+
 def keener_starts(players: Players) -> Iterator[Start]:
     """For when no first start leads to an offer. At a far higher price, nobody is left idle or torn."""
-    price = players.members.curves.typical_price()
-    if (choice := _meeting_the_goal(players, players.game.pool.n)) is not None:
-        price = choice.multiplier
+    price = price_at_cost(players)
     for factor in _KEENER:
         keener = _at_cost(players, price * factor, players.game.pool.n, np.ones(players.members.curves.n))
         if 0 < keener.total_imprecision < np.inf:
@@ -146,22 +147,3 @@ def _starts_at(players: Players, choice: _AtCost) -> Iterator[Start]:
         scale, shape = form.with_incentive(incentive, wanted)
         terms = Terms(min(form.strength(scale, shape), kind.strongest), shape, error)
         yield Start(terms, players.pattern_at(terms, size, near=choice.effort), choice.multiplier)
-
-
-def sample_of(players: Players) -> Members | None:
-    """A few hundred kinds that stand for a crowd's many; None if the sensors are few, or not interchangeable.
-
-    Kinds are ranked by what the first start is worth to them. The dearest stand for themselves, since they
-    set the base, and each of the rest for its neighbours in rank.
-    """
-    members, game = players.members, players.game
-    if members.curves.n < _CROWD or game.recruit or game.pool.envelope or not game.estimator.is_sum:
-        return None
-    if (choice := _meeting_the_goal(players, game.pool.n)) is None:
-        return None
-    order = np.argsort(-lagrangian_value(*members.curves.values(choice.effort), choice.multiplier))
-    edges = np.unique(np.geomspace(1, len(order) + 1, _SAMPLE).astype(np.intp) - 1)
-    edges = np.union1d(edges, np.linspace(0, len(order), _SAMPLE).astype(np.intp))
-    count = np.add.reduceat(members.kinds.count[order], edges[:-1])
-    sample = members.curves.take(order[(edges[:-1] + edges[1:]) // 2])
-    return AverageMembers(game, Kinds(sample, np.repeat(np.arange(len(count)), count), count))

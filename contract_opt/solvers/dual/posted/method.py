@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from contract_opt.bounds.coupled.relaxation import CoupledPay
 from contract_opt.bounds.posted.boxes import PostedBoxes
 from contract_opt.bounds.posted.members import members_of
 from contract_opt.bounds.posted.slopes import PostedSlopes, market_of
@@ -13,6 +14,7 @@ from contract_opt.bounds.relaxations import best_bound
 from contract_opt.contracts.kind import Allocation
 from contract_opt.contracts.terms import Contract, assembled, columns_of
 from contract_opt.engine import watch
+from contract_opt.engine.proof import Proof
 from contract_opt.engine.tolerances import EXACT_GAP, PRUNING_GAP
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.coupled import method as coupled
@@ -22,6 +24,7 @@ from contract_opt.solvers.method import Proposal
 from contract_opt.solvers.posted.boxes import BoxSearch
 from contract_opt.solvers.posted.incumbent import Incumbent
 from contract_opt.solvers.posted.offer import Offer
+from contract_opt.solvers.posted.sample import tailored_price
 from contract_opt.solvers.posted.slopes import SlopeSearch
 
 _POOR_GAP = 0.05  # where the boxes leave more, the first-best bound may be the better
@@ -87,6 +90,9 @@ def _box_evidence(relaxation: PostedBoxes, incumbent: Incumbent, ceiling: float)
             return replace(at_cost, multipliers=prices)
     search = BoxSearch(relaxation, incumbent, ceiling)
     if ceiling < np.inf and game.estimator.is_sum and not search.can_get_far:
+        if best and incumbent.sample and not game.contract.pays_cost:
+            price = tailored_price(incumbent.sample, best)
+            return Evidence(prices, proofs=(Proof.at_the_root(CoupledPay.name, (price,)),))
         tailored = first_best if game.contract.pays_cost else coupled
         with watch.subproblem(), watch.limited(gap=max(_ROUGH_GAP, watch.wanted_gap())):
             return Evidence(prices, proofs=tailored.evidence_for(game, ceiling).proofs)
