@@ -18,7 +18,7 @@ from contract_opt.bounds.posted.slopes import PostedSlopes
 from contract_opt.bounds.regression.as_an_average import on_the_stand_in
 from contract_opt.bounds.regression.relaxation import TangentRelaxation
 from contract_opt.bounds.relaxation import Evidence, GameRelaxation, Relaxation, Replayed
-from contract_opt.bounds.robust.bound import Robust, RobustCoupled
+from contract_opt.bounds.robust.relaxations import ROBUST
 from contract_opt.engine.proof import Proof, checked_bound
 from contract_opt.engine.tolerances import PROVED_GAP
 from contract_opt.problem.game import Game
@@ -45,6 +45,7 @@ CHECKED: tuple[type[GameRelaxation[Any]], ...] = (
     PostedBoxes,
     MenuRelaxation,
     MenuForTwo,
+    *ROBUST,
 )
 
 
@@ -70,7 +71,6 @@ def best_bound(game: Game, evidence: Evidence, ceiling: float, replayed: Replaye
 
 # LEGACY, until every structure hands over proofs.
 RELAXATIONS: dict[str, tuple[type[Relaxation], ...]] = {
-    "uncertain": (Robust, RobustCoupled),
     "levels": (FirstBest,),
     "coupled": (Coupled,),
     "separable": (FirstBest,),

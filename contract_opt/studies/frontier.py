@@ -8,7 +8,7 @@ import pandas as pd
 
 from contract_opt.arrays import Floats, quiet
 from contract_opt.bounds.first_best.limits import idle_error
-from contract_opt.bounds.robust.bound import certain_game, noisiest_point
+from contract_opt.bounds.robust.points import certain_game, noisiest_point
 from contract_opt.design.result import replay_of
 from contract_opt.design.settings import Limits, watched
 from contract_opt.design.solve import solve

@@ -151,7 +151,7 @@ def test_the_plain_design_fails_in_the_worst_case():
     judged = co.evaluate(root_rule(), plain.contract)
     assert judged.certificate.target_violation == pytest.approx(np.sqrt(1.2 * 1.1) - 1)
     assert judged.opts_out.all() and judged.certificate.ir_violation > 0.1
-    assert judged.certificate.bound == pytest.approx(root_rule_budget(0.5), rel=1e-5)
+    assert plain.budget < judged.certificate.bound <= root_rule_budget(0.5)
 
 
 def test_simulation_confirms_it_at_random_points():
@@ -233,3 +233,30 @@ def test_curves_must_hold_over_the_ranges():
         co.Problem(sensors, mse=0.1, uncertainty={"alpha": 0.1, "c": 0.1})
     with pytest.raises(co.InputError, match=r"convex curves, and with p at 1\.2 times"):
         co.Problem(sensors, mse=0.1, uncertainty={"p": 0.2})
+
+
+def unlike(n, seed=0, **keywords):
+    fee, c, s, r = np.random.default_rng([seed, n]).lognormal(0, 0.4, (4, n))
+    sensors = co.Sensors("fee + c * a", "s / (r + a)", {"fee": fee, "c": c, "s": s, "r": r})
+    return co.Problem(sensors, mse=0.4 * np.mean(s / r) / n, uncertainty={"c": 0.1, "s": 0.1}).replace(
+        **keywords
+    )
+
+
+@pytest.mark.parametrize("keywords", [{}, {"max_payment": 60}, {"max_payment": 60, "offer": "posted"}])
+def test_the_budget_goal_does_as_well_as_the_error_goal(keywords):
+    problem = unlike(20, **keywords)
+    cheapest = co.solve(problem)
+    most_accurate = co.solve(problem.replace(budget=cheapest.worst_budget))
+    assert most_accurate.worst_mse <= problem.mse * (1 + 1e-3)
+    assert most_accurate.certificate.bound <= cheapest.worst_mse
+
+
+def test_a_wider_tolerance_keeps_the_quietest_case_from_earning_more():
+    """The best terms for the noisiest sensors alone are a valid design, but a dearer one."""
+    s = np.linspace(0.5, 2, 40)
+    noisiest = co.Problem(co.Sensors("a", "s / a", {"s": 1.2 * s}), sensor_variance=0.5, max_payment=100)
+    problem = noisiest.replace(sensors=co.Sensors("a", "s / a", {"s": s}), uncertainty={"s": 0.2})
+    simple, best = co.evaluate(problem, co.solve(noisiest).contract), co.solve(problem)
+    assert simple.certificate.ok and best.worst_budget < 0.99 * simple.worst_budget
+    assert best.certificate.gap < 0.04

@@ -1,1 +1,1 @@
-"""Bounds on the worst budget and the worst error, when parameters are known only within ranges."""
+"""Bounds on the worst case, where parameters are known only within ranges. See docs/theory/uncertainty.md."""

@@ -1,99 +1,84 @@
-"""A few points of the ranges, which stand for all. Fewer cases ask less of a design, so bounds stay valid."""
+"""How sensors reply to a quadratic contract in a few *cases*: points of the ranges that stand for all.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+A design that must hold in every case must hold in these few, so a bound for them is a bound for it.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from contract_opt.arrays import Floats, Indices
-from contract_opt.contracts.quadratic import expected_fine
+from contract_opt.bounds.robust.points import ranges_of
 from contract_opt.curves.curves import Curves
+from contract_opt.curves.population import Population
 from contract_opt.curves.response import respond
 from contract_opt.problem.game import Game
-from contract_opt.sensors.ranges import Ranges
 
-LOG_LIMIT = 600.0
+GENTLEST, STEEPEST = 1e-250, 1e250  # slopes; beyond them, fines vanish or overflow
 
-
-@dataclass(frozen=True)
-class Slopes:
-    """What a search for slopes found."""
-
-    log_slope: Floats | None  # None if no design meets the goal
-    objective: float
-    bound: float
-    multiplier: float
+_CELLS_AT_ONCE = 40_000  # replies, so that they stay in the processor's cache
+USUAL_EFFORT = 1e15  # a larger one is a poor start for the next reply
 
 
 class Cases:
-    """Replies to a quadratic contract, whose slope k = γ(1 − w)² is given by its log."""
+    """The corners of the ranges that could be the worst, and any `further` points.
 
-    def __init__(self, game: Game, ranges: Ranges, found: Sequence[Floats] = ()) -> None:
-        self.game, self.n = game, game.pool.n
-        own, others = game.estimator.shares(self.n)
-        self.others_share: float = others / own  # β
-        points = [*ranges.worst_corners, *(point[: len(ranges.widths)] for point in found)]
+    A sensor's most noise starts to fall at its `onset`, and stops at its `saturation`.
+    """
+
+    def __init__(self, game: Game, further: Sequence[Floats] = ()) -> None:
+        self.game, self.n, self.further, ranges = game, game.pool.n, tuple(further), ranges_of(game)
+        self.own_share, others_share = game.estimator.shares(self.n)
+        self.overlap: float = others_share / self.own_share  # β: what another's noise counts in a residual
+        points = [*ranges.worst_corners, *further]
         self._count = len(points)
         self._curves = ranges.at(np.concatenate(points, axis=1), np.tile(np.arange(self.n), self._count))
-        self._start = np.ones((self._count, self.n))
-        first, last = (
-            np.log(self._curves.price(effort)).reshape(self._count, -1).clip(-LOG_LIMIT, LOG_LIMIT)
-            for effort in (np.zeros(self._curves.n), self._curves.top)
-        )
-        last = np.where(game.pool.curves.max_effort < np.inf, last, LOG_LIMIT)
-        noisiest = slice(None) if np.isnan(ranges.noisiest).any() else slice(1)
-        # Outside these slopes a sensor's most noise does not move.
-        self.onset = np.nan_to_num(first[noisiest].min(axis=0), nan=-LOG_LIMIT)
-        self.saturation = np.fmax(np.nan_to_num(last[noisiest].max(axis=0), nan=LOG_LIMIT), self.onset)
+        self._repeated = {1: self._curves}  # the same curves, for so many rows of slopes at once
+        self._start = np.ones(self._curves.n)
+        could_be_noisiest = self._count if np.isnan(ranges.noisiest).any() else 1  # those corners come first
+        starts, stops = (self._prices(x)[:could_be_noisiest] for x in (0 * self._start, self._curves.top))
+        self.onset = np.nan_to_num(starts.min(axis=0), nan=GENTLEST)
+        stop = np.where(game.pool.curves.max_effort < np.inf, stops.max(axis=0), STEEPEST)
+        self.saturation = np.maximum(np.nan_to_num(stop, nan=STEEPEST), self.onset)
 
     @property
     def least_noise(self) -> Floats:
-        """[case, sensor]."""
+        """An array [case, sensor]."""
         return self._curves.least_noise.reshape(self._count, -1)
 
-    def replies(self, log_slope: Floats, rows: Indices) -> tuple[Floats, Floats]:
-        """Cost and noise as arrays [case, ..., sensor], for slopes [..., sensor] of the sensors in `rows`."""
-        shape = (self._count, *log_slope.shape)
-        columns = (self.n * np.arange(self._count)).reshape(-1, *[1] * log_slope.ndim) + rows
-        columns = np.broadcast_to(columns, shape).ravel()
-        slopes = np.broadcast_to(log_slope, shape).ravel()
-        effort, cost, noise = self._curves.take(columns).map(_reply, slopes, self._start.ravel()[columns])
-        latest = effort.reshape(self._count, -1, len(rows))
-        latest = latest[:, latest.shape[1] // 2]
-        self._start[:, rows] = np.where((latest > 0) & (latest < 1e15), latest, self._start[:, rows])
-        return cost.reshape(shape), noise.reshape(shape)
+    def twins_of(self, sensor: int) -> Indices:
+        """The sensors that have its curves in every case, itself among them."""
+        kind = self.game.pool.curves.kind
+        is_twin = kind == kind[sensor]
+        for point in self.further:
+            is_twin &= (point == point[:, [sensor]]).all(axis=0)
+        return np.flatnonzero(is_twin)
 
-    def extremes(self, log_slope: Floats, rows: Indices) -> Floats:
-        """The most C + k·η, the most noise and the least noise, along a new first axis."""
-        cost, noise = self.replies(log_slope, rows)
-        burden = cost + expected_fine(np.exp(log_slope), noise)
-        return np.array([burden.max(axis=0), noise.max(axis=0), noise.min(axis=0)])
+    def replies(self, slope: Floats) -> tuple[Floats, Floats]:
+        """Cost and noise as arrays [row, case, sensor], at slopes [row, sensor]."""
+        rows_at_once = max(_CELLS_AT_ONCE // self._curves.n, 1)
+        blocks = [
+            self._replies(slope[row : row + rows_at_once]) for row in range(0, len(slope), rows_at_once)
+        ]
+        cost, noise = (np.concatenate(figure) for figure in zip(*blocks, strict=True))
+        return cost, noise
+
+    def _replies(self, slope: Floats) -> tuple[Floats, Floats]:
+        rows = len(slope)
+        if rows not in self._repeated:
+            self._repeated[rows] = self._curves.take(np.tile(np.arange(self._curves.n), rows))
+        log_slope = np.tile(np.log(slope), self._count).ravel()
+        effort, cost, noise = self._repeated[rows].map(_reply, log_slope, np.tile(self._start, rows))
+        middle = effort.reshape(rows, -1)[rows // 2]
+        self._start = np.where((middle > 0) & (middle < USUAL_EFFORT), middle, self._start)
+        return cost.reshape(rows, self._count, self.n), noise.reshape(rows, self._count, self.n)
+
+    def _prices(self, effort: Floats) -> Floats:
+        """The slopes [case, sensor] at which these efforts are chosen."""
+        curves: Population = self._curves
+        return curves.price(effort).reshape(self._count, -1).clip(GENTLEST, STEEPEST)
 
 
 def _reply(curves: Curves, log_slope: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
     effort = respond(curves, log_slope, start, np.zeros(curves.n), curves.top)
     return effort, *curves.values(effort)
-
-
-def balancing_shift(
-    overshoot: Callable[[float], float], slope: float = 0.5, accuracy: float = 1e-11, steps: int = 40
-) -> float:
-    """Where a rising function is zero, by secants from zero. If it never is, the nearest that was seen."""
-    low, high, shift = -np.inf, np.inf, 0.0
-    seen = {shift: (value := overshoot(shift))}
-    for count in range(steps):
-        low, high = (shift, high) if value < 0 else (low, shift)
-        if abs(value) <= accuracy or high - low < 1e-14:
-            break
-        ahead = shift - float(np.clip(np.nan_to_num(value / slope), -1.0 - count, 1.0 + count))
-        if not low < ahead < high:
-            ahead = (low + high) / 2
-        if not np.isfinite(ahead):
-            break
-        seen[ahead] = overshoot(ahead)
-        secant = (seen[ahead] - value) / (ahead - shift)
-        if secant == 0 and abs(ahead) > 20:
-            break
-        slope = secant if 0 < secant < np.inf else slope / 8
-        shift, value = ahead, seen[ahead]
-    return min(seen, key=lambda x: np.fmin(abs(seen[x]), np.inf))

@@ -1,33 +1,34 @@
-"""One slope for all, which must hold in every case."""
+"""One slope for all, under uncertainty: the search for a posted offer, with each sensor in every case."""
 
 import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.posted.fixed import FixedPanel
-from contract_opt.bounds.posted.search import SlopeSearch
-from contract_opt.bounds.robust.cases import Cases, Slopes
+from contract_opt.bounds.posted.slopes import PostedSlopes
+from contract_opt.bounds.robust.cases import Cases
 
 
 class UncertainPanel(FixedPanel):
+    """The sensors who meet the offer."""
+
     def __init__(self, cases: Cases) -> None:
         super().__init__(cases.game)
         self._cases = cases
-
-    def log_slopes(self, gamma: float) -> Floats:
-        return np.full(self._cases.n, np.log(gamma * self.estimate.own_share))
 
     def least_noise(self) -> Floats:
         return self._cases.least_noise
 
     def replies(self, gamma: float) -> tuple[Floats, Floats, bool]:
-        return *self._cases.replies(self.log_slopes(gamma), np.arange(self._cases.n)), False
+        """The curves are convex, so no sensor is ever tied."""
+        cost, noise = self._cases.replies(np.full((1, self._cases.n), gamma * self._cases.own_share))
+        return cost[0], noise[0], False
 
 
-def posted_slopes(cases: Cases, least_pay: bool = False) -> Slopes:
-    market = UncertainPanel(cases)
-    search = SlopeSearch(market, cases.game.pool.curves.typical_price(), least_pay)
-    if search.best is None:
-        return Slopes(None, np.inf, search.bound, np.nan)
-    return Slopes(
-        market.log_slopes(search.best.slope[0]), search.objective, search.bound, search.multiplier()
-    )
+class PostedSlopesInCases(PostedSlopes):
+    """The bound on posted quadratic contracts that hold in these cases."""
+
+    name = "robust posted slopes"
+
+    def __init__(self, cases: Cases) -> None:
+        super().__init__(cases.game)
+        self.market = UncertainPanel(cases)

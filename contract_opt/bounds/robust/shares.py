@@ -1,185 +1,174 @@
-"""Each sensor's share of the worst budget, and the slope at which that share is least.
+"""Each sensor's share of the Lagrangian of the worst budget, as a function of its own slope k.
 
-With W the most C + k·η, H and L the most and least noise, and d = H − L, the worst budget is
-Σ (W − k·L − β·k·d) + β·K·D, where K = Σ k and D = Σ d. Prices on k, d and H make it separable.
+Over the cases, let W be the most that the sensor's cost and own fine come to, and H and L its most and least
+noise. Its *spread* is d = H − L. With K = Σ k and D = Σ d, the worst budget is
+
+    Σ (W − k·L − β·k·d) + β·K·D.
+
+Only the last term ties the sensors together. It is replaced by its tangent at assumed values of K and D.
+See "Tailored slopes" in docs/theory/uncertainty.md.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.bounds.robust.cases import Cases
+from contract_opt.contracts.quadratic import expected_fine
+from contract_opt.engine.grids import MOST_ROUNDS, Windows
+from contract_opt.engine.limit import lagrangian_value
 
-CROWD = 3000  # sensors, from which searches are coarser and start from the last answer
-FLAT = -np.inf  # the log of the slope of flat pay
+CROWD = 3000  # sensors, from which grids are coarser: a gap of 1e-5 is then not worth the time
 
-_STENCIL = np.array([-1.0, 0.0, 1.0])[:, None]
-_MOST_STEPS = 120
-
-
-class Prices(NamedTuple):
-    multiplier: float  # on the most noise
-    slopes: float  # the K that is assumed, whose β-fold is the price of d
-    spread: float  # the D that is assumed, whose β-fold is the price of k
-
-    def at(self, multiplier: float) -> "Prices":
-        return Prices(multiplier, self.slopes, self.spread)
+_COARSE_CELLS, _FEWEST_POINTS, _MOST_POINTS = 3000, 6, 80  # points × sensors, and points, of a coarse grid
+# In logs, a sensor's best slope is seldom more than this below or above the multiplier. Windows can travel
+# further, and a finer grid also reaches further down.
+_BELOW, _ABOVE, _FURTHER_PER_POINT = 2.5, 0.7, 0.1
+_HINT_WIDTH = 0.05  # in logs, around slopes that are known to be nearly the best
+_ARRAYS = "slope", "own_pay", "most_noise", "spread"  # of `Worst`
 
 
 @dataclass(frozen=True)
-class Region:
-    """Limits on each log slope. Flat pay is allowed where `low` is FLAT, and forced where `high` is."""
+class Coupling:
+    """The K and the D that are assumed."""
 
+    slopes: float
+    spread: float
+    is_a_floor: bool = False  # the true K is at least `slopes`, so the others' part of it is not negative
+
+    def within(self, sums: tuple[float, float]) -> "Coupling":
+        """With the nearest K in a range, and a D that keeps their product."""
+        if not 0 < self.slopes * self.spread < np.inf:
+            return Coupling(sums[0], 0.0, is_a_floor=True)
+        nearest = float(np.clip(self.slopes, *sums))
+        return Coupling(nearest, self.slopes * self.spread / nearest)
+
+
+UNCOUPLED = Coupling(0.0, 0.0, is_a_floor=True)
+
+
+@dataclass(frozen=True)
+class Worst:
+    """What slopes bring about over the cases. Arrays are [sensor], or a table [row, sensor]."""
+
+    overlap: float  # β
+    slope: Floats
+    own_pay: Floats  # W − k·L
+    most_noise: Floats  # H
+    spread: Floats  # d
+
+    @classmethod
+    def under(cls, cases: Cases, slope: Floats) -> "Worst":
+        """A slope of zero is flat pay."""
+        rows = np.atleast_2d(slope)
+        cost, noise = cases.replies(rows)
+        least, most = noise.min(axis=1), noise.max(axis=1)
+        own_pay = (cost + expected_fine(rows[:, None], noise - least[:, None])).max(axis=1)
+        spread, shape = np.where(most > least, most - least, 0.0), slope.shape
+        return cls(cases.overlap, slope, own_pay.reshape(shape), most.reshape(shape), spread.reshape(shape))
+
+    @classmethod
+    def stacked(cls, tables: list["Worst"]) -> "Worst":
+        """One table with the rows of all."""
+        return cls(
+            tables[0].overlap, *(np.vstack([getattr(each, name) for each in tables]) for name in _ARRAYS)
+        )
+
+    def cells(self, places: Indices) -> "Worst":
+        """From a table, by places in its flattened arrays."""
+        return Worst(self.overlap, *(getattr(self, name).take(places) for name in _ARRAYS))
+
+    def pay(self, coupling: Coupling) -> Floats:
+        """Each sensor's part of the worst budget, under the tangent. Their sum counts β·K·D twice."""
+        others_slopes = coupling.slopes - self.slope
+        if coupling.is_a_floor:
+            others_slopes = np.maximum(others_slopes, 0.0)
+        return self.own_pay + self.overlap * (others_slopes * self.spread + coupling.spread * self.slope)
+
+    def budget(self) -> float:
+        """The worst budget itself, of one slope for each sensor."""
+        return float(self.pay(Coupling(self.slope.sum(), 0.0)).sum())
+
+
+@dataclass(frozen=True)
+class SlopeLimits:
+    """Each sensor is paid flat, or has a slope from `low` to `high`, as far as the flags allow.
+
+    A slope below the onset is no better than flat pay, and one above saturation no better than that.
+    """
+
+    may_rest: Flags
+    may_work: Flags
     low: Floats
     high: Floats
 
-
-@dataclass(frozen=True)
-class Plan:
-    log_slope: Floats
-    extremes: Floats  # W, H and L
-    others_share: float
-    weight: float = 1.0  # how many sensors each stands for
-
-    @cached_property
-    def spread(self) -> Floats:
-        _, most, least = self.extremes
-        return np.where(most > least, most - least, 0.0)
-
-    @cached_property
-    def own_pay(self) -> Floats:
-        """W − k·L − β·k·d."""
-        burden, _, least = self.extremes
-        slope = np.exp(self.log_slope)
-        return burden - np.where(slope > 0, slope * (least + self.others_share * self.spread), 0.0)
-
-    @cached_property
-    def sums(self) -> Floats:
-        """Of own pay, H, k and d."""
-        columns = self.own_pay, self.extremes[1], np.exp(self.log_slope), self.spread
-        return self.weight * np.array([column.sum() for column in columns])
+    @classmethod
+    def between(cls, cases: Cases, low: Floats, high: Floats) -> "SlopeLimits":
+        """A `low` of zero allows flat pay."""
+        first, last = np.maximum(low, cases.onset), np.minimum(high, cases.saturation)
+        return cls(low == 0, first <= last, first, np.maximum(first, last))
 
     @property
-    def pay(self) -> float:
-        own_pay, _, slopes, spread = self.sums
-        return own_pay + self.others_share * slopes * spread
-
-    @property
-    def total(self) -> float:
-        return self.sums[1]
-
-    def shares(self, prices: Prices) -> Floats:
-        coupling = prices.slopes * self.spread + prices.spread * np.exp(self.log_slope)
-        shares = self.own_pay + self.others_share * coupling + prices.multiplier * self.extremes[1]
-        return np.fmin(shares, np.inf)
+    def are_empty(self) -> bool:
+        """Whether some sensor is left with no choice at all."""
+        return not (self.may_rest | self.may_work).all()
 
 
-@dataclass(frozen=True)
-class Minimum:
-    plan: Plan
-    prices: Prices
-    value: float  # no plan in the region has a lower sum of shares; −∞ after a local search
-    working: Floats  # each sensor's best log slope if it is not paid flat
+class SlopeGrid:
+    """A coarse table of slopes around a `centre`, on whose local minima windows close in."""
 
+    def __init__(self, cases: Cases, flat: Worst, limits: SlopeLimits, centre: float) -> None:
+        self._cases, self.flat, self.limits = cases, flat, limits
+        points = int(np.clip(_COARSE_CELLS // cases.n, _FEWEST_POINTS, _MOST_POINTS))
+        gentlest = centre * np.exp(-_BELOW - _FURTHER_PER_POINT * points)
+        first = np.clip(gentlest, limits.low, np.maximum(limits.low, limits.high / np.e))
+        last = np.clip(centre * np.exp(_ABOVE), np.minimum(first * np.e, limits.high), limits.high)
+        self.coarse = Worst.under(cases, np.geomspace(first, last, points).clip(first, last))
 
-class Shares:
-    def __init__(self, cases: Cases, rows: Indices) -> None:
-        """The sensors in `rows` are all, or a sample that stands for all."""
-        self._cases, self.rows = cases, rows
-        self._weight, self.crowd = cases.n / len(rows), cases.n >= CROWD
-        self._accuracy, self._finest = (1e-5, 2e-3) if self.crowd else (2e-9, 2e-5)
-        self._zoom = 30 if self.crowd else 20
-        self.flat = self.plan(np.full(len(rows), FLAT))
-        self.whole = Region(self.flat.log_slope, cases.saturation[rows])
+    def shares(self, working: Worst, multiplier: float, coupling: Coupling) -> Floats:
+        """Of a table of positive slopes; infinite for a sensor who may not work."""
+        values = lagrangian_value(working.pay(coupling), working.most_noise, multiplier)
+        return np.where(self.limits.may_work, np.fmin(values, np.inf), np.inf)
 
-    def plan(self, log_slope: Floats, columns: Indices | slice = slice(None)) -> Plan:
-        extremes = self._cases.extremes(log_slope, self.rows[columns])
-        return Plan(log_slope, extremes, self._cases.others_share, self._weight)
+    def shares_at_rest(self, multiplier: float, coupling: Coupling) -> Floats:
+        """Of flat pay; infinite for a sensor who must work."""
+        values = lagrangian_value(self.flat.pay(coupling), self.flat.most_noise, multiplier)
+        return np.where(self.limits.may_rest, values, np.inf)
 
-    def least(self, prices: Prices, region: Region, near: Minimum | None = None) -> Minimum:
-        """Every sensor's best slope. A search from `near` is local, and so gives no bound."""
-        low = np.maximum(region.low, self._cases.onset[self.rows])
-        high = np.maximum(region.high, low)
-        if near is None:
-            start, step, elsewhere = self._scan(prices, low, high)
-        else:
-            shift = np.log(prices.multiplier / near.prices.multiplier)
-            start, step = near.working + shift, np.full(len(low), max(abs(shift), self._finest))
-            elsewhere = np.full(len(low), -np.inf)
-        at_rest = np.where(region.low == FLAT, self.flat.shares(prices), np.inf)
-        working, floor = self._descend(prices, start, step, low, high, at_rest)
-        at_work = np.where(region.high == FLAT, np.inf, working.shares(prices))
-        rests = (at_rest <= at_work) & (region.low == FLAT)
-        floor = np.where(region.high == FLAT, np.inf, np.minimum(floor, elsewhere))
-        value = self._weight * np.minimum(floor, at_rest).sum()
-        return Minimum(mixed(working, self.flat, rests), prices, float(value), working.log_slope)
+    def first_windows(self, multiplier: float, coupling: Coupling) -> Windows:
+        """On the deepest local minima. The onset is never one that matters, where flat pay is allowed."""
+        limits, slope = self.limits, self.coarse.slope
+        shares, at_onset = (
+            self.shares(self.coarse, multiplier, coupling),
+            limits.may_rest & (slope[0] == limits.low),
+        )
+        return Windows.on_local_minima(slope, shares, limits.low, limits.high, at_onset)
 
-    def rough(self, prices: Prices) -> Plan:
-        """The best slopes as the grid alone shows them."""
-        low, high = self._cases.onset[self.rows], self.whole.high
-        working = self.plan(np.clip(self._scan(prices, low, high)[0], low, high))
-        return mixed(working, self.flat, self.flat.shares(prices) <= working.shares(prices))
+    def least_sum(
+        self,
+        multiplier: float,
+        coupling: Coupling,
+        is_enough: Callable[[float, float], bool],
+        hint: Floats | None = None,
+    ) -> float:
+        """A floor under the sum of the shares, less the β·K·D that it counts twice.
 
-    def _scan(self, prices: Prices, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
-        """A grid about the multiplier: where its deepest dip is, how nearly, and how low any other can be."""
-        count = int(np.clip(2000 / len(low), 6 if self.crowd else 16, 160))
-        below, above = (4.0, 0.5) if count < 16 else (min(count / 3, 14.0), 1.5)
-        centre = np.log(prices.multiplier)
-        first, last = np.clip(centre - below, low, high), np.clip(centre + above, low, high)
-        grid = np.linspace(first, last, count)
-        values, columns = self.plan(grid).shares(prices), np.arange(len(low))
-        bend = np.pad(np.fmax(np.diff(values, 2, axis=0), 0), ((1, 1), (0, 0)), mode="edge")
-        walled = np.pad(values, ((1, 1), (0, 0)), constant_values=np.inf)
-        dips = np.where((values < walled[:-2]) & (values <= walled[2:]), values - bend, np.inf)
-        best = values.argmin(axis=0)
-        dips[best, columns] = np.inf
-        middle, step = np.clip(best, 1, count - 2), (last - first) / (count - 1)
-        start = grid[middle, columns] + step * _vertex(values[middle + _STENCIL.astype(int), columns])
-        return start, np.maximum(step / 8, 0.005), np.fmin(dips, np.inf).min(axis=0)
-
-    def _descend(
-        self, prices: Prices, centre: Floats, step: Floats, low: Floats, high: Floats, at_rest: Floats
-    ) -> tuple[Plan, Floats]:
-        """Three points close in on each dip. Also a floor under the dip, if it is convex between them."""
-        n = len(low)
-        log_slope, extremes, active = np.empty(n), np.empty((3, n)), np.arange(n)
-        lowest, floor = np.full(n, np.inf), np.full(n, -np.inf)
-        for _ in range(_MOST_STEPS):
-            step = np.minimum(step, (high - low) / 2)
-            centre = np.clip(centre, low + step, high - step)
-            trial = self.plan(centre + step * _STENCIL, active)
-            values = trial.shares(prices)
-            best, least = values.argmin(axis=0), values.min(axis=0)
-            better = np.flatnonzero(least <= lowest[active])
-            rows = active[better]
-            lowest[rows], log_slope[rows] = least[better], trial.log_slope[best[better], better]
-            extremes[:, rows] = trial.extremes[:, best[better], better]
-            at_limit = np.where(best == 0, centre <= low + step, centre >= high - step)
-            level = ~(values.max(axis=0) - least > 1e-13 * least) | (least == np.inf)
-            held = (best == 1) | at_limit | level
-            bend = np.nan_to_num(values[0] - 2 * values[1] + values[2], nan=0.0).clip(min=0)
-            floor[active] = np.where(held, least - bend, floor[active])
-            doubt = np.fmax(np.minimum(lowest, at_rest) - floor, 0)  # none where flat pay wins anyway
-            going = ~level & (doubt[active] > self._accuracy * least) & (step > 1e-12)
-            if not going.any() or doubt.sum() <= self._accuracy * np.minimum(lowest, at_rest).sum():
+        `is_enough` is given that floor and the least sum found. A wrong `hint` at the slopes only costs time.
+        """
+        twice = self._cases.overlap * coupling.slopes * coupling.spread
+        windows, at_rest = self.first_windows(multiplier, coupling), self.shares_at_rest(multiplier, coupling)
+        windows = replace(windows, smooth=self._cases.n >= CROWD)
+        if hint is not None:
+            windows = windows.narrowed_to(hint, _HINT_WIDTH)
+        ceiling = np.minimum(self.shares(self.coarse, multiplier, coupling).min(axis=0), at_rest)
+        for _ in range(MOST_ROUNDS):
+            table = Worst.under(self._cases, windows.grid())
+            windows, minima = windows.refined(table.slope, self.shares(table, multiplier, coupling))
+            floor, found = (
+                np.minimum(x.min(axis=0), ceiling).sum() - twice for x in (minima.bound, minima.value)
+            )
+            if is_enough(floor, found):
                 break
-            centre = centre + step * np.where(held, _vertex(values), 1.5 * (best - 1))
-            narrower = np.maximum(step / self._zoom, np.minimum(self._finest, step / 4))
-            step = np.where(held, narrower, 2 * step)
-            active, centre, step, low, high = (x[going] for x in (active, centre, step, low, high))
-        return Plan(log_slope, extremes, self._cases.others_share, self._weight), np.minimum(floor, lowest)
-
-
-def mixed(plan: Plan, other: Plan, switched: Flags) -> Plan:
-    log_slope = np.where(switched, other.log_slope, plan.log_slope)
-    return Plan(log_slope, np.where(switched, other.extremes, plan.extremes), plan.others_share, plan.weight)
-
-
-def _vertex(values: Floats) -> Floats:
-    """Where the parabola through three values is least, from −1 to 1."""
-    bend = values[0] - 2 * values[1] + values[2]
-    inside = np.clip((values[0] - values[2]) / (2 * bend), -1, 1)
-    return np.where((bend > 0) & (bend < np.inf), inside, values.argmin(axis=0) - 1.0)
+        return float(floor)

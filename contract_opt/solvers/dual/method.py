@@ -5,13 +5,13 @@ from typing import Protocol
 
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual import robust
 from contract_opt.solvers.dual.coupled import method as coupled
 from contract_opt.solvers.dual.first_best import method as first_best
 from contract_opt.solvers.dual.levels import method as levels
 from contract_opt.solvers.dual.menu import method as menu
 from contract_opt.solvers.dual.posted import method as posted
 from contract_opt.solvers.dual.regression import method as regression
+from contract_opt.solvers.dual.robust import method as robust
 from contract_opt.solvers.method import Method, Proposal
 
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from contract_opt.arrays import Floats, Indices
 from contract_opt.bounds.relaxation import Evidence
-from contract_opt.bounds.robust.bound import certain_game, noisiest_point, played
+from contract_opt.bounds.robust.points import certain_game, noisiest_point
 from contract_opt.engine import watch
 from contract_opt.engine.tolerances import VALID
 from contract_opt.problem.game import Game
 from contract_opt.programs.start import Start
+from contract_opt.solvers.insuring import played
 from contract_opt.solvers.method import Proposal
 from contract_opt.solvers.nlp.coupled import likely_start
 from contract_opt.solvers.nlp.running import Runner

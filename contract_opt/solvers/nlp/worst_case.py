@@ -12,7 +12,7 @@ from enum import IntEnum
 import numpy as np
 
 from contract_opt.arrays import Floats, Indices
-from contract_opt.bounds.robust.bound import ranges_of
+from contract_opt.bounds.robust.points import ranges_of
 from contract_opt.contracts.terms import assembled
 from contract_opt.problem.extremes import Replies
 from contract_opt.problem.game import Game

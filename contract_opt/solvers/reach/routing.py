@@ -1,9 +1,7 @@
 """The reach of each structure."""
 
 from collections.abc import Callable
-from typing import Any
 
-from contract_opt.bounds.relaxations import relaxation_of  # LEGACY
 from contract_opt.problem.game import Game
 from contract_opt.solvers.reach.coupled import CoupledReach
 from contract_opt.solvers.reach.first_best import Reach
@@ -11,9 +9,10 @@ from contract_opt.solvers.reach.levels import LevelsReach
 from contract_opt.solvers.reach.menu import MenuReach
 from contract_opt.solvers.reach.posted import PostedReach
 from contract_opt.solvers.reach.regression import RegressionReach
+from contract_opt.solvers.reach.robust import RobustReach
 
-REACHES: dict[str, Callable[[Game], Any]] = {
-    "uncertain": relaxation_of,
+REACHES: dict[str, Callable[[Game], Reach]] = {
+    "uncertain": RobustReach,
     "posted": PostedReach,
     "menu": MenuReach,
     "regression": RegressionReach,

@@ -20,8 +20,8 @@ from contract_opt.solvers.dual.menu.clarabel_program import incidence, minimised
 from contract_opt.solvers.dual.menu.duals import Units, with_bounded_shares
 from contract_opt.solvers.dual.menu.pairs import Pairs
 
-# A round's time grows faster than its size, and the first four gain the most. A few types get more.
-_FEWEST_ROUNDS, _MOST_ROUNDS, _FURTHER_ROUNDS_TIMES_TYPES = 4, 10, 100
+# A round's time grows faster than its size, and the first five gain the most. A few types get more.
+_FEWEST_ROUNDS, _MOST_ROUNDS, _FURTHER_ROUNDS_TIMES_TYPES = 5, 10, 75
 _NEAR_ENOUGH = 5e-4  # of the pay; the table's own spacing costs about as much
 _ACCURACY = 1e-5  # of a round's solution, well within that
 _ROUGH_ACCURACIES = (1e-3, 1e-3, 1e-3, 1e-4)  # of the first rounds, which mostly show what to add
