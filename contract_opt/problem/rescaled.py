@@ -13,16 +13,18 @@ _NEXT_TO_NOTHING = (
 )
 
 
-def rescaled_game(game: Game, shares: Floats, peer_variance: Floats) -> Game:
+def rescaled_game(game: Game, shares: Floats, peers: Peers) -> Game:
     """The same goal and contract, for a plain average whose own error is Σ shares·noise.
 
-    Each sensor's peer variance is held as given. Its multiplier is n² times less than one per unit of error.
+    The peers are held as given. Its multiplier is n² times less than one per unit of error.
     """
     factors = len(shares) ** 2 * np.maximum(shares, _NEXT_TO_NOTHING * shares.max())
     estimator = Average(DerivedPool(game.pool, game.pool.curves.rescaled(factors)))
     goal = type(game.goal)(estimator, game.goal.target, game.goal.shared_variance)
-    peers = Peers(factors * peer_variance)
-    return Game(estimator, game.contract, goal, (), False, "tailored", game.options, peers=peers)
+    scaled = Peers(factors * peers.variance)
+    if peers.charge is not None and peers.charged_from is not None:
+        scaled = Peers(scaled.variance, peers.charge / factors, factors * peers.charged_from)
+    return Game(estimator, game.contract, goal, (), False, "tailored", game.options, peers=scaled)
 
 
 def plain_least_squares(game: Game) -> Game:
@@ -31,4 +33,4 @@ def plain_least_squares(game: Game) -> Game:
     fit, peers = game.estimator.equal, np.zeros(game.pool.n)
     if not game.contract.pays_cost:
         peers = fit.peer_variance(game.pool.curves.least_noise)
-    return rescaled_game(game, fit.shares, peers)
+    return rescaled_game(game, fit.shares, Peers(peers))

@@ -36,13 +36,14 @@ from contract_opt.bounds.regression.with_rent import Terms, least_if_working
 from contract_opt.bounds.relaxation import GameRelaxation, Replayed
 from contract_opt.curves.measure import NOISE
 from contract_opt.engine.proof import Cut
-from contract_opt.engine.tolerances import ROUNDING
+from contract_opt.engine.tolerances import PROVED_GAP, ROUNDING
 from contract_opt.estimators.regression.fit import Fits
 from contract_opt.estimators.regression.least_squares import Regression
 from contract_opt.problem.game import Game
 
 _CELLS_AT_ONCE = 50_000  # regions × sensors, which bounds the memory of a batch
-_ROUGH, _CLOSE = 4e-3, 3e-4  # the relative accuracy of a first pass over a leaf's grids, and of a second
+_ROUGH, _CLOSE = 2e-2, 3e-4  # the relative accuracy of the first pass over a leaf's grids, and of the last
+_NEXT_PASS = 0.1  # times the accuracy of the one before, which may show that a leaf is not the weakest
 _SHARE_OF_THE_GAP = 0.03  # that the grids' error may add to it
 
 
@@ -164,10 +165,15 @@ class _Lagrangian:
             least_sum = _least_sums(game, region[None], np.minimum(if_idle, if_working)[None], if_out)[0]
             return self._weak_duality(least_sum, multiplier)
 
-        bound = bound_to(_ROUGH)
-        accuracy = max(_CLOSE, _SHARE_OF_THE_GAP * (1 - bound / ceiling))
-        if bound < enough and accuracy < _ROUGH / 2:
-            return max(bound, bound_to(accuracy))
+        if not self.prices.of_peers[row].any():  # the peers then need no grid, so a close look costs little
+            return bound_to(10 * PROVED_GAP)
+        accuracy, bound = _ROUGH, bound_to(_ROUGH)
+        while (
+            bound < enough
+            and (wanted := max(_CLOSE, _SHARE_OF_THE_GAP * (1 - bound / ceiling))) < accuracy / 2
+        ):
+            accuracy = max(wanted, accuracy * _NEXT_PASS)
+            bound = max(bound, bound_to(accuracy))
         return bound
 
     def _terms(self, row: int, peers: PeerRange, most_pay: float) -> Terms | None:
@@ -182,14 +188,10 @@ class _Lagrangian:
         return Terms(per_noise, per_precision, of_peers, *ranges, peers_power(measure))
 
     def _money(self, multiplier: float, ceiling: float) -> float:
-        """A change in the Lagrangian that would move the bound by about its own size."""
+        """The size of the Lagrangian: that of the pay, unless the multiplier is out of all proportion."""
         pay, error = limits_for(self.game, ceiling)
-        of_the_error = multiplier * abs(float(total_for(self.tangents.measure, error)))
-        if error < np.inf and (self.game.goal.spends or pay == np.inf):
-            return of_the_error
-        if error < np.inf:  # a multiplier that is out of all proportion only shows the region to be empty
-            return max(abs(pay), _SHARE_OF_THE_GAP * of_the_error)
-        return abs(pay)
+        sizes = np.abs([pay, _SHARE_OF_THE_GAP * multiplier * total_for(self.tangents.measure, error)])
+        return float(np.max(sizes, where=sizes < np.inf, initial=0.0))
 
     def _weak_duality(self, least_sum: float, multiplier: float) -> float:
         if least_sum == np.inf:

@@ -54,7 +54,7 @@ def peers_power(measure: Measure) -> float:
 
 def total_for(measure: Measure, error: Any) -> Any:
     """An own error as a total imprecision: itself, or else minus its reciprocal."""
-    return measure.imprecision(np.float64(error))
+    return measure.imprecision(np.asarray(error, dtype=float))[()]
 
 
 def limit_in(game: Game, measure: Measure) -> Limit:

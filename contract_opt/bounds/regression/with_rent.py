@@ -5,12 +5,13 @@ effort is found by the engine's refiner of grids. At each effort the variance is
 weakest cell is split until the bound is close to a value that can be had.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from contract_opt.arrays import HUGE, TINY, Floats, Indices
+from contract_opt.arrays import HUGE, TINY, Floats, Indices, part
 from contract_opt.bounds.regression.efforts import curve_lengths, interpolated
 from contract_opt.contracts.kind import ContractKind
 from contract_opt.curves.curves import Curves
@@ -24,7 +25,8 @@ _USUAL_ODDS = (1e-3, 3.0)  # peer variance over own noise, between which the fir
 _FIRST_NODES = np.linspace(0, 1, 4)  # across that range, in logs
 _WIDEST_CELL = 100.0  # the ratio of its ends, as far as new nodes go
 _CLEAR_OF_THE_ENDS = 0.15  # of a cell, in logs: new nodes keep this far inside, so that each part shrinks
-_MOST_SPLITS = 12  # each narrows a cell at least twofold, and usually tenfold
+_MOST_ROUNDS = 6  # of the refiner; what is left after them is at a jump, and stays in the error estimate
+_MOST_SPLITS = 8  # each narrows a cell at least twofold, and usually tenfold
 _SHARE_OF_THE_RISE = 0.3  # how closely the value is needed at an effort that is worse than the best
 
 
@@ -53,8 +55,7 @@ class Terms:
 
     def take(self, rows: Indices) -> "Terms":
         """For these sensors. One may be taken more than once."""
-        columns = vars(self).items()
-        return replace(self, **{name: x[rows] for name, x in columns if isinstance(x, np.ndarray)})
+        return Terms(**{name: part(column, rows) for name, column in vars(self).items()})
 
 
 def least_if_working(game: Game, terms: Terms, accuracy: float, otherwise: Floats) -> Floats:
@@ -140,9 +141,11 @@ class _Search:
 
     def least(self) -> Floats:
         """Half of the accuracy goes to the efforts, and half to the peer variances."""
+        rounds = count(1)
 
         def is_enough(minima: Minima) -> bool:
-            return not np.fmax(self._best - minima.bound, 0.0).sum() > self._accuracy / 2
+            room = np.fmax(self._best - minima.bound, 0.0).sum()
+            return not room > self._accuracy / 2 or next(rounds) >= _MOST_ROUNDS
 
         minima = minimise(self._shares_at, self._coarse_grid(), is_enough)
         return np.minimum(minima.value, self._floor) - minima.error
@@ -158,9 +161,9 @@ class _Search:
 
     def _shares_at(self, efforts: Floats) -> Floats:
         """A share that can be had at each effort [point, sensor], near enough to the least there."""
-        shape, count = efforts.shape, efforts.shape[1]
+        shape, sensors = efforts.shape, efforts.shape[1]
         places, effort = np.arange(efforts.size), efforts.ravel()
-        workers = self._workers.take(places % count)
+        workers = self._workers.take(places % sensors)
         noise = workers.curves.value("noise", effort)
         of_noise, (found, bound) = workers.terms.of_noise(noise), np.empty((2, efforts.size))
         nodes = workers.first_nodes(noise)
@@ -170,8 +173,8 @@ class _Search:
             for whole, own in ((bound, weakest), (found, workers.best_node(nodes, pay))):
                 whole[places] = np.where(own < np.inf, own + of_noise[places], np.inf)
             self._best = np.minimum(self._best, found.reshape(shape).min(axis=0))
-            rise = bound[places] - self._best[places % count]
-            allowed = np.fmax(self._accuracy / 2 / count, _SHARE_OF_THE_RISE * rise)
+            rise = bound[places] - self._best[places % sensors]
+            allowed = np.fmax(self._accuracy / 2 / sensors, _SHARE_OF_THE_RISE * rise)
             is_open = np.flatnonzero(found[places] - bound[places] > allowed)
             if not (len(is_open) and splits_left):
                 break

@@ -9,6 +9,7 @@ from contract_opt.engine.proof import checked_bound
 from contract_opt.engine.tolerances import GRID_ERROR
 from contract_opt.errors import InfeasibleError
 from contract_opt.estimators.regression.least_squares import LeastSquares, Regression, weighted_fit
+from contract_opt.problem.game import Peers
 from contract_opt.problem.rescaled import plain_least_squares, rescaled_game
 from contract_opt.solvers.dual.regression.structure import SiteSearch
 from contract_opt.solvers.reach.coupled import CoupledReach, beyond_the_cap, utmost_efforts
@@ -39,9 +40,8 @@ class RegressionReach(Reach):
         alike = np.full(game.pool.n, game.pool.n**-2.0)  # shares that leave the noise as it is
         for _ in range(_MOST_ROUNDS):
             fit = weighted_fit(features_of(game), noise) if game.recruit else estimator.fit(noise)
-            noise = game.pool.curves.noise(
-                utmost_efforts(rescaled_game(game, alike, fit.peer_variance(noise)))
-            )
+            held = rescaled_game(game, alike, Peers(fit.peer_variance(noise)))
+            noise = game.pool.curves.noise(utmost_efforts(held))
             error, before = estimator.error_with(noise, game.recruit), error
             if not error > before * (1 + GRID_ERROR) or watch.out_of_time():
                 break

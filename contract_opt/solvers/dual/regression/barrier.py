@@ -14,6 +14,7 @@ import numpy as np
 
 from contract_opt.arrays import Flags, Floats
 from contract_opt.engine import watch
+from contract_opt.engine.tolerances import CONVERGED
 
 PAY, PRECISION, COUNTED, PEERS = range(4)  # an option's attributes; the last only if pay depends on it
 
@@ -44,6 +45,7 @@ class Linearised:
 
     rows: Floats  # [program, sensor, attribute, row]
     excess: Floats  # [program, constraint]: by how much each is broken
+    sizes: Floats  # of what each constraint allows
     price: Floats  # [program, sensor, attribute]: the slope of the Lagrangian
     curvature: Floats  # [program, sensor, rank]: a factor of its Hessian in the precisions
     stiffness: Floats  # [program, sensor]: a diagonal that adds to that Hessian
@@ -79,11 +81,11 @@ class Solved:
 
     chance: Floats  # [program, sensor, option]
     mean: Floats
-    objective: Floats  # at those chances, with what the broken constraints are worth
+    objective: Floats  # at those chances
     bound: Floats  # the best value of the dual
     multipliers: Floats  # that gave it
     reference: Floats  # and the mean attributes at which it was linearised
-    is_feasible: Flags
+    miss: Floats  # by how much, relatively, a constraint cannot be met; zero if all can
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,7 @@ def solve(program: Program, guess: Floats, spread: float, stopping: Stopping) ->
         nothing,
         point.multipliers.copy(),
         mean.copy(),
-        np.full(count, True),
+        np.zeros(count),
     )
     places, centring = np.arange(count), np.full(count, 0.3)
     for _ in range(_MOST_STEPS):
@@ -139,7 +141,8 @@ def solve(program: Program, guess: Floats, spread: float, stopping: Stopping) ->
         value = (near.price[..., None, :] @ program.attributes)[..., 0, :]
         value -= np.min(value, axis=-1, where=program.allowed, initial=np.inf, keepdims=True)
         gap = _record(solved, places, point, near, mean, value)
-        size, bound = np.abs(solved.objective[places]), solved.bound[places]
+        bound = solved.bound[places]
+        size = np.fmax(np.abs(solved.objective[places]), np.where(solved.miss[places] > 0, bound, 0.0))
         room = _SHARE_OF_THE_ROOM * (stopping.cutoff - bound)
         goes_on = (gap > np.clip(room, stopping.near_the_cutoff * size, stopping.accuracy * size)) & (
             room > 0
@@ -186,16 +189,17 @@ def _record(
     objective = (near.rows[..., 0] * mean).sum(axis=(1, 2))
     regret, priced = (point.chance * value).sum(axis=(1, 2)), point.multipliers * near.excess
     bound = objective + priced.sum(axis=1) - regret
-    if (is_better := bound > solved.bound[places]).any():
+    if (is_better := np.asarray(bound > solved.bound[places])).any():
         rows = places[is_better]
         solved.bound[rows], solved.reference[rows] = bound[is_better], mean[is_better]
         solved.multipliers[rows] = point.multipliers[is_better]
     is_penalised = point.spare < point.multipliers
-    sound = np.isfinite(bound)
+    miss = np.where(is_penalised, near.excess / near.sizes, 0.0).max(axis=1)
+    sound = np.asarray(np.isfinite(bound))
     rows = places[sound]
     solved.chance[rows], solved.mean[rows] = point.chance[sound], mean[sound]
-    solved.objective[rows] = (objective + np.maximum(priced, 0).sum(axis=1))[sound]
-    solved.is_feasible[rows] = ~is_penalised.any(axis=1)[sound]
+    solved.objective[rows] = objective[sound]
+    solved.miss[rows] = np.where(miss > CONVERGED, miss, 0.0)[sound]
     unsettled = np.where(is_penalised, point.spare * near.excess, priced)
     return regret + np.abs(unsettled).sum(axis=1)
 

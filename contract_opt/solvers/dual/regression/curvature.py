@@ -15,14 +15,10 @@ def squares_factor(rows: Floats, losses: Floats | None = None) -> Floats:
         products = (rows @ rows.mT) * ((rows * losses[:, None]) @ rows.mT)
         values, vectors = np.linalg.eigh(np.nan_to_num(products))
         return vectors * np.sqrt(np.maximum(values, 0.0))[:, None]
-    k, m = _pairs(width)
+    k, m = np.nonzero(np.tri(width))
     factor = rows[..., k] * rows[..., m]
     factor *= np.sqrt((losses[:, k] + losses[:, m]) / (1 + (k == m)))[:, None]
     return factor
-
-
-def _pairs(width: int) -> tuple[Floats, Floats]:
-    return np.nonzero(np.tri(width))
 
 
 def quadratic_factor(rows: Floats, loss: Floats) -> Floats:

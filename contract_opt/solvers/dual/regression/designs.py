@@ -8,11 +8,12 @@ from contract_opt.arrays import Flags, Floats
 from contract_opt.bounds.regression.regions import Sites
 from contract_opt.contracts.kind import Allocation
 from contract_opt.engine.roots import find_root
-from contract_opt.engine.tolerances import CONVERGED, EXACT_GAP, ROUNDING
+from contract_opt.engine.tolerances import CONVERGED, EXACT_GAP
 from contract_opt.estimators.regression.fit import ALONE
 from contract_opt.estimators.regression.least_squares import Regression
 from contract_opt.problem.game import Game
 
+_CLOSELY = 1e-3  # of the miss: what a stretch may overshoot by
 _WIDEST_STRETCH = 0.1  # in the log of effort; a design that misses the goal by more needs another search
 
 
@@ -66,9 +67,10 @@ def stretched_to_the_goal(game: Game, effort: Floats, pattern: Sites, multiplier
 
     if not (miss := -room(0.0, None)) > 0:
         return None
-    first = min(miss, np.sqrt(EXACT_GAP)) if miss == np.inf else miss
-    ends = {"least": 0.0, "most": _WIDEST_STRETCH}
-    bracket = find_root(room, first, stride=first, width=max(1e-3 * first, ROUNDING), miss=CONVERGED, **ends)
+    first = miss if miss < np.inf else np.sqrt(EXACT_GAP)  # a design just past a cap's edge is not far past
+    bracket = find_root(
+        room, first, stride=first, width=_CLOSELY * first, miss=CONVERGED, least=0, most=_WIDEST_STRETCH
+    )
     amount = bracket.low if abs(bracket.at_low) <= CONVERGED else bracket.high
     return candidate(game, stretched(amount), pattern.must, multiplier) if amount < np.inf else None
 

@@ -13,6 +13,7 @@ from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.bounds.regions import OUT
 from contract_opt.bounds.regression.regions import features_of, fewest_sites, fits_with
 from contract_opt.bounds.regression.tangents import least_squares_peers
+from contract_opt.curves.search import affordable
 from contract_opt.engine import watch
 from contract_opt.engine.roots import find_root
 from contract_opt.estimators.regression.fit import ALONE, Fits, moments
@@ -24,6 +25,8 @@ _ODDS = np.array(
 )  # peer variance over own noise, at which pay is listed
 _EFFORTS = 20  # on each piece
 _CELLS_IN_A_STEP = 120_000  # panels × members × efforts
+_LONGEST_DESCENT = 30  # steps; many sites move at once while that pays, so few descents are as long
+_SHARE_OF_FIRST = 5  # the first descents get one step for this many of the later ones
 _FEWEST_MOVES = 3  # of each kind that are tried in a step, however large the panel
 _STRIDE, _FARTHEST = 0.2, 30.0  # in the log of the multiplier: the first step, and the last
 _NEARLY_MET = 0.02  # the limit; an estimate corrects for the rest
@@ -44,72 +47,91 @@ class _Estimates:
         return np.fmin(self.pay + multiplier * self.error * (self.error / error - 1), np.inf)
 
 
+@dataclass(frozen=True)
+class _End:
+    """Where a descent ended."""
+
+    objective: float  # estimated
+    role: Indices
+    effort: Floats
+    multiplier: float
+
+
 def good_patterns(table: Table, starts: list[Flags], multiplier: float, most_steps: int) -> list[Indices]:
-    """The roles at the end of each descent, the most promising first. The multiplier is a guess."""
-    return _Exchanges(table, most_steps).ends(starts, multiplier)
+    """The roles at the end of each descent, the most promising first. The multiplier is a guess.
+
+    A first few descents show what a member spends, and the rest use a table that is finest there.
+    """
+    curves = table.game.pool.curves
+    ends = _Exchanges(table, table.focus.effort, most_steps // _SHARE_OF_FIRST).ends(starts, multiplier)
+    if ends and ends[0].effort.any() and not watch.out_of_time():
+        spent = np.median((curves.cost(ends[0].effort) - curves.idle_cost)[ends[0].effort > 0])
+        exchanges = _Exchanges(table, curves.map(affordable, curves.idle_cost + spent), most_steps)
+        ends = exchanges.ends([end.role != OUT for end in ends[::-1]], ends[0].multiplier) or ends
+    return [end.role for end in ends]
 
 
 class _Exchanges:
     """A table of each sensor's pay, and the descents that use it."""
 
-    def __init__(self, table: Table, most_steps: int) -> None:
+    def __init__(self, table: Table, focus: Floats, most_steps: int) -> None:
         game = self._game = table.game
         self._features, self._steps_left = features_of(game), most_steps
-        effort, role = efforts_on_every_piece(game, table.top, _EFFORTS, table.focus.effort)
+        effort, role = efforts_on_every_piece(game, table.top, _EFFORTS, focus)
         noise = game.pool.curves.noise(np.nan_to_num(effort))
         listed = _ODDS[:1] if game.contract.pays_cost else _ODDS
         tables = [Options.at(game, effort, role, odds * noise) for odds in listed]
-        self._role, self._noise = role.T, tables[0].noise[:, 1:]
+        self._effort, self._role, self._noise = effort.T, role.T, tables[0].noise[:, 1:]
         self._pay = np.array([options.pay[:, 1:] for options in tables])  # [odds, sensor, effort]
         self._visited: set[bytes] = set()
 
-    def ends(self, starts: list[Flags], multiplier: float) -> list[Indices]:
-        """After the `starts`, descents begin from the best panel with some sites exchanged at random."""
-        random, ends = np.random.default_rng(0), dict[bytes, tuple[float, Indices]]()
-        starts = list(starts)
-        while self._steps_left > 0 and (starts or ends) and not watch.out_of_time():
+    def ends(self, starts: list[Flags], multiplier: float) -> list[_End]:
+        """The best first. The `starts` are taken from the last, and after them the best end is shaken."""
+        random, starts, ends = np.random.default_rng(0), list(starts), list[_End]()
+        while starts and not (ends and (self._steps_left <= 0 or watch.out_of_time())):
             self._steps_left -= 1
-            start = (
-                starts.pop()
-                if starts
-                else self._shaken(min(ends.values(), key=lambda end: end[0])[1], random)
-            )
-            if end := self._descent(np.flatnonzero(start), multiplier):
-                objective, role, multiplier = end
-                ends[(role != OUT).tobytes()] = objective, role
-        return [role for _, role in sorted(ends.values(), key=lambda end: end[0])]
+            if end := self._descent(np.flatnonzero(starts.pop()), multiplier):
+                ends = sorted([*ends, end], key=lambda end: end.objective)
+                multiplier = ends[0].multiplier
+            if ends and not starts:
+                starts.append(self._shaken(ends[0].role, random))
+        return ends
+
+    def _cells_for(self, members: int) -> int:
+        """The work of one estimate: a look at each member's efforts, and the fit."""
+        return int(members * (self._noise.shape[1] + self._features.basis.shape[1] ** 2 // 2))
 
     def _shaken(self, role: Indices, random: np.random.Generator) -> Flags:
         """A third of the members leave, and about as many outsiders join."""
         hired = role != OUT
-        count = max(np.count_nonzero(hired) // 3, 1)
+        count = max(int(hired.sum()) // 3, 1)
         leaving = random.permutation(np.flatnonzero(hired))[:count]
         joining = random.permutation(np.flatnonzero(~hired))[: count + random.integers(2)]
         hired[leaving], hired[joining] = False, True
         return hired
 
-    def _descent(self, members: Indices, multiplier: float) -> tuple[float, Indices, float] | None:
-        """The estimated objective, the roles and the multiplier where no move helps any more."""
+    def _descent(self, members: Indices, multiplier: float) -> _End | None:
+        """To where no move helps any more. None if it meets an earlier descent, or cannot start."""
         goal = self._game.goal
-        while True:
+        for steps_left in reversed(range(_LONGEST_DESCENT)):
             here, multiplier = self._meeting_the_limit(members, multiplier)
             if here.pay[0] == np.inf or members.tobytes() in self._visited:
                 return None
             self._visited.add(members.tobytes())
-            self._steps_left -= 1
             error = goal.ordered(goal.limit, here.error[0])[0]
             cost = here.cost_at(error, multiplier)[0]
             others = self._estimated(self._neighbours(here, multiplier), multiplier)
+            self._steps_left -= max(len(others.pay) * self._cells_for(len(members)) // _CELLS_IN_A_STEP, 1)
             costs = others.cost_at(error, multiplier)
-            if not costs.min() < cost - _LEAST_GAIN * abs(cost) or watch.out_of_time():
-                break
-            if self._steps_left <= 0:
+            if not costs.min() < cost - _LEAST_GAIN * abs(cost) or watch.out_of_time() or not steps_left:
                 break
             members = np.sort(others.members[costs.argmin()])
             members = members[members != OUT]
         role = np.full(self._game.pool.n, OUT)
         role[members] = self._role[members, here.option[0]]
-        return goal.ordered(cost, error + (cost - goal.limit) / multiplier)[0], role, multiplier
+        effort = np.zeros(len(role))
+        effort[members] = self._effort[members, here.option[0]]
+        return _End(goal.ordered(cost, error + (cost - goal.limit) / multiplier)[0], role, effort, multiplier)
 
     def _meeting_the_limit(self, members: Indices, guess: float) -> tuple[_Estimates, float]:
         """The estimates at the multiplier that comes nearest to it."""
@@ -122,8 +144,10 @@ class _Exchanges:
             return found if here.pay[0] < np.inf else 0.0
 
         start = np.log(guess) if 0 < guess < np.inf else 0.0
-        ends = {"least": start - _FARTHEST, "most": start + _FARTHEST}
-        find_root(overshoot, start, stride=_STRIDE, width=_NEARLY_MET, miss=_NEARLY_MET, **ends)
+        least, most = start - _FARTHEST, start + _FARTHEST
+        find_root(
+            overshoot, start, stride=_STRIDE, width=_NEARLY_MET, miss=_NEARLY_MET, least=least, most=most
+        )
         _, log_multiplier, here = min(tried, key=lambda trial: trial[0])
         return here, float(np.exp(log_multiplier))
 
@@ -159,10 +183,10 @@ class _Exchanges:
         change = self._change_if_moved(here, multiplier)
         outsiders = np.setdiff1d(np.arange(n), members, assume_unique=True)
         joining, leaving = outsiders[change[outsiders].argsort()], change[members].argsort()
-        affordable = _CELLS_IN_A_STEP // (len(members) * self._noise.shape[1])
-        drops = min(max(int(np.sqrt(affordable / 2)), _FEWEST_MOVES), len(members))
-        adds = min(max(affordable // (drops + 1), _FEWEST_MOVES), len(outsiders))
-        counts = [2**power for power in range(1, len(members).bit_length() - 1)]
+        panels_allowed = _CELLS_IN_A_STEP // self._cells_for(len(members))
+        drops = min(max(int(np.sqrt(panels_allowed / 2)), _FEWEST_MOVES), len(members))
+        adds = min(max(panels_allowed // (drops + 1), _FEWEST_MOVES), len(outsiders))
+        counts = [2**power for power in range(1, len(members).bit_length() - 1)][::-2]
         panels = np.full(((drops + 1) * (adds + 1), len(members) + max(counts, default=1)), OUT)
         panels[:, : len(members)] = members
         swaps = panels.reshape(drops + 1, adds + 1, -1)

@@ -23,6 +23,7 @@ from contract_opt.solvers.dual.regression.windows import Start, best_for_pattern
 from contract_opt.solvers.dual.regression.workload import Workload
 
 _ROUGH_WIDTH = 3e-3  # of the windows in which a pattern is compared with others
+_TRIES_FOR_EACH = 3  # design that is wanted from a batch of patterns
 _ALIKE = 0.7  # in the log of noise: starts this near each other are taken to lead to the same design
 _MOST_SWITCHES = 4  # rounds of them; each settles nearly all the sensors that are still in doubt
 
@@ -64,9 +65,15 @@ class Incumbent:
         regions = Sites.stacked([pattern_of(self.game, role) for role, _ in new])
         lotteries = table.relaxed(regions, [near for _, near in new], self.objective)
         relaxed = [(role, lottery) for (role, _), lottery in zip(new, lotteries, strict=True) if lottery]
-        for role, lottery in sorted(relaxed, key=lambda pair: pair[1].bound):
-            is_promising = table.likely_bound(lottery) <= self.objective
-            if is_promising and (self.settle(table, role, lottery) or watch.out_of_time()):
+        self.work_out_the_best(table, relaxed, 1)
+
+    def work_out_the_best(self, table: Table, relaxed: list[tuple[Indices, Lottery]], count: int) -> None:
+        """In order of their bounds, until so many give a design or the rest cannot beat the incumbent."""
+        ranked = sorted(relaxed, key=lambda pair: table.rank(pair[1]))
+        for role, lottery in ranked[: _TRIES_FOR_EACH * count]:
+            if count and table.likely_bound(lottery) <= self.objective:
+                count -= self.settle(table, role, lottery) is not None
+            if watch.out_of_time():
                 return
 
     def settle(self, table: Table, role: Indices, lottery: Lottery) -> Candidate | None:

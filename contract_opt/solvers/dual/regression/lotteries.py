@@ -36,6 +36,8 @@ from contract_opt.solvers.dual.regression.options import Options
 _WEAK_COUPLING = (
     200  # sensors for each feature, beyond which Newton's equations can ignore the peers' response
 )
+_STRONG_COUPLING, _MANY_FEATURES = 5, 8
+_ROOM = 1e-5  # of a site, so that a panel of the fewest sites is still inside its constraint
 _LARGEST_BLOCK = 16  # sensors; the equal weights of more add little, and each adds to Newton's equations
 
 
@@ -49,8 +51,12 @@ class Lottery:
     prices: Prices
     price: Floats  # [sensor, attribute]: the slope of the Lagrangian, in money
     guess: Floats  # for a like program: the multipliers of the limit, of the panel's size, and of the peers
-    is_feasible: bool
+    miss: float  # by how much, relatively, the table falls short of a constraint
     measure: measure.Measure
+
+    @property
+    def is_feasible(self) -> bool:
+        return not self.miss
 
     def per_error(self, game: Game) -> float:
         """The multiplier, in money for a unit of error."""
@@ -81,7 +87,7 @@ def solve_lotteries(
         if len(places := np.flatnonzero(has_options & (is_known == known))):
             ranges = peers and some_of(peers, places)
             program = _Program.of(game, options, regions[places], allowed[places], ranges, known)
-            guess = program.guess_from([parents[place] for place in places])
+            guess = program.guess_from([parents[place] for place in places.tolist()])
             cutoff = game.goal.ordered(stopping.cutoff, total_for(program.measure, stopping.cutoff))[0]
             solved = barrier.solve(program, guess, spread, replace(stopping, cutoff=cutoff))
             for place, lottery in zip(places, program.lotteries(solved), strict=True):
@@ -164,12 +170,18 @@ class _Program:
     def _has_peers(self) -> bool:
         return bool(self.attributes.shape[2] > PEERS)
 
+    @property
+    def _coupling_is_affordable(self) -> bool:
+        """With many features it is dear, and worth having only where leverages are high."""
+        sensors, width = self.basis.shape[1:]
+        return bool(width <= _MANY_FEATURES or sensors <= _STRONG_COUPLING * width)
+
     def _tangents(self, mean: Floats) -> tuple[Tangents, Floats, Floats]:
         """At these mean attributes. Also the reference noise, and the rows that the fit in effect has."""
         precision, target = mean[..., PRECISION], features_of(self.game).target
         if self.is_known:
             noise = np.where(self.must, precision ** (-1 / peers_power(self.measure)), 0.0)
-            equal = Fits.of(self.basis, target, 1.0 * self.must)
+            equal = Fits.of(self.basis, target, self.must.astype(float))
             return least_squares_tangents(equal, self.must, noise), noise, self.basis
         noise, rows = np.zeros(precision.shape), self.basis
         if isinstance(self.game.estimator, LeastSquares):
@@ -194,7 +206,7 @@ class _Program:
         limits = [limit_in(self.game, self.measure).amount]
         if self._counts_heads:
             rows[:, :, COUNTED, 2] = -1.0
-            limits.append(-fewest_sites(self.game))
+            limits.append(_ROOM - fewest_sites(self.game))
         return rows, np.array(limits)
 
     def linearised(self, mean: Floats, multipliers: Floats) -> Linearised:
@@ -203,6 +215,7 @@ class _Program:
         weights = np.concatenate([np.ones((len(mean), 1)), multipliers[:, :shared]], axis=1)
         price = (rows @ weights[:, None, :, None])[..., 0]
         excess = np.einsum("bicr,bic->br", rows[..., 1:], mean) - limits
+        sizes = np.broadcast_to(np.abs(limits), excess.shape)
         precision, fits = mean[..., PRECISION], tangents.fits
         own, of_peers, stiffness = np.zeros((3, *precision.shape))
         curvature = receiving = giving = np.zeros((*precision.shape, 0))
@@ -215,12 +228,13 @@ class _Program:
             # A constraint that cannot bind is given room, so that its multiplier fades.
             unmet = np.where(is_judged, mean[..., PEERS] - supplied, -precision.sum(axis=1, keepdims=True))
             excess = np.concatenate([excess, unmet], axis=1)
+            sizes = np.concatenate([sizes, supplied], axis=1)
             worth = tangents.peer_prices(of_peers)
             price[..., PRECISION] -= worth
             if self.is_known:
                 stiffness = np.where(self.must, (1 + 1 / tangents.power) * worth / precision, 0.0)
             price[..., PEERS] = of_peers
-            if mean.shape[1] <= _WEAK_COUPLING * self.basis.shape[-1]:
+            if mean.shape[1] <= _WEAK_COUPLING * self.basis.shape[-1] and self._coupling_is_affordable:
                 squares = squares_factor(fits.rows)
                 receiving, giving = received[..., None] * squares, tangents.given[..., None] * squares
             else:
@@ -229,7 +243,7 @@ class _Program:
         if not self.is_known:
             of_error = weights[:, self.game.goal.ordered(0, 1)[1]]
             curvature = error_curvature(fits, in_effect, precision, noise, of_error, of_peers)
-        return Linearised(rows, excess, price, curvature, stiffness, own, receiving, giving)
+        return Linearised(rows, excess, sizes, price, curvature, stiffness, own, receiving, giving)
 
     def natural_multipliers(self, mean: Floats) -> tuple[Floats, Floats]:
         rows = self._rows(self._tangents(mean)[0], mean)[0]
@@ -287,7 +301,7 @@ class _Program:
                 prices[k],
                 price[k],
                 guess[k],
-                solved.is_feasible[k],
+                solved.miss[k],
                 self.measure,
             )
             for k in range(count)

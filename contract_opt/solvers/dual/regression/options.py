@@ -11,6 +11,7 @@ from contract_opt.bounds.regression.efforts import curve_lengths, interpolated, 
 from contract_opt.bounds.regression.peers import PeerRange
 from contract_opt.bounds.regression.regions import Sites, fewest_sites
 from contract_opt.curves.curves import Curves
+from contract_opt.curves.search import affordable
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.regression.workload import Grid
 
@@ -18,6 +19,7 @@ _BLOCK = 2000  # sensors at once, which bounds the memory of the search for a bo
 _QUIETEST = 1e-10  # of the least positive noise: what stands for none, as in the weighted fit
 _FOCUS_WIDTH = 0.6  # of length along a curve, within which a grid around a focus is about even
 _ODDS_WIDTH, _WIDEST_ODDS = 0.7, 2.2  # the same for the log of the odds, and how far from the focus they go
+_ROUGH_BITS = 14  # of an effort: its power of two, and three more
 _NEXT_TO_NONE = 1e-3  # of a worker's next effort
 _TOWARD_AN_EDGE = np.linspace(0, 1, 9)[
     1:-1
@@ -61,10 +63,13 @@ class Focus:
     odds: Floats
 
     @classmethod
-    def none(cls, game: Game) -> "Focus":
-        """With the odds of a sensor whose leverage is about twice the mean, as a worker's tends to be."""
-        n = game.pool.n
-        return cls(np.full(n, np.nan), np.full(n, 2 * fewest_sites(game) / n))
+    def on_equal_shares(cls, game: Game, most_pay: float) -> "Focus":
+        """Where all would spend alike, with a leverage of about twice the mean, as a worker's tends to be."""
+        curves, n = game.pool.curves, game.pool.n
+        effort = np.full(n, np.nan)
+        if most_pay < np.inf:
+            effort = curves.map(affordable, curves.idle_cost + max(most_pay, 0.0) / n, _ROUGH_BITS)
+        return cls(effort, np.full(n, 2 * fewest_sites(game) / n))
 
     @classmethod
     def of(cls, options: Options, chance: Floats, otherwise: "Focus") -> "Focus":

@@ -104,7 +104,10 @@ class _InteriorPoint:
         money = slopes.cost_slope @ effort
         product = _CENTRING * money / self._curves.n
         return _Point(
-            effort, money / (slopes.error_fall @ effort), product / effort, product / (self._top - effort)
+            effort,
+            float(money / (slopes.error_fall @ effort)),
+            product / effort,
+            product / (self._top - effort),
         )
 
     def _dual_residual(self, point: _Point, slopes: _Slopes) -> float:

@@ -79,19 +79,19 @@ class Roles:
         role does for the error, over the chance of their other roles.
         """
         precision = self._summed(self.lottery.chance / self.options.noise)
-        sensors, roles = np.indices(precision.shape)
+        sensors, roles = np.arange(len(precision)), np.arange(precision.shape[1])
         upper = np.where(precision.any(axis=1), precision.argmax(axis=1), self._chance.argmax(axis=1))
         of_the_others = np.where(roles == upper[:, None], 0.0, self._chance)
         lower = np.where(of_the_others.any(axis=1), of_the_others.argmax(axis=1), upper)
-        share = chance = self._chance[sensors[:, 0], upper]
+        share = chance = self._chance[sensors, upper]
         if self.lottery.measure is not NOISE:
-            share = -self.lottery.price[:, PRECISION] * precision[sensors[:, 0], upper]
+            share = -self.lottery.price[:, PRECISION] * precision[sensors, upper]
 
         is_sure = chance > 1 - _UNLIKELY
         merit = np.nan_to_num(share / share.sum() / (1 - chance)) + _NEGLIGIBLE * chance
         rank = np.argsort(np.argsort(-np.where(is_sure, np.inf, merit), kind="stable"))
-        fewest = max(np.count_nonzero(is_sure), fewest_sites(self.game) * self.game.recruit)
-        most = max(np.count_nonzero((chance > _UNLIKELY) | (share > _UNLIKELY * share.max())), fewest)
+        fewest = max(int(is_sure.sum()), fewest_sites(self.game) * self.game.recruit)
+        most = max(int(np.sum((chance > _UNLIKELY) | (share > _UNLIKELY * share.max()))), fewest)
         counts = np.unique(np.linspace(fewest, most, count).round())
         return [np.where(rank < taken, upper, lower) + OUT for taken in counts]
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contract_opt.arrays import Indices
-from contract_opt.bounds.regions import EFFORT, OUT
+from contract_opt.bounds.regions import EFFORT, EXACT_UP_TO, OUT
 from contract_opt.bounds.regression.efforts import pieces_of
 from contract_opt.bounds.regression.prices import Prices
 from contract_opt.bounds.regression.regions import Sites, has_equal_weights
@@ -28,14 +28,16 @@ from contract_opt.solvers.dual.regression.designs import candidate
 from contract_opt.solvers.dual.regression.exchanges import good_patterns
 from contract_opt.solvers.dual.regression.incumbent import Incumbent
 from contract_opt.solvers.dual.regression.lotteries import Lottery
+from contract_opt.solvers.dual.regression.neighbours import IDLE, WORKS, descents
 from contract_opt.solvers.dual.regression.options import Focus
 from contract_opt.solvers.dual.regression.rounding import Roles
 from contract_opt.solvers.dual.regression.table import Table
 from contract_opt.solvers.dual.regression.workload import Workload
 
 _MOST_TABLES = 5  # the second is usually the last, unless the first was far too coarse
-_ROUNDINGS = 6  # of the root's lottery
 _NODES_FOR_A_ROUNDING = 3  # in the tree, since screening a pattern costs as much as a node
+_GAP_LEFT_OPEN = 0.01  # a smaller one is the table's own error, and hides no better pattern
+_PATTERNS_WORKED_OUT = 3  # after a local search, since the table ranks patterns only roughly
 _LEAST_NODES_TO_FIND_ONE = 20
 
 
@@ -64,7 +66,7 @@ class SiteSearch(Structure[Sites, _Solution]):
         self.incumbent = Incumbent(game, self._work, ceiling)
         self._waiting: list[tuple[Indices, Lottery | None]] = []
         self._repairs = 0
-        self._table = Table.of(game, ceiling, self._work.table, Focus.none(game))
+        self._table = Table.of(game, ceiling, self._work.table)
         self._root: Lottery | None = None
 
     @property
@@ -78,15 +80,16 @@ class SiteSearch(Structure[Sites, _Solution]):
         lower than the root's, so the root is a proof of its own.
         """
         self._relax_the_root()
-        if not self.game.contract.pays_cost:
-            self._refocus()
-            self._find_first_designs()
-        else:  # a design limits the efforts that the table must span
-            self._find_first_designs()
-            self._refocus()
-        proof = branch_and_bound(self).proof
+        self._refocus()
+        self._find_first_designs()
+        if self.game.contract.pays_cost and self.incumbent.found and self.most_nodes:
+            self._refocus()  # the design limits the efforts that the table must span
+        searched = branch_and_bound(self)
+        proof = searched.proof
         if not watch.out_of_time():
             self._screen_the_waiting()
+            if searched.bound < self.cutoff * (1 - _GAP_LEFT_OPEN):
+                self._search_locally()
             self.incumbent.finish(self._table)
         if self.game.contract.pays_cost or not (proof.branches and self._root):
             return (proof,)
@@ -114,14 +117,25 @@ class SiteSearch(Structure[Sites, _Solution]):
         self.incumbent.offer(candidate(game, pieces_of(game)[0, 0], np.full(n, True), 0.0))
         if self._root is None:
             return
-        patterns = self._roles(self._root).roundings(_ROUNDINGS)
+        patterns = self._roles(self._root).roundings(self._work.roundings)
         if has_equal_weights(game) and game.recruit and self._work.most_exchanges:
             starts = [np.full(n, True), *(role != OUT for role in patterns[::2])]
             exchanged = good_patterns(
                 self._table, starts, self._root.per_error(game), self._work.most_exchanges
             )
-            patterns = exchanged[:_ROUNDINGS] or patterns
+            patterns = exchanged[: self._work.roundings] or patterns
         self.incumbent.screen(self._table, [(role, self._root) for role in patterns])
+
+    def _search_locally(self) -> None:
+        """For a few sensors with a rent: from the incumbent's pattern, and from that in which all work."""
+        game = self.game
+        if game.contract.pays_cost or game.pool.n > EXACT_UP_TO:
+            return
+        starts = [np.full(game.pool.n, WORKS)]
+        for found in self.incumbent.found[-1:]:
+            role, hired = np.where(found.allocation.effort > 0, WORKS, IDLE), found.allocation.hired
+            starts.append(role if hired is None else np.where(hired, role, OUT))
+        self.incumbent.work_out_the_best(self._table, descents(self._table, starts), _PATTERNS_WORKED_OUT)
 
     def _roles(self, lottery: Lottery) -> Roles:
         return Roles(self.game, self._table.options, lottery)
@@ -180,7 +194,7 @@ class SiteSearch(Structure[Sites, _Solution]):
         jump = np.where(is_passed, dual.accurate.pay - dual.cheap.pay, 0.0)
         if not jump.max() > PROVED_GAP * abs(dual.accurate.total_pay):
             return solution
-        return replace(solution, cut=(EFFORT, jump.argmax(), design.effort[jump.argmax()]))
+        return replace(solution, cut=(EFFORT, int(jump.argmax()), design.effort[jump.argmax()]))
 
     def _improved(self, region: Sites, solution: _Solution, prices: Prices) -> _Solution:
         """With these prices, if they give the higher bound."""

@@ -20,6 +20,7 @@ from contract_opt.solvers.dual.regression.workload import Grid
 _TABLE_ERROR = 3e-3  # about how far the best lottery over a table lies above the best over all options
 _ROUGHLY = 3e-4  # a tenth of that
 _PLAINLY_ABOVE = 1.0  # multipliers that are left unfinished can be far worse off the table than on it
+_NEAR_MISS = 0.1  # a table can be this far from the edge of what a cap allows
 _SPREAD = 0.1  # of the dual's value at a parent's multipliers, relatively
 
 
@@ -33,11 +34,12 @@ class Table:
     options: Options
 
     @classmethod
-    def of(cls, game: Game, ceiling: float, grid: Grid, focus: Focus) -> "Table":
+    def of(cls, game: Game, ceiling: float, grid: Grid, focus: Focus | None = None) -> "Table":
         """For designs that beat the ceiling. Where nothing limits the pay, a generous sum is assumed."""
         most_pay, most_error = limits_for(game, ceiling)
         if most_pay == game.contract.most_payment == np.inf:
             most_pay = ample_pay(game.estimator, game.goal)
+        focus = focus or Focus.on_equal_shares(game, most_pay)
         top = most_efforts(game, most_pay)
         peers = _peers(game, Sites.whole(game)[None], top, most_error)
         options = tabulated(game, top, peers, grid, focus)
@@ -65,17 +67,25 @@ class Table:
         margin = 3 * self.error if game.contract.pays_cost else _PLAINLY_ABOVE
         cutoff = ceiling + margin * abs(ceiling) if ceiling < np.inf else np.inf
         stopping = Stopping(_ROUGHLY, _ROUGHLY if self.error else EXACT_GAP, cutoff)
-        before = [parents[place] for place in places]
+        before = [parents[place] for place in places.tolist()]
         solved = solve_lotteries(game, self.options, regions[places], peers, before, _SPREAD, stopping)
         for place, lottery in zip(places, solved, strict=True):
             found[place] = lottery
         return found
 
+    def rank(self, lottery: Lottery | None) -> tuple[float, float]:
+        """For sorting: by the likely bound, and then by how nearly the goal is met."""
+        return self.likely_bound(lottery), lottery.miss if lottery else np.inf
+
     def likely_bound(self, lottery: Lottery | None) -> float:
-        """What the certificate would make of the lottery's multipliers, near enough."""
-        if lottery is None or not lottery.is_feasible:
+        """No design in the lottery's region is likely to be better.
+
+        A region that only just misses the goal on the table is not given up.
+        """
+        if lottery is None or lottery.miss > (_NEAR_MISS if self.error else 0.0):
             return np.inf
-        return lottery.bound - self.error * abs(lottery.bound)
+        least = lottery.bound if lottery.is_feasible else lottery.objective
+        return least - self.error * abs(least)
 
 
 def _peers(game: Game, regions: Sites, top: Floats, most_error: float) -> PeerRange | None:

@@ -27,8 +27,7 @@ _MOST_ROUNDS = 40  # about four times what it takes to shrink the windows if the
 _AT_THE_EDGE = 0.9  # of a window's width
 _LEAST_EFFORT = 1e-9  # of a window, so that a worker's effort stays positive
 _ACCURACY = 0.003  # of each program, in squares of the width, which is how a window's own error goes
-# The width at which a goal that is still out of reach is given up: if there is a design to beat, and if not.
-_TOO_NARROW_TO_REACH, _NARROWEST_TO_REACH = 0.1, 1e-4
+_WITHIN_REACH = 2.0  # widths: finer windows cannot make up a greater miss of the goal
 
 
 @dataclass(frozen=True)
@@ -62,23 +61,22 @@ def best_for_pattern(
     There is no design if the goal cannot be met near the start, or if it would plainly not beat `to_beat`.
     The windows shrink past the `last_width` only while their mean is not a design.
     """
-    at, width, before = start, start.width, np.inf
+    at, width, before = start, start.width, (np.inf, np.inf)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         reach = _reach(game, at.effort, width)
         if (moved := _moved(game, pattern, at, reach, width, grid)) is None:
             break
-        objective, is_feasible = moved.lottery.objective, moved.lottery.is_feasible
-        presses_on = (np.abs(moved.effort - at.effort) > _AT_THE_EDGE * reach).any() or not is_feasible
-        gains_much = 1 - objective / before > max(width**2 / np.count_nonzero(pattern.high), VALID)
-        at, before, must_end = moved, objective, watch.out_of_time() or not rounds_left
+        objective, miss = moved.lottery.objective, moved.lottery.miss
+        presses_on = (np.abs(moved.effort - at.effort) > _AT_THE_EDGE * reach).any() or miss > 0
+        gain = before[0] - miss if before[0] or miss else 1 - objective / before[1]
+        gains_much = gain > max(width**2 / np.count_nonzero(pattern.high), VALID)
+        at, before, must_end = moved, (miss, objective), watch.out_of_time() or not rounds_left
         if presses_on and gains_much and not must_end:
             width = min(2 * width, _WIDEST)
             continue
-        if is_feasible and objective * (1 - width**2) > to_beat:
+        if miss > _WITHIN_REACH * width or (not miss and objective * (1 - width**2) > to_beat):
             break
-        if not is_feasible and width < (_TOO_NARROW_TO_REACH if to_beat < np.inf else _NARROWEST_TO_REACH):
-            break
-        if width <= last_width or must_end:
+        if (width <= last_width and not miss) or width < VALID or must_end:
             effort = _on_the_ends(at.effort, pattern, reach)
             found = stretched_to_the_goal(game, effort, pattern, at.lottery.per_error(game))
             if found or must_end or width < VALID:

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.bounds.regions import EXACT_UP_TO
+from contract_opt.bounds.regression.regions import features_of
 from contract_opt.curves.measure import NOISE, ROOT_PRECISION
 from contract_opt.problem.game import Game
 
-_CROWD = 2000  # sensors, beyond which tables are coarse, since their errors average out
+CROWD = 2000  # sensors, beyond which one sensor's role hardly matters
+_FEW_FEATURES = 6  # with more, Newton's equations take longer than the tables do
 _MANY = 100  # sensors, beyond which a kink in one sensor's pay no longer matters to the total
 
 # The tree's work is nodes × sensors. Each of these takes about a second, with the check of the proof.
-_WORK_AT_COST, _WORK_WITH_RENT, _WORK_WITH_SEARCHED_PAY = 24_000, 1200, 300
+_WORK_AT_COST, _WORK_WITH_RENT, _WORK_WITH_SEARCHED_PAY = 18_000, 1200, 300
 _MOST_NODES = 600  # since even a node of a few sensors takes a millisecond or two
 _NODES_TO_THE_END = 50_000  # far more than twelve sensors have been seen to need
 _BATCH_AT_COST, _BATCH_WITH_RENT = 2400, 120  # nodes × sensors, at which NumPy's cost for a call is repaid
+_MOST_ROUNDINGS, _EXCHANGES = 6, 120  # more seldom found a better design
 _LARGEST_BATCH = 32  # a larger one visits too many nodes that a better incumbent would have pruned
 
 
@@ -25,6 +28,15 @@ class Grid:
 
     efforts: int
     variances: int = 1  # of its peers, for each effort
+
+
+# Up to so many sensors: the table and the window. The errors of a coarse one average out over many.
+_GRIDS_WITH_RENT = (
+    (EXACT_UP_TO, Grid(18, 11), Grid(7, 7)),
+    (_MANY, Grid(14, 9), Grid(7, 7)),
+    (CROWD, Grid(11, 7), Grid(7, 5)),
+    (np.inf, Grid(10, 2), Grid(5, 2)),
+)
 
 
 @dataclass(frozen=True)
@@ -37,27 +49,31 @@ class Workload:
     most_nodes: int
     nodes_at_once: int
     most_exchanges: int  # steps of the search for a panel under equal weights
+    roundings: int  # of the root's lottery
 
     @classmethod
     def of(cls, game: Game) -> "Workload":
-        """By the number of sensors, and by what it takes to work out their pay."""
-        n = game.pool.n
+        """By the numbers of sensors and of features, and by what it takes to work out the pay."""
+        n, width = features_of(game).basis.shape
+        size = int(n * max(width / _FEW_FEATURES, 1) ** 3)  # sensors with few features that take as long
         last_width = 3e-6 if n <= _MANY else 1e-3
-        exchanges = 0 if n <= EXACT_UP_TO else 50
+        exchanges = min(_EXCHANGES, n * 4) if size <= CROWD else _EXCHANGES // 6
+        roundings = int(np.clip(_WORK_WITH_RENT // size, 2, _MOST_ROUNDINGS))
         if game.contract.pays_cost:
-            at_once = int(np.clip(_BATCH_AT_COST // n, 1, _LARGEST_BATCH))
+            at_once = int(np.clip(_BATCH_AT_COST // size, 1, _LARGEST_BATCH))
             if n <= EXACT_UP_TO:
-                return cls(Grid(24), Grid(9), last_width, _NODES_TO_THE_END, at_once, exchanges)
-            return cls(Grid(8), Grid(7), last_width, min(_WORK_AT_COST // n, _MOST_NODES), at_once, exchanges)
-        nodes = (_WORK_WITH_SEARCHED_PAY if _pay_is_searched(game) else _WORK_WITH_RENT) // n
-        at_once = int(np.clip(_BATCH_WITH_RENT // n, 1, _LARGEST_BATCH // 4))
-        if n <= EXACT_UP_TO:
-            return cls(Grid(18, 11), Grid(7, 7), last_width, min(nodes, _MOST_NODES // 6), at_once, 20)
-        if n <= _MANY:
-            return cls(Grid(14, 9), Grid(7, 7), last_width, nodes, at_once, exchanges)
-        if n <= _CROWD:
-            return cls(Grid(11, 7), Grid(7, 5), last_width, nodes, at_once, exchanges)
-        return cls(Grid(8, 2), Grid(5, 2), last_width, nodes, at_once, exchanges)
+                return cls(Grid(24), Grid(9), last_width, _NODES_TO_THE_END, at_once, 0, roundings)
+            nodes = min(_WORK_AT_COST // size, _MOST_NODES) * (size <= CROWD)
+            return cls(
+                Grid(8 if n <= 3 * _MANY else 14), Grid(7), last_width, nodes, at_once, exchanges, roundings
+            )
+        nodes = (_WORK_WITH_SEARCHED_PAY if _pay_is_searched(game) else _WORK_WITH_RENT) // size
+        nodes, at_once = (
+            min(nodes, _MOST_NODES // 6),
+            int(np.clip(_BATCH_WITH_RENT // size, 1, _LARGEST_BATCH // 4)),
+        )
+        table, window = next(grids for most, *grids in _GRIDS_WITH_RENT if n <= most)
+        return cls(table, window, last_width, nodes, at_once, exchanges, roundings)
 
 
 def _pay_is_searched(game: Game) -> bool:
