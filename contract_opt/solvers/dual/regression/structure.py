@@ -88,7 +88,8 @@ class SiteSearch(Structure[Sites, _Solution]):
         proof = searched.proof
         if not watch.out_of_time():
             self._screen_the_waiting()
-            if searched.bound < self.cutoff * (1 - _GAP_LEFT_OPEN):
+            # On curves that are not convex, the table may miss a narrow range of inducible efforts.
+            if searched.bound < self.cutoff * (1 - _GAP_LEFT_OPEN) or self.game.pool.envelope:
                 self._search_locally()
             self.incumbent.finish(self._table)
         if self.game.contract.pays_cost or not (proof.branches and self._root):
@@ -180,7 +181,12 @@ class SiteSearch(Structure[Sites, _Solution]):
         if not (found := self.incumbent.settle(self._table, roles.likeliest(), lottery)):
             # The pattern may only just miss the goal, which takes an extreme multiplier to show.
             extreme = 0.0 if game.goal.spends else lottery.prices.of_imprecision / ROUNDING
-            return self._improved(region, solution, replace(lottery.prices, of_imprecision=np.array(extreme)))
+            solution = self._improved(
+                region, solution, replace(lottery.prices, of_imprecision=np.array(extreme))
+            )
+            if not self.incumbent.found:
+                return solution
+            found = self.incumbent.found[-1]  # or it may have led back to this
         solution = self._improved(region, solution, prices_at(game, found.allocation, PRECISION))
         if solution.bound < self.cutoff and region.panel_is_fixed and not game.pool.levels:
             return self._across_a_jump(region, solution, found.allocation)
