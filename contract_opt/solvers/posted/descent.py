@@ -240,8 +240,8 @@ class _Program:
                 np.log(aim.most_error) - log_error,
                 (aim.cap - top_pay) / min(aim.cap - self._floor, np.finfo(float).max),
                 (base - self._floor) / money,
-                _tightest((base[:, None] + play.utility) / money),
-                _tightest(-(base[:, None] + play.joining) / money),
+                (base + _tightest(play.utility)) / money,
+                (_tightest(-play.joining) - base) / money,
                 _tightest(play.lead - _least_lead(self._players)),
             ]
         )
@@ -255,6 +255,7 @@ def _violation(values: Floats) -> float:
 
 def _tightest(rows: Floats) -> Floats:
     """[row, offer], from [offer, row]: the least few at the first offer, in order, and slack if too few."""
-    rows = np.hstack([rows, np.full((len(rows), _TIGHTEST), np.inf)])
+    if rows.shape[1] < _TIGHTEST:
+        rows = np.hstack([rows, np.full((len(rows), _TIGHTEST), np.inf)])
     least = np.argpartition(rows[0], _TIGHTEST - 1)[:_TIGHTEST]
     return rows[:, least[np.argsort(rows[0, least])]].T

@@ -28,6 +28,7 @@ _WORK_OF = {
     highest_peaks: 3.0,
 }  # for a sensor, beside narrowing a run of effort
 _WORK_OF_A_CALL = 800  # NumPy's fixed cost, in sensors
+_MANY_KINDS = 2000  # for which the work on each outweighs that fixed cost
 _MOST_ROUNDS = 200  # of replies to the other sites' noise, which settle in about ten
 
 
@@ -212,7 +213,12 @@ class Players:
         facing = Facing(strength, shape, share * total, share)
         if members.must_be_alike:
             facing = Facing(strength, shape, share * total * (1 - 1 / size), 0.0)
-        effort = self._each(nearest_peak, facing, start)
+        if len(strength) > 1 and members.curves.n > _MANY_KINDS:
+            # The other offers are next to the first, so from its replies one Newton step finds theirs.
+            first = self._each(nearest_peak, _of_offers(facing, slice(1)), start)
+            effort = np.vstack([first, self._each(nearest_peak, _of_offers(facing, slice(1, None)), first)])
+        else:
+            effort = self._each(nearest_peak, facing, start)
         return effort, Facing(strength, shape, facing.peer_variance(members.curves.noise(effort)), 0.0)
 
     def _settled_at_sites(self, members: FitMembers, facing: Facing, effort: Floats) -> tuple[Floats, Facing]:
@@ -263,6 +269,10 @@ class Players:
         if isinstance(found, tuple):
             return tuple(figure.reshape(count, kinds) for figure in found)
         return found.reshape(*found.shape[:-1], count, kinds)
+
+
+def _of_offers(facing: Facing, rows: slice) -> Facing:
+    return Facing(facing.strength[rows], facing.shape[rows], facing.peers[rows], facing.overlap)
 
 
 def _differ(one: Any, other: Any) -> Flags:
