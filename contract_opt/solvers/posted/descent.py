@@ -15,15 +15,17 @@ from contract_opt.engine import watch
 from contract_opt.engine.tolerances import CONVERGED, EXACT_GAP, VALID
 from contract_opt.solvers.posted.offer import Offer
 from contract_opt.solvers.posted.playing import NO_RIVAL, Pattern, Play, Players, Terms
+from contract_opt.solvers.posted.sample import can_be_sampled
 
 _SCALE, _SHAPE, _ERROR, _PAY = range(4)
 
 _STEP = 1e-7  # of a finite difference: about the root of the rounding in a sum of replies
 _TRUST = 3.0  # in logs: how far one program may move from its start
-_LINEAR_TRUST = 0.05  # the same for a step that takes every row to be linear
 _TRUST_IN_PAY = 20.0  # wide, since the pay only follows the other variables
 _MOST_POINTS = 40  # that SLSQP may try; it needs about ten where there is a solution
-_MOST_PROGRAMS = 6  # in a row, each from where the last met the edge of its trust, or a new rival
+_MOST_PROGRAMS = 8  # in a row, each from where the last met the edge of its trust, or a new rival
+_LEAST_STEP_OF_A_CROWD = 1e-4  # it starts at its sample's best, so such a step gains only about its square
+_SAME_STEP = 0.1  # of its length: how near the end of a step must be to that of the last
 _NEARLY_FEASIBLE = 0.01  # a violation that one more program is likely to mend
 _TIGHTEST = 4  # rows of each sort that are posed; no more can bind at once than there are variables
 _SLIP_PENALTY = 10.0  # on the objective, so that the line search backs away from where a peak is gone
@@ -70,15 +72,6 @@ def unhindered(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Te
     no_peaks = pattern.rivals[:0]
     bare = Pattern(pattern.count, pattern.effort, no_peaks, no_peaks)
     return _Program(players, aim, terms, bare).solve()
-
-
-def toward_a_corner(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Terms:
-    """One step of sequential linear programming, for terms that are nearly the best already.
-
-    The best is usually where several rows meet. SLSQP would crawl there, since its line search rejects good
-    steps along a curved constraint (the Maratos effect).
-    """
-    return _Program(players, aim, terms, pattern).linear_step()
 
 
 def _least_lead(players: Players) -> float:
@@ -152,17 +145,9 @@ class _Program:
         self.was_cut_short = bool(
             is_at_an_edge and _violation(values) < max(first_violation / 2, _NEARLY_FEASIBLE)
         )
+        self.was_cut_short |= _is_crawling(self._tried) and not self.is_feasible
         self.is_held_back = bool(values[-2 * _TIGHTEST :].min() <= TIE_MARGIN)
         return self._terms_at(point)
-
-    def linear_step(self) -> Terms:
-        """The best terms nearby, if every row were linear."""
-        from scipy.optimize import linprog
-
-        values, gradients = self._rows(np.zeros(4))
-        rows = {"A_eq": gradients[1:2], "b_eq": -values[1:2], "A_ub": -gradients[2:], "b_ub": values[2:]}
-        step = linprog(gradients[0], **rows, bounds=(-_LINEAR_TRUST, _LINEAR_TRUST))
-        return self._terms_at(step.x) if step.success else self._start
 
     def _terms_at(self, point: Floats) -> Terms:
         return Terms(*(float(term[0]) for term in self._terms(point[None])))
@@ -171,15 +156,18 @@ class _Program:
         from scipy.optimize import minimize
 
         tried = self._tried
+        least_step = _LEAST_STEP_OF_A_CROWD if can_be_sampled(self._players.members) else EXACT_GAP
 
         def objective(point: Floats) -> tuple[float, Floats]:
             """SLSQP's own test of convergence can be kept from passing by rounding, so this has another."""
             if not np.isfinite(point).all() or len(tried) >= _MOST_POINTS:
                 raise _StopError(tried[-1])
             values, gradients = self._rows(point)
-            if tried and np.abs(point - tried[-1]).max() < EXACT_GAP and _violation(values) < 10 * CONVERGED:
+            if tried and np.abs(point - tried[-1]).max() < least_step and _violation(values) < 10 * CONVERGED:
                 raise _StopError(point)
             tried.append(point.copy())
+            if _is_crawling(tried) and _violation(values) < _NEARLY_FEASIBLE / 10:
+                raise _StopError(point)
             return values[0], gradients[0].copy()
 
         def rows(sort: str, which: slice) -> dict[str, Any]:
@@ -246,6 +234,18 @@ class _Program:
             ]
         )
         return np.clip(np.nan_to_num(values, nan=-_FAR), -_FAR, _FAR)
+
+
+def _is_crawling(tried: list[Floats]) -> bool:
+    """Whether SLSQP has gone back to nearly the point that its line search just rejected.
+
+    Along a curved constraint it rejects good steps (the Maratos effect). So that point is taken after all,
+    and the next program brings it back to the constraint.
+    """
+    if len(tried) < 3:
+        return False
+    rejected, accepted, latest = tried[-3:]
+    return bool(np.abs(latest - rejected).max() < _SAME_STEP * np.abs(latest - accepted).max())
 
 
 def _violation(values: Floats) -> float:

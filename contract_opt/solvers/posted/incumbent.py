@@ -6,7 +6,7 @@ from contract_opt.bounds.posted.members import Members
 from contract_opt.bounds.regions import EXACT_UP_TO
 from contract_opt.engine import watch
 from contract_opt.engine.tolerances import EXACT_GAP, PROVED_GAP
-from contract_opt.solvers.posted.descent import Aim, Descended, descend, toward_a_corner, unhindered
+from contract_opt.solvers.posted.descent import Aim, Descended, descend, unhindered
 from contract_opt.solvers.posted.offer import Offer, flat_offer
 from contract_opt.solvers.posted.playing import Pattern, Players, Terms
 from contract_opt.solvers.posted.sample import can_be_sampled, sample_of
@@ -60,9 +60,7 @@ class Incumbent:
         on_the_sample = Incumbent(self.sample, self._aim)
         if (best := on_the_sample.best) is None or best.found_by is None:
             return []
-        pattern = self.players.pattern_at(best.terms, best.size)
-        terms = toward_a_corner(self.players, self._aim, best.terms, pattern)
-        return [Start(terms, pattern, *on_the_sample.prices)]
+        return [Start(best.terms, self.players.pattern_at(best.terms, best.size), *on_the_sample.prices)]
 
     @property
     def objective(self) -> float:
