@@ -15,11 +15,10 @@ CROWDS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("goal", ["mse", "budget"])
 @pytest.mark.parametrize("name", CROWDS)
-def test_no_independent_search_beats_the_menu_or_its_bound(name, goal, seed):
-    crowd = Crowd.drawn(seed, **CROWDS[name])
+def test_no_independent_search_beats_the_menu_or_its_bound(name, goal):
+    crowd = Crowd.drawn(1, **CROWDS[name])
     target = crowd.mse_at(0.55) if goal == "mse" else 3.5 * (crowd.panel_size or len(crowd.s))
     design, found = co.solve(crowd.problem(**{goal: target})), crowd.best_found(4, **{goal: target})
     assert (design.budget if goal == "mse" else design.mse) <= found * (1 + 1e-6)

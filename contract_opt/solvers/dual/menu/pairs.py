@@ -50,12 +50,14 @@ class Pairs:
     def nearly_binding(self, menu: Iterate) -> Flags:
         """Each chooser's and each item's tightest constraints, and those of neighbours in order of slope.
 
-        Within a bunch the order is by noise, since a quieter type must not get the gentler slope.
+        Within a bunch the order is by noise, since a quieter type must not get the gentler slope. The
+        type of least rent is added for all, so that no group's rents are left with nothing to hold them up.
         """
         tightness = menu.excess_envy / self._distance - _FAVOUR_TO_THE_NEAR * self._distance / self._unit
         tightness = np.where(self._is_pair, tightness, -np.inf)
         rows = _largest_in_each_row(tightness, _TIGHTEST) | _largest_in_each_row(tightness.T, _TIGHTEST).T
         order = np.lexsort((-menu.responses.noise.diagonal(), bunches(menu.slope, NEARLY_BUNCHED)))
+        rows[:, menu.rent.argmin()] = True
         rows[order[1:], order[:-1]] = rows[order[:-1], order[1:]] = True
         return rows & self._is_pair
 

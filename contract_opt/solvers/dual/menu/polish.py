@@ -23,6 +23,7 @@ _FEASIBLE = VALID / 10  # which leaves the certificate room for its own rounding
 
 # Damping is a share of each type's fine. A tailored contract's own curvature is about 0.5.
 _FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_FACTOR = 0.25, 1e-4, 4.0
+_FAR_TOO_MUCH = 0.05  # envy, of the mean pay; from so far off the polish seldom finds its way back
 _NEARLY_VALID = 1e-2  # after a larger violation the damping does not fall
 
 # A step's time grows with the types. With hundreds, the first five gain all but about 0.2%.
@@ -77,8 +78,13 @@ class Polish:
             before = self._point
             if (step := self._model().descent(self._rows, damping, self._accuracy())) is None:
                 return
-            self._multipliers = step.multipliers
+            held, last_step = self._rows.copy(), self._last_step
             self._take(step)
+            if self._point.excess_envy.max(where=~held, initial=0.0) > _FAR_TOO_MUCH * self._units.money:
+                # The program lacked constraints that matter. It has them now, so the step is made again.
+                self._point, self._last_step, damping = before, last_step, damping * _DAMPING_FACTOR
+                continue
+            self._multipliers = step.multipliers
             self._choose_again_if_far_from_valid(within=_NEARBY)
             # A step may have been held up by a kink, beyond which only the next one looks.
             was_at_rest, is_at_rest = is_at_rest, self._is_at_rest(before)
