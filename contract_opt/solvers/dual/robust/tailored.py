@@ -36,7 +36,7 @@ class _Solution:
     """A region's relaxation. A region that inherits its parent's has nothing new to repair."""
 
     balance: Balance
-    critical: Critical | None  # the sensor whose jump crosses the goal
+    critical: Critical | None  # the sensor whose jump crosses the goal; its plans hold slopes as `effort`
     is_inherited: bool = False
 
 
@@ -61,16 +61,12 @@ class TailoredSearch(Structure[SlopeRegion, _Solution | None]):
     ) -> Relaxed[_Solution | None]:
         if self.relaxation.limits(region).are_empty:
             return Relaxed(np.inf, (0.0, 0.0, self._guess), None)
-        if parent is None or parent.solution is None:
-            balance = Balance(self.relaxation, region, self._guess, UNCOUPLED)
-        elif parent.solution.balance.differs_only_in_sums(region) and (
-            kept := self._inherited(region, parent.solution)
-        ):
-            return kept
-        else:
-            balance = Balance(
-                self.relaxation, region, parent.solution.balance.centre, parent.solution.balance.coupling
-            )
+        guess, coupling = self._guess, UNCOUPLED
+        if parent is not None and parent.solution is not None:
+            if (inherited := self._inherited(region, parent.solution)) is not None:
+                return inherited
+            guess, coupling = parent.solution.balance.centre, parent.solution.balance.coupling
+        balance = Balance(self.relaxation, region, guess, coupling)
         balance.refine(self.cutoff)
         return self._bounded(region, _Solution(balance, _critical_sensor(balance)))
 
@@ -90,20 +86,19 @@ class TailoredSearch(Structure[SlopeRegion, _Solution | None]):
         if (solution := relaxed.solution) is None:
             return None
         as_assumed = solution.balance.objective
-        if solution.critical is None or as_assumed - relaxed.bound > _FAR_MORE * (
-            self.objective - as_assumed
-        ):
+        from_the_sums, from_a_jump = as_assumed - relaxed.bound, self.objective - as_assumed
+        if (critical := solution.critical) is None or from_the_sums > _FAR_MORE * from_a_jump:
             return _cut_of_the_sums(region.sums, solution.balance.sum_of_slopes)
-        sensor = solution.critical.sensor
-        gentle, steep = sorted(
-            plan.effort[sensor] for plan in (solution.critical.before, solution.critical.after)
-        )
+        sensor = critical.sensor
+        gentle, steep = sorted((critical.before.effort[sensor], critical.after.effort[sensor]))
         if gentle == 0 and self._cases.onset[sensor] > steep * np.exp(-_FURTHEST_SHIFT):
             return sensor, 0.0  # flat pay, or work
         return sensor, (gentle + steep) / 2
 
     def _inherited(self, region: SlopeRegion, parent: _Solution) -> Relaxed[_Solution | None] | None:
         """After a cut in K, the parent's solution serves the part that holds it, and any it rules out."""
+        if not parent.balance.differs_only_in_sums(region):
+            return None
         relaxed = self._bounded(region, _Solution(parent.balance, parent.critical, is_inherited=True))
         holds_it = region.sums[0] <= parent.balance.sum_of_slopes <= region.sums[1]
         return relaxed if holds_it or relaxed.bound >= self.cutoff else None
@@ -114,9 +109,8 @@ class TailoredSearch(Structure[SlopeRegion, _Solution | None]):
         spread = balance.coupling.within(region.sums).spread
         numbers = np.array([multiplier, spread, balance.centre])
         if self._cases.n >= CROWD:  # there will be no cut, so the search need not know it exactly
-            return Relaxed(
-                min(balance.objective, self.cutoff) * (1 - self.relaxation.accuracy), numbers, solution
-            )
+            roughly = min(balance.objective, self.cutoff) * (1 - self.relaxation.accuracy)
+            return Relaxed(roughly, numbers, solution)
         return Relaxed(self.relaxation.bound(region, numbers, self.objective), numbers, solution)
 
     def _scale_to_the_goal(self, slope: Floats, multiplier: float) -> None:
