@@ -2,7 +2,7 @@
 
 A reply has corners where an effort meets a bound. They are rounded, and IPOPT follows the solution as the
 rounding shrinks: a smoothing continuation. Where no corner of the ranges is known to be worst, the cases then
-follow what a search finds. See docs/uncertainty.md.
+follow what a search finds. See docs/theory/uncertainty.md.
 """
 
 from collections import defaultdict
