@@ -23,7 +23,7 @@ from contract_opt.solvers.posted.rounding import as_sensors_choose, as_the_error
 _WORK = 400_000  # in one search
 _WORK_OF_A_BOX = 120  # besides that for its kinds
 _WORK_OF_A_TWIN = 0.25  # with recruiting, which ranks every sensor and not only every kind
-_CLOSE = 0.01  # a gap that is small enough for most purposes
+_CLOSE = 0.007  # a gap that is safely within the 1% that serves most purposes
 _PATIENCE_FOR_THE_GAP = 1.7  # times as much work is done while the gap is not close
 _PATIENCE_FOR_A_DESIGN = 4.0  # and this while there is no design, since the other answer is an error
 _LOCAL_SHARE_IF_CLOSE = 0.25  # of the boxes' work, for local searches; until then they get as much
