@@ -1,6 +1,6 @@
 """What a method hands to the certificate, and what every relaxation of a game is given."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -15,7 +15,6 @@ class Evidence:
     """Plain data from which the certificate works out a bound. Wrong data can only weaken it."""
 
     multipliers: tuple[float, ...] = ()  # prices of imprecision, for a Lagrangian bound with no tree
-    exhaustive: bool = False  # every discrete choice was tried or ruled out
     proofs: tuple[Proof, ...] = ()  # the best of their bounds counts
     alternatives: Mapping[str, "Evidence"] = field(default_factory=dict)  # for, say, each other panel size
 
@@ -41,41 +40,3 @@ class GameRelaxation(proof.Relaxation[RegionT]):
 
         A relaxation that ignores one of the game's requirements still holds.
         """
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What the certificate found in its replay."""
-
-    objective: float  # the budget or, for a budget goal, the own error; infinite if the design is not valid
-    least_cost: float  # the sensors' cost, less what they could gain by other efforts
-
-
-class Relaxation(ABC):
-    def __init__(self, game: Game) -> None:
-        self.game = game
-
-    @classmethod
-    def holds_for(cls, game: Game) -> bool:
-        """Among the games of its structure."""
-        return True
-
-    @abstractmethod
-    def bound(self, replay: Replay, outcome: Outcome, evidence: Evidence) -> float:
-        """No valid design has a lower objective."""
-
-    @abstractmethod
-    def least_error(self) -> float:
-        """The least own error that any budget buys."""
-
-    @abstractmethod
-    def least_budget(self) -> float:
-        """What it costs to hire sensors who do nothing."""
-
-    @abstractmethod
-    def require_plausible(self) -> None:
-        """Raises InfeasibleError if a quick test shows that the goal is out of reach."""
-
-    def require_feasible(self) -> None:
-        """The same, by a test that is complete and may be slow."""
-        self.require_plausible()

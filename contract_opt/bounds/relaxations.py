@@ -1,13 +1,11 @@
-"""The relaxations of each structure. A new one is registered here."""
+"""Every relaxation that a proof may name, and the bound that some evidence proves."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from contract_opt.bounds.coupled.bound import Coupled
 from contract_opt.bounds.coupled.relaxation import CoupledPay
-from contract_opt.bounds.first_best.bound import FirstBest
 from contract_opt.bounds.first_best.limits import trivial_bounds
 from contract_opt.bounds.first_best.relaxation import Separable
 from contract_opt.bounds.levels.listing import ListedLevels
@@ -17,7 +15,7 @@ from contract_opt.bounds.posted.boxes import PostedBoxes
 from contract_opt.bounds.posted.slopes import PostedSlopes
 from contract_opt.bounds.regression.as_an_average import on_the_stand_in
 from contract_opt.bounds.regression.relaxation import TangentRelaxation
-from contract_opt.bounds.relaxation import Evidence, GameRelaxation, Relaxation, Replayed
+from contract_opt.bounds.relaxation import Evidence, GameRelaxation, Replayed
 from contract_opt.bounds.robust.relaxations import ROBUST
 from contract_opt.engine.proof import Proof, checked_bound
 from contract_opt.engine.tolerances import PROVED_GAP
@@ -32,7 +30,7 @@ class Bound:
     used_a_grid: bool
 
 
-# What a proof may name.
+# A new one is registered here.
 CHECKED: tuple[type[GameRelaxation[Any]], ...] = (
     Separable,
     CoupledPay,
@@ -67,17 +65,3 @@ def best_bound(game: Game, evidence: Evidence, ceiling: float, replayed: Replaye
     if (trivial := min(float(trivial_bounds(game).min()), ceiling)) > best.objective:
         return Bound(trivial, False)
     return best
-
-
-# LEGACY, until every structure hands over proofs.
-RELAXATIONS: dict[str, tuple[type[Relaxation], ...]] = {
-    "levels": (FirstBest,),
-    "coupled": (Coupled,),
-    "separable": (FirstBest,),
-}
-
-
-def relaxation_of(game: Game) -> Relaxation:
-    """A requirement that has none is dropped, which can only lower the bound."""
-    kinds = (kind for structure in game.structures for kind in RELAXATIONS.get(structure, ()))
-    return next(kind for kind in kinds if kind.holds_for(game))(game)

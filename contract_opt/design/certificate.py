@@ -7,8 +7,8 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.checks import bound_over_checks
-from contract_opt.bounds.relaxation import Evidence, Outcome, Replayed
-from contract_opt.bounds.relaxations import best_bound, relaxation_of
+from contract_opt.bounds.relaxation import Evidence, Replayed
+from contract_opt.bounds.relaxations import Bound, best_bound
 from contract_opt.bounds.sizes import bound_over_sizes
 from contract_opt.curves.curves import Rows
 from contract_opt.engine.tolerances import PROVED_GAP
@@ -40,7 +40,7 @@ class Certificate:
     gap : float
         (objective − bound) / objective.
     proved : bool
-        The design is globally optimal, rather than the best that a search found.
+        The design is within 1e-6 of a bound whose proof the certificate checked itself.
     optimality : str
         The same in words, with the grounds.
     faults : tuple of str
@@ -78,6 +78,17 @@ class _Worst:
             self.sensor = rows.start + position if isinstance(rows, slice) else int(rows[position])
 
 
+@dataclass(frozen=True)
+class _Findings:
+    """What the replay found, before any bound is looked at."""
+
+    budget: float
+    objective: float  # as relaxations count it, and at worst if parameters are uncertain
+    least_cost: float  # the sensors' cost, less what they could gain by other efforts
+    violations: tuple[float, float, float]  # of the incentives, participation and the goal
+    faults: tuple[str, ...]
+
+
 def certify(
     game: Game,
     replay: Replay,
@@ -89,8 +100,31 @@ def certify(
 
     If the panel's size or the number of checks was free, the bound is for the game of `any_size`.
     """
-    goal, requirements = game.goal, (*game.requirements, *added)
-    worst = {requirement.name: _Worst() for requirement in requirements}
+    found, goal = _replayed(game, replay, (*game.requirements, *added)), game.goal
+    checked = _checked_bound(game, replay, found, evidence, any_size)
+
+    def as_stated(objective: float) -> float:
+        """As a round's budget, or as an mse."""
+        return float(goal.ordered(goal.stated_pay(objective), goal.stated(objective))[0])
+
+    objective, bound = as_stated(found.objective), as_stated(checked.objective)
+    is_valid, gap = not found.faults, 0.0
+    if is_valid:  # a bound is at most its ceiling, but for rounding
+        bound = min(bound, objective)
+    if objective != bound:
+        gap = float(np.divide(objective - bound, abs(objective)))
+    proved = is_valid and gap <= PROVED_GAP
+    grounds = "not a valid design"
+    if is_valid:
+        grounds = _optimality(proved, gap, checked.used_a_grid)
+    if is_valid and game.ranges is not None:
+        grounds += _how_the_worst_is_known(replay.worst.searched)
+    return Certificate(is_valid, *found.violations, bound, gap, proved, grounds, found.faults), found.budget
+
+
+def _replayed(game: Game, replay: Replay, requirements: Sequence[Requirement]) -> _Findings:
+    """Validity: each requirement checks every block of sensors, and then the design as a whole."""
+    goal, worst = game.goal, {requirement.name: _Worst() for requirement in requirements}
     pay, least_cost = 0.0, 0.0
     for accounts in replay.accounts():
         for requirement in requirements:
@@ -102,47 +136,35 @@ def certify(
         faults += requirement.faults(replay, budget)
         if (found := worst[requirement.name]).violation > TOLERANCE:
             faults.append(requirement.complaint.format(game.pool.label(found.sensor)))
-    reached = goal.ordered(pay, replay.own_error)[0]
+    objective = goal.ordered(pay, replay.own_error)[0]
     shortfall, miss = worst["participation"].violation, goal.miss(replay, budget)
     if game.ranges is not None:
-        reached = goal.ordered(replay.worst.most_payment.sum(), replay.worst.own_error)[0]
+        objective = goal.ordered(replay.worst.most_payment.sum(), replay.worst.own_error)[0]
         shortfall = max(shortfall, float(worst_shortfall(replay).max()))
         miss = WorstCase(goal, game.ranges).miss(replay)
-    outcome = Outcome(np.inf if faults else reached, least_cost)
-    used_a_grid = False
-    if any_size is None and (
-        evidence.proofs or game.structures[0] in ("separable", "coupled", "levels", "posted")
-    ):
-        checked = best_bound(game, evidence, outcome.objective, Replayed(replay, least_cost))
-        bound, used_a_grid = checked.objective, checked.used_a_grid
-    elif any_size is None:  # LEGACY
-        bound = relaxation_of(game).bound(replay, outcome, evidence)
-    else:
-        bound_over_choices = bound_over_sizes if any_size.with_size else bound_over_checks
-        checked = bound_over_choices(any_size, game, evidence, outcome.objective)
-        bound, used_a_grid = checked.objective, checked.used_a_grid
-    objective, bound = (float(goal.ordered(goal.stated_pay(x), goal.stated(x))[0]) for x in (reached, bound))
-    gap = float(np.divide(objective - bound, abs(objective))) if objective != bound else 0.0
-    if not faults and -TOLERANCE < gap < 0:  # rounding
-        bound, gap = objective, 0.0
-    proved = not faults and (gap <= PROVED_GAP or evidence.exhaustive)
     violations = worst["incentive"].violation, shortfall, miss
-    grounds = _optimality(faults, proved, gap)
-    if used_a_grid and not faults:
-        grounds += ", which rests on a grid"
-    if game.ranges is not None and not faults:
-        grounds += _how_the_worst_is_known(replay.worst.searched)
-    return Certificate(not faults, *violations, bound, gap, proved, grounds, tuple(faults)), budget
+    return _Findings(budget, objective, least_cost, violations, tuple(faults))
 
 
-def _optimality(faults: list[str], proved: bool, gap: float) -> str:
-    if faults:
-        return "not a valid design"
+def _checked_bound(
+    game: Game, replay: Replay, found: _Findings, evidence: Evidence, any_size: Game | None
+) -> Bound:
+    """Optimality: the evidence is checked afresh. Only designs that beat a valid one need be ruled out."""
+    ceiling = np.inf if found.faults else found.objective
+    if any_size is None:
+        return best_bound(game, evidence, ceiling, Replayed(replay, found.least_cost))
+    if any_size.with_size:
+        return bound_over_sizes(any_size, game, evidence, ceiling)
+    return bound_over_checks(any_size, game, evidence, ceiling)
+
+
+def _optimality(proved: bool, gap: float, used_a_grid: bool) -> str:
+    grounds = "proved optimal by the bound"
     if not proved:
-        return f"not proved optimal: searched for, and within {100 * gap:.3g}% of the bound"
-    if gap <= PROVED_GAP:
-        return "proved optimal by the bound"
-    return "proved optimal by exhausting the discrete choices"
+        grounds = f"not proved optimal: searched for, and within {100 * gap:.3g}% of the bound"
+    if used_a_grid:
+        grounds += ", which rests on a grid"
+    return grounds
 
 
 def _how_the_worst_is_known(searched: tuple[str, ...]) -> str:

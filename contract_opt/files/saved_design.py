@@ -23,9 +23,8 @@ class _Saved(Strict):
     format: int
     solver: str
     certified: bool
-    exhaustive: (
-        bool  # these two and `flows` stood for a proof before `evidence` did; the flag is not believed
-    )
+    # A file without `evidence` has only these three. The flag is not believed.
+    exhaustive: bool
     multipliers: list[float]
     flows: list[list[float]] | None = None
     evidence: SavedEvidence | None = None

@@ -27,17 +27,15 @@ class Proposal:
     notes: tuple[str, ...] = ()  # for the design's reader
 
 
-def priced(game: Game, allocation: Allocation, *witnesses: float, exhaustive: bool = False) -> Proposal:
-    """With the cheapest contract for it. `witnesses` are other multipliers that give a good bound."""
+def priced(game: Game, allocation: Allocation) -> Proposal:
+    """With the cheapest contract for it. Its multiplier is its evidence."""
     if allocation.effort.max() >= HUGE:
         raise SolverError(
             f"Sensor {game.pool.label(int(allocation.effort.argmax()))} would work without end, so no design "
             "is optimal. Give it a max_effort, or a cost that grows without limit."
         )
     contract, multiplier = game.contract.inducing(game.estimator, allocation)
-    return Proposal(
-        contract, allocation.effort, Evidence((allocation.multiplier, *witnesses), exhaustive), multiplier
-    )
+    return Proposal(contract, allocation.effort, Evidence((allocation.multiplier,)), multiplier)
 
 
 class Method(ABC):

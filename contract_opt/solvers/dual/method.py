@@ -49,13 +49,4 @@ class Dual(Method):
 
 def evidence_for(game: Game, ceiling: float) -> Evidence:
     """For judging a design with this objective. The search lends it a bound, and never changes the design."""
-    search = game.route(SEARCHES)
-    if not hasattr(search, "evidence_for"):  # LEGACY
-        return Evidence(good_multipliers(game))
-    return search.evidence_for(game, ceiling)
-
-
-def good_multipliers(game: Game) -> tuple[float, ...]:  # LEGACY
-    if not game.contract.pays_cost or not game.estimator.is_sum:
-        return ()
-    return first_best.good_multipliers(game)
+    return game.route(SEARCHES).evidence_for(game, ceiling)

@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats, Indices
-from contract_opt.bounds.plans import critical_sensor
 from contract_opt.engine.limit import Limit
 from contract_opt.problem.game import Game
+from contract_opt.solvers.critical import critical_sensor
 from contract_opt.solvers.nlp.pay_table import IDLE, PayTable
 
 _MARGINAL = 10  # sensors whose every subset is listed

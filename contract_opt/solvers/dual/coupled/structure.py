@@ -13,7 +13,7 @@ from contract_opt.arrays import Flags, Floats
 from contract_opt.bounds.coupled.lagrangian import CROWD, EffortGrid, LeastValues, free_of_rent, within_budget
 from contract_opt.bounds.coupled.relaxation import CoupledPay, HalfPlane, most_pay
 from contract_opt.bounds.coupled.schedule import peers_vary
-from contract_opt.bounds.plans import Critical, Plan, critical_sensor
+from contract_opt.bounds.plans import Plan
 from contract_opt.bounds.regions import EFFORT, ERROR, EXACT_UP_TO, HIRING, Region, middle_size
 from contract_opt.contracts.kind import Allocation
 from contract_opt.engine.multiplier import Dual
@@ -21,6 +21,7 @@ from contract_opt.engine.proof import Cut
 from contract_opt.engine.tolerances import GRID_ERROR, PRUNING_GAP
 from contract_opt.engine.tree import Relaxed, Structure
 from contract_opt.problem.game import Game
+from contract_opt.solvers.critical import Critical, critical_sensor
 from contract_opt.solvers.dual.coupled.descent import Descent, LocalOptimum
 from contract_opt.solvers.dual.coupled.tables import TableDual, by_jumps
 from contract_opt.solvers.dual.newton import newton_allocation

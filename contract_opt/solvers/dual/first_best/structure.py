@@ -10,13 +10,14 @@ import numpy as np
 
 from contract_opt.arrays import Flags, Floats, first_where
 from contract_opt.bounds.first_best.relaxation import Separable
-from contract_opt.bounds.plans import Critical, Plan, critical_sensor, jumps_between
+from contract_opt.bounds.plans import Plan
 from contract_opt.bounds.regions import EFFORT, EXACT_UP_TO, HIRING, SIZE, Region, limit_of, objective_from
 from contract_opt.engine.multiplier import Dual, search_multiplier
 from contract_opt.engine.proof import Cut
 from contract_opt.engine.tolerances import CONVERGED, EXACT_GAP, GRID_ERROR, PRUNING_GAP
 from contract_opt.engine.tree import Relaxed, Structure
 from contract_opt.problem.game import Game
+from contract_opt.solvers.critical import Critical, critical_sensor, jumps_between
 from contract_opt.solvers.dual.first_best.ranking import SizeRanking
 
 _MOST_NODES = 50_000  # far more than twelve sensors have been seen to need

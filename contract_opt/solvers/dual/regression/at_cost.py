@@ -7,7 +7,7 @@ import numpy as np
 
 from contract_opt.arrays import Flags, Floats
 from contract_opt.bounds.first_best.relaxation import Separable
-from contract_opt.bounds.plans import Plan, jumps_between
+from contract_opt.bounds.plans import Plan
 from contract_opt.bounds.regions import OUT
 from contract_opt.bounds.regression.as_an_average import for_the_regression
 from contract_opt.bounds.regression.at_cost import best_at_cost
@@ -23,6 +23,7 @@ from contract_opt.engine.tolerances import EXACT_GAP
 from contract_opt.estimators.regression.fit import Fits
 from contract_opt.problem.game import Game
 from contract_opt.problem.rescaled import plain_least_squares
+from contract_opt.solvers.critical import jumps_between
 from contract_opt.solvers.dual.first_best import method as first_best
 from contract_opt.solvers.dual.levels import method as levels
 from contract_opt.solvers.dual.regression.designs import Candidate, candidate

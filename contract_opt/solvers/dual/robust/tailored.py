@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.bounds.plans import Critical, Plan, critical_sensor
+from contract_opt.bounds.plans import Plan
 from contract_opt.bounds.robust.cases import Cases
 from contract_opt.bounds.robust.shares import CROWD, UNCOUPLED, Worst
 from contract_opt.bounds.robust.tailored import SUM_OF_SLOPES, SlopeRegion, TailoredSlopes
@@ -22,6 +22,7 @@ from contract_opt.engine.proof import Cut
 from contract_opt.engine.roots import find_root
 from contract_opt.engine.tolerances import CONVERGED, EXACT_GAP
 from contract_opt.engine.tree import Relaxed, Structure
+from contract_opt.solvers.critical import Critical, critical_sensor
 from contract_opt.solvers.dual.robust.balance import Balance
 
 _NODES_TIMES_SENSORS, _FEWEST_NODES, _MOST_NODES = 2000, 4, 120  # the first region's gap shrinks like 1/n
