@@ -44,7 +44,7 @@ def require_known_money(payouts: pd.Series, for_a_report: float, unit: Decimal) 
     """
     if for_a_report > _LIKELY_FOR_A_REPORT:
         sign = f"a report earns up to {for_a_report:.6g}"
-    elif payouts.max() > _LIKELY_FOR_A_PERSON:
+    elif for_a_report >= 1 and payouts.max() > _LIKELY_FOR_A_PERSON:  # no bonus is a fraction of a cent
         sign = f"{quoted(payouts.idxmax())} is to get {payouts.max():f}"
     elif unit >= 1:
         sign = f"the smallest amount is {unit:f}"

@@ -65,6 +65,13 @@ def settle(run):
     return settle
 
 
+def test_many_small_bonuses_are_not_taken_for_cents(run):
+    co.save(co.evaluate(crowd(), co.QuadraticContract(0, 0.6)), "design.json")
+    pd.concat([task([60] * 5).assign(task=number) for number in range(100)]).to_csv("all.csv", index=False)
+    assert run("settle", "design.json", "all.csv", "--prolific", "list.csv")[0] == 0
+    assert Path("list.csv").read_text().split() == [f"{name},60.00" for name in IDS]
+
+
 @pytest.mark.parametrize(("pay", "flags"), [(60, []), (7.5, []), (1, ["--unit", 1])])
 def test_amounts_that_look_like_cents_are_not_listed(settle, pay, flags):
     code, _, messages = settle(pay, "--prolific", "list.csv", "--ledger", "ledger.csv", *flags)

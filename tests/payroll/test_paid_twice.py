@@ -106,3 +106,39 @@ def test_a_ledger_gives_back_values_to_the_last_bit(settle):
     settle(export)
     changed = settle(export.assign(label=-export["label"])).changed
     assert changed["value"].tolist() == export["label"].tolist()
+
+
+@pytest.mark.parametrize(("rounds", "scale"), [(20, 2), (300, 2), (60, 3), (300, 3), (1500, 7)])
+def test_new_weeks_on_a_short_scale_are_paid_though_nearly_every_round_has_a_twin(settle, rounds, scale):
+    for number in (10, 20, 30):
+        settlement = settle(week(number, rounds, scale))
+        assert len(settlement.payments) == 3 * rounds and not warns_of_paying_twice(settlement)
+
+
+@pytest.mark.parametrize("again", ["shuffled", "with more", "latest first"])
+def test_a_week_on_a_short_scale_is_known_by_its_tallies_or_its_order(settle, again):
+    old = week(1, 300, 3)
+    settle(old)
+    longer = pd.concat([old, week(2, 300, 3)])
+    exports = {
+        "shuffled": old.sample(frac=1, random_state=0),
+        "with more": longer,
+        "latest first": longer[::-1],
+    }
+    with pytest.raises(co.InputError, match="paid twice"):
+        settle(relabelled(exports[again]))
+
+
+def test_rounds_of_one_report_are_not_paid_again_under_a_new_id_or_new_labels(settle):
+    alone = week(1).query("worker == 'bob'")
+    settle(alone)
+    for export in (alone.assign(worker="robert"), relabelled(alone)):
+        with pytest.raises(co.InputError, match="paid twice"):
+            settle(export)
+
+
+def test_an_export_of_late_reports_alone_is_paid(settle):
+    export = week(1)
+    is_late = export.index % 3 == export["task"] % 3
+    settle(export[~is_late])
+    assert len(settle(export[is_late]).payments) == 12

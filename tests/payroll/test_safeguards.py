@@ -166,6 +166,7 @@ def test_a_ledger_holds_short_batches_until_they_are_whole(tmp_path, cumulative,
     assert "held in the ledger" in said(runs[0]) and runs[0].spend == 0
     runs += [co.settle(design, exports[-1], ledger=ledger, final=True) for _ in range(2)]
     assert [len(run.payments) for run in runs[-2:]] == [6, 0]
+    assert ["Nothing is new" in said(run) for run in runs[-3:]] == [True, False, True]
     assert sum(run.payouts() for run in runs).to_dict() == co.settle(design, table).payouts().to_dict()
     assert (pd.read_csv(ledger)["entry"] == "run").sum() == 4
 

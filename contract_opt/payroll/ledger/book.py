@@ -104,8 +104,6 @@ class Ledger:
         reports, notes = matching.reports, []
         if not due.all():
             notes.append(f"Reports that the ledger has paid, and are not paid again: {np.sum(~due):,}.")
-        if (matching.record >= 0).all():
-            notes.append(f"Nothing is new since the ledger's run of {self._contents.runs[-1].time}.")
         if dropped := np.count_nonzero(matching.withdrawn[len(self._contents.paid) :]):
             notes.append(f"Held reports that the export now leaves out, and are not paid: {dropped:,}.")
         paid_rounds = matching.record_round[: len(self._contents.paid)]
@@ -134,6 +132,8 @@ class Ledger:
             "report": self._rows(claims, claims.due).assign(payment=payment),
             "held": self._rows(claims, held),
         }
+        if self._contents.runs and not self._has_news():
+            self.notes.append(f"Nothing is new since the ledger's run of {self._contents.runs[-1].time}.")
 
     def _rows(self, claims: Claims, chosen: Flags) -> pd.DataFrame:
         """Some reports as the ledger keeps them."""

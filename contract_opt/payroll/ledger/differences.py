@@ -7,15 +7,14 @@ new reports old labels they would be judged by strangers. The values can show bo
 import numpy as np
 import pandas as pd
 
-from contract_opt.arrays import Flags, Floats, Indices
+from contract_opt.arrays import Floats, Indices
 from contract_opt.errors import InputError, listed, quoted
 from contract_opt.payroll.ledger.matching import Matching, loosely, written
+from contract_opt.payroll.ledger.twins import MOST, suspicious_twins
 
 _SAME = 1e-12  # the relative difference that a spreadsheet's 15 digits may leave in a value
 _NO_ACCIDENT = 10  # unlike rounds; so many do not all recur by chance, even with answers of yes or no
 _SAME_BITS = 36  # of a value, which are about 11 digits, and so nearly always survive a spreadsheet
-_MOST = 0.75  # of the old rounds or reports, which come back alike; the others may have changed as well
-_BEYOND_CHANCE = 10  # times as many twins as chance would give
 _NAMED = 10  # reports in a note
 
 
@@ -86,7 +85,7 @@ def _relabelled_rounds(matching: Matching) -> list[str]:
     """Rounds that the export lacks may have twins in it: new rounds with the same sensors and values."""
     reports, records, count = matching.reports, matching.records, matching.count_by_round
     before, now = count(matching.record_round), count(reports.round)
-    missing, new = np.flatnonzero((before > 1) & (now == 0)), np.flatnonzero(before == 0)
+    missing, new = np.flatnonzero((before > 0) & (now == 0)), np.flatnonzero(before == 0)
     if not len(missing) or not len(new):
         return []
     exported = _digests(matching, reports.round, reports.value, _people(reports.sensor, reports.sensors))[new]
@@ -94,7 +93,7 @@ def _relabelled_rounds(matching: Matching) -> list[str]:
     settled = _digests(matching, matching.record_round, records["value"].to_numpy(), recorded)[missing]
     run = np.zeros(len(before), dtype=np.intp)
     run[matching.record_round] = records["run"]
-    twinned = _suspicious_twins(settled, exported, run[missing])
+    twinned = suspicious_twins(settled, exported, run[missing])
     if not twinned.any():
         return []
     old, twin = missing[twinned][0], new[exported == settled[twinned][0]][0]
@@ -111,37 +110,13 @@ def _relabelled_rounds(matching: Matching) -> list[str]:
     )
 
 
-def _suspicious_twins(settled: np.ndarray, exported: np.ndarray, run: Indices) -> Flags:
-    """Which settled rounds have a twin that chance does not explain. Ratings on a short scale often recur.
-
-    An export may repeat the whole ledger, or any part of it, or one earlier export, which is one `run`.
-    """
-    twinned = np.isin(settled, exported)
-    by_chance = _chance_of_twins(settled, exported) * len(settled) * len(exported)
-    if twinned.mean() >= _MOST or twinned.sum() > _BEYOND_CHANCE * by_chance:
-        return twinned
-    is_unique = ~pd.Index(settled).duplicated(
-        keep=False
-    )  # one that recurs in the ledger may well do so again
-    twins, rounds = np.bincount(run, twinned & is_unique), np.bincount(run, is_unique)
-    twins[twins < _MOST * rounds] = 0
-    return twinned & (run == twins.argmax()) & twins.any()
-
-
-def _chance_of_twins(*tables: np.ndarray) -> float:
-    """How often two rounds within one table are alike. One pair is added, so that it is never zero."""
-    alike = pairs = 1.0
-    for digests in tables:
-        times = np.unique(digests, return_counts=True)[1]
-        alike += np.sum(times * (times - 1)) / 2
-        pairs += len(digests) * (len(digests) - 1) / 2
-    return alike / pairs
-
-
 def _renamed_sensors(matching: Matching) -> list[str]:
     """Late reports may be those of a sensor who has vanished from the same rounds, under a new ID."""
     reports, records = matching.reports, matching.records
-    repeats_round = matching.count_by_round(reports.round[matching.record >= 0]) > 0
+    count = matching.count_by_round
+    # A round of one report has nobody else to show that the export repeats it.
+    is_lone = (count(matching.record_round) == 1) & (count(reports.round) == 1)
+    repeats_round = is_lone | (count(reports.round[matching.record >= 0]) > 0)
     is_paid = (records["entry"] == "report").to_numpy()
     gone = is_paid & repeats_round[matching.record_round] & ~matching.repeated & ~matching.withdrawn
     late = (matching.record < 0) & repeats_round[reports.round]
@@ -154,7 +129,7 @@ def _renamed_sensors(matching: Matching) -> list[str]:
     vanished = vanished.drop_duplicates(["round", "value"])
     alike = vanished.merge(pd.DataFrame(new | {"new": reports.sensor[late]}))
     pairs = alike.groupby(["old", "new"])["value"].agg(["size", "nunique"]).reset_index()
-    pairs = pairs[pairs["size"] >= _MOST * np.bincount(reports.sensor[late])[pairs["new"]]]
+    pairs = pairs[pairs["size"] >= MOST * np.bincount(reports.sensor[late])[pairs["new"]]]
     if pairs.empty:
         return []
     surest = pairs.loc[pairs["nunique"].idxmax()]
