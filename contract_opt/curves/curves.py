@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from contract_opt.arrays import HUGE, TINY, Column, Flags, Floats, Indices, part
+from contract_opt.arrays import HUGE, TINY, Column, Flags, Floats, Indices, part, quiet
 from contract_opt.curves.family import RISK, SCALE, Family, family
 from contract_opt.curves.intervals import ABOVE_ZERO, INTERVALS, Interval
 from contract_opt.curves.kernel import Bound
@@ -105,6 +105,7 @@ class Curves:
             return price
         return np.exp(self.value(measure.log_price, effort))  # whose factors cannot overflow
 
+    @quiet
     def flat(self, role: str) -> Flags:
         """Whose "cost" or "noise" is the same at every effort that is allowed."""
         if self.proves(TRENDS[role]):
