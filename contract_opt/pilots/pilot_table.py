@@ -13,6 +13,7 @@ from contract_opt.reports.entries import Entries, read_entries
 from contract_opt.reports.headings import column_for
 from contract_opt.reports.names import Roster, merge_spellings
 from contract_opt.reports.reading import Reading
+from contract_opt.reports.restarts import restart_notes
 from contract_opt.reports.rounds import oversize_notes, split_remedy, unanimous_notes
 from contract_opt.reports.slips import pilot_slips, stand_apart
 from contract_opt.reports.wide_layout import Expected
@@ -147,7 +148,8 @@ def _sensors(entries: Entries) -> tuple[Entries, Indices, pd.Index]:
 def _round_notes(entries: Entries) -> list[str]:
     """A pilot has no designed size of round, so that of most rounds stands for it, if most have one size."""
     size = np.bincount(entries.rounds.code)
-    usual, notes = int(np.bincount(size).argmax()), unanimous_notes(entries.rounds, entries.value)
+    usual = int(np.bincount(size).argmax())
+    notes = [*entries.rounds.notes, *restart_notes(entries), *unanimous_notes(entries.rounds, entries.value)]
     if 2 * np.count_nonzero(size == usual) <= len(size):
         return notes
     if usual == 1 and entries.rounds.are_times:

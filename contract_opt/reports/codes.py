@@ -1,5 +1,6 @@
 """Codes that stand in for a report that was never made, such as −999."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 
@@ -24,6 +25,7 @@ _TAIL = 0.01  # the share of the values at each end that does not count toward t
 _OFTEN = 3  # times, and at least one value in a hundred
 _FINE_SCALE = 10  # distinct values; on a coarser scale, one end may well be the usual answer
 _STUCK = 5  # times as often as any value between the ends
+_TOP_OF_A_SCALE = 1e6  # a frequent value beyond it, such as 1e30, only fills a gap
 _SAMPLE = 20_000  # values, which show whether one is stuck
 # Shares of a code's own size, by which it is beyond most values, and from the nearest one.
 _BEYOND_MOST, _FROM_THE_NEAREST = 0.5, 0.25
@@ -53,8 +55,14 @@ class Codes:
                 words.add(str(item).strip().casefold())
         return cls(tuple(numbers), frozenset(words), bool(items))
 
-    def find(self, values: Floats) -> tuple[Flags, list[str]]:
-        """Which values are codes, and a note on any likely one that has to be taken at its word."""
+    def find(
+        self, values: Floats, is_disputed: Callable[[Flags], bool] | None = None
+    ) -> tuple[Flags, list[str]]:
+        """Which values are codes, and a note on any likely one that has to be taken at its word.
+
+        `is_disputed` says whether other reports of the same rounds contradict some of the values. Without
+        that, a frequent 0 or top of the scale may well be real, as 0 is for rain on a dry day.
+        """
         coded = np.zeros(len(values), dtype=bool)
         for code in self.numbers:
             coded |= _equal(values, code)
@@ -69,14 +77,17 @@ class Codes:
         for code in suspects:
             has_it = values == code
             is_the_only_negative = code <= -_LEAST_CODE and (ordinary >= 0).all()
-            if is_the_only_negative or _stands_apart(code, ordinary):
+            is_code = is_the_only_negative or _stands_apart(code, ordinary)
+            if is_code and 0 <= code <= _TOP_OF_A_SCALE and not usual[has_it].any():
+                is_code = is_disputed is not None and is_disputed(has_it)
+            if is_code:
                 coded |= has_it
             elif np.count_nonzero(has_it) >= max(_OFTEN, _TAIL * len(ordinary)):
                 doubtful.append(code)
         if not doubtful:
             return coded, []
         return coded, [
-            f"Frequent values that may be codes for no report, but are used since others come near them: "
+            f"Frequent values that may be codes for no report, but are used since they may also be real: "
             f"{as_text(doubtful)}. If they are codes, name them with `missing`."
         ]
 

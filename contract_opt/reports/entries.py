@@ -76,6 +76,12 @@ class Entries:
         """Each entry's round."""
         return round_labels(self.table, self.layout, self.period, self.row, self.column)
 
+    def are_disputed(self, chosen: Flags) -> bool:
+        """Whether most of these entries share their round with a report that is not among them."""
+        absent = np.isnan(self.value)
+        round, chosen = self.without(absent, "no value").rounds.code, chosen[~absent]
+        return bool(2 * np.isin(round[chosen], round[~chosen]).sum() > chosen.sum())
+
     def ids(self, names: Container[str] = ()) -> tuple[Indices, pd.Index]:
         """Who made each entry: a code, or −1 for an empty cell, and the IDs. `names` stay as they are."""
         if self.layout.sensor is None:
@@ -159,7 +165,8 @@ def without_codes(
     entries: Entries, numbers: Floats, meaning: str, position: int | None = None
 ) -> tuple[Floats, list[str]]:
     """The entries' numbers in some column, with NaN for each code, and notes that say what those mean."""
-    coded, notes = entries.codes.find(numbers)
+    is_disputed = entries.are_disputed if position is None else None
+    coded, notes = entries.codes.find(numbers, is_disputed)
     if not coded.any():
         return numbers, notes
     note = (

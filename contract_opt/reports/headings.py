@@ -28,15 +28,20 @@ _HINTS = {
     "effort": _words("effort seconds duration samplesize samples"),
     "truth": _words("truth gold golden actual reference true"),
 }
+_PEERS = _HINTS["sensor"] | _words("s w p r")  # with the initials of sensor, worker, participant and rater
 _PARTS_OF_AN_ID = _words("id index name address number no code prolific")
 _QUANTITIES = _words(
     "temp temperature humidity rh pressure dewpoint wind rain pm aqi lat latitude lon lng longitude altitude "
     "battery voltage rssi uptime age year month hour elapsed rt mean average avg median total sum sd std "
-    "count batch bonus reward payment index id unnamed"
+    "count batch bonus reward payment index id unnamed consensus majority aggregate overall variance stdev"
 )
 _REMARKS = _words("note notes remark remarks comment comments feedback weather status")
-_ASIDES = _REMARKS | _words("age gender consent duration elapsed time seconds id")
+_ASIDES = _REMARKS | _words(
+    "age gender consent duration elapsed time seconds id surveycode code zip attention confidence"
+)
+_SERIES = _words("batch session wave study experiment block project run set day date week")
 _BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z][a-z])")
+_LONG_ID = re.compile(r"(?=.*[0-9])[A-Za-z0-9]{12,}|\S+@\S+")
 _WORD = re.compile(r"([a-z]+)[0-9]*")
 
 
@@ -74,6 +79,19 @@ def heads_remarks(heading: str) -> bool:
 def heads_an_aside(heading: str) -> bool:
     """Whether a form would ask it beside the task, as it does for comments or the worker's age."""
     return bool(words_in(heading) & _ASIDES)
+
+
+def heads_a_series(heading: str) -> bool:
+    """Whether it heads the labels of batches, sessions or the like, in which task numbers may restart."""
+    return bool(words_in(heading) & _SERIES)
+
+
+def are_ids_of_one_kind(names: Collection[str]) -> bool:
+    """Whether headings plainly name peers, as rater1 and rater2 or long IDs do. field1 and field2 do not."""
+    stems = {re.sub("[0-9]+", "", name) for name in names}
+    if len(stems) == 1 and words_in(stems.pop()) & _PEERS:
+        return True
+    return all(_LONG_ID.fullmatch(name) for name in names)
 
 
 def column_for(table: Table, heading: str, role: str, *, exclusive: bool = True) -> int:

@@ -16,8 +16,10 @@ _LOST = re.compile(
     "|".join(
         [
             r"(?i:null|\(null\)|none|undefined|unknown|missing|n/a|n\.a\.?|<na>|\\n|\[object object\])",
+            r"(?i:anonymous|loading\.+)",
+            r"(?i:[(\[<](?:blank|empty|none|deleted|redacted|not set|not provided)[)\]>])",
             r"NA|na|NaN|NAN|nan|NaT|nil|[-–—.?]+",  # Na, Nan, Nat and Nil are people's names
-            r"#(?:N/A.*|NA|[A-Z/0]+[!?]|NV|GETTING_DATA|#+)|Err:[0-9]+",  # a spreadsheet's errors
+            r"#(?:N/A.*|NA|[¡¿]?[\w/]+[!?]|NV|N/D|GETTING_DATA|#+)|Err:[0-9]+",  # a spreadsheet's errors
             r"=.*",  # a formula that was never computed
             r"\{\{.*\}\}|\$\{.*\}|%\w+%|ASSIGNMENT_ID_NOT_AVAILABLE",  # a blank that a link failed to fill
             r'\{".*\}',  # a record of JSON
@@ -39,6 +41,11 @@ def lost(labels: pd.Index, names: Container[str] = ()) -> Indices:
     return np.array(
         [i for i in suspects if _LOST.fullmatch(texts[i]) and texts[i] not in names], dtype=np.intp
     )
+
+
+def may_be_meant(label: str, labels: pd.Index) -> bool:
+    """Whether a lost label may be a word like the others, as NA is among regions and None among doses."""
+    return label.isalpha() and 2 * sum(other.isalpha() for other in labels.tolist()) > len(labels) + 1
 
 
 def why_lost(label: str) -> str:

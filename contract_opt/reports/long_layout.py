@@ -52,7 +52,7 @@ def long_layout(export: Export, reading: Reading, reserved: Collection[str]) -> 
         heading = _first_present(table, preferred) or usual["sensor"] or reading.sensor
         sensor = column_for(table, heading, "sensor")
 
-    round = _platforms_round(table, platform) if "round" in left_open else []
+    round = _platforms_round(table, reading, platform) if "round" in left_open else []
     if not round and (usual["round"] or not reading.is_default("round")):
         headings = [usual["round"]] if usual["round"] else reading.rounds
         round = [column_for(table, heading, "round") for heading in headings]
@@ -73,11 +73,14 @@ def _first_present(table: Table, headings: Collection[str]) -> str | None:
     return next((heading for heading in headings if table.find(heading) is not None), None)
 
 
-def _platforms_round(table: Table, platform: Platform) -> list[int]:
-    """The column of the tasks' IDs, or else those of their inputs."""
+def _platforms_round(table: Table, reading: Reading, platform: Platform) -> list[int]:
+    """The column of the tasks' IDs, or else those of their inputs. An effort is set for each report."""
     if heading := _first_present(table, platform.round):
         return [table.require(heading, "round")]
-    return [position for position in matching(table, platform.inputs) if table.is_filled(position)]
+    inputs = [position for position in matching(table, platform.inputs) if table.is_filled(position)]
+    if effort := reading.others.get("effort"):
+        return [position for position in inputs if position != table.find(effort)]
+    return inputs
 
 
 def _platforms_answers(

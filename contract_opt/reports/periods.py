@@ -24,6 +24,8 @@ _UNITS = {
 _PERIOD = re.compile(r"\s*([0-9]{1,6}(?:\.[0-9]+)?)?\s*([A-Za-z]+)\s*")
 _MONTHS = ("M", "MS")  # as pandas writes them
 _SHORTEST, _LONGEST = timedelta(milliseconds=1), timedelta(days=366)
+_AT_THE_TURN = 0.1  # of a period, on either side of its start
+_NEARLY_ALL, _SEVERAL = 0.9, 4  # of the times, and a count; times spread evenly would be there in a fifth
 _A_MONDAY = np.datetime64("2001-01-01", "us")  # periods count from its midnight, so that weeks start on one
 
 
@@ -32,6 +34,8 @@ def period_of(every: Period | None) -> timedelta | None:
     if every is None:
         return None
     period = every
+    if isinstance(every, np.timedelta64) and not np.isnat(every):
+        period = every.astype("timedelta64[us]").item()
     if isinstance(every, str) and (found := _PERIOD.fullmatch(every)) and found[2] not in _MONTHS:
         for names, unit in _UNITS.items():
             if re.fullmatch(names, found[2], re.IGNORECASE):
@@ -96,6 +100,22 @@ def periods(
     zone = "Z" if times.zoned.any() else ""
     texts = [text.replace("T", " ")[shown] + zone for text in np.datetime_as_string(starts, unit).tolist()]
     return family[code], pd.Index(texts), times.instants.view(np.int64)[code]
+
+
+def straddling_notes(times: Indices, period: timedelta) -> list[str]:
+    """A note if reports fall close to both sides of a period's start, as 9:59:58 and 10:00:01 do.
+
+    The `times` are those of `periods`.
+    """
+    length = period // timedelta(microseconds=1)
+    phase = (times - _A_MONDAY.astype(np.int64)) % length / length
+    early, late = np.count_nonzero(phase > 1 - _AT_THE_TURN), np.count_nonzero(phase < _AT_THE_TURN)
+    if not (early and late) or early + late < max(_NEARLY_ALL * len(times), _SEVERAL):
+        return []
+    return [
+        f"Reports made just before a period starts, while others are made just after: {early:,}. `every` "
+        f"puts them in the round before. If they belong with the next, round the times to {in_words(period)}."
+    ]
 
 
 def _require_zones_or_none(table: Table, position: int, code: Indices, times: Times) -> None:

@@ -9,12 +9,13 @@ from contract_opt.errors import InputError, listed
 from contract_opt.reports.checks import identified, once_a_round, with_truths
 from contract_opt.reports.choices import chosen_roles, switching_notes
 from contract_opt.reports.entries import Entries, read_entries
-from contract_opt.reports.headings import column_for
+from contract_opt.reports.headings import are_ids_of_one_kind, column_for
 from contract_opt.reports.names import SKIP_REMEDY, skipped_note
 from contract_opt.reports.payees import Match, Payees
 from contract_opt.reports.reading import Reading
 from contract_opt.reports.reports import Reports
-from contract_opt.reports.rounds import oversize_notes, split_remedy, unanimous_notes
+from contract_opt.reports.restarts import restart_notes
+from contract_opt.reports.rounds import have_clock_times, oversize_notes, split_remedy, unanimous_notes
 from contract_opt.reports.slips import OUTLIER
 from contract_opt.reports.wide_layout import Expected, doubt
 from contract_opt.tables.reader import TableLike
@@ -54,7 +55,8 @@ def read_reports(source: TableLike, design: Design, reading: Reading, skip_unkno
     if entries.layout.is_wide and payees.anyone:
         _require_one_quantity(entries, payees, float(design.variance[design.recruited].max()))
     rounds = entries.rounds
-    notes += _size_notes(entries, sensor, design) + unanimous_notes(rounds, entries.value)
+    notes += [*rounds.notes, *_size_notes(entries, sensor, design), *restart_notes(entries)]
+    notes += unanimous_notes(rounds, entries.value)
     return Reports(
         rounds.labels,
         match.sensors,
@@ -90,6 +92,8 @@ def _payable(entries: Entries, payees: Payees, skip_unknown: bool) -> tuple[Entr
 
 def _require_one_quantity(entries: Entries, payees: Payees, variance: float) -> None:
     """Refuses to pay a column that the design does not name, if it is far from the others in most rounds."""
+    if are_ids_of_one_kind(entries.ids()[1]):
+        return  # such a column is then a poor worker's
     value, row, column = pd.Series(entries.value[:_SAMPLE]), entries.row[:_SAMPLE], entries.column[:_SAMPLE]
     far = (value - value.groupby(row).transform("median")).abs() > OUTLIER * np.sqrt(variance)
     times = far.groupby(column).agg(["sum", "size"])
@@ -104,13 +108,13 @@ def _require_one_quantity(entries: Entries, payees: Payees, variance: float) -> 
 
 
 def _size_notes(entries: Entries, sensor: Indices, design: Design) -> list[str]:
-    """Notes on rounds that seem merged or split. If all are split, no work is checked, so that is refused."""
+    """Notes on rounds that seem merged or split. If clocks have split them all, that is refused."""
     rounds, source, designed = entries.rounds, entries.table.source, design.panel_size
     size = np.bincount(rounds.code)
     lone = np.count_nonzero(size == 1)
     needs_peers = designed > 1 and not design.checked
     if needs_peers and lone >= _FEW_ROUNDS and sensor.min() < sensor.max():
-        if lone == len(size):
+        if lone == len(size) and have_clock_times(rounds):
             raise InputError(
                 f"{source}: no round has two reports, so none can be checked. {split_remedy(rounds)}"
             )
@@ -118,6 +122,8 @@ def _size_notes(entries: Entries, sensor: Indices, design: Design) -> list[str]:
             return [f"Most rounds have only one report: {lone:,} of {len(size):,}. {split_remedy(rounds)}"]
     if entries.layout.is_wide:
         return []
+    if needs_peers and have_clock_times(rounds) and 2 * size.mean() <= designed and len(size) >= _FEW_ROUNDS:
+        return [f"Rounds have at most half of their {designed:,} reports, on average. {split_remedy(rounds)}"]
     return oversize_notes(rounds, size, designed)
 
 

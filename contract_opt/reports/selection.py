@@ -26,11 +26,13 @@ _STATUS = re.compile(
 _VOID = re.compile(
     r"reject(ed)?|returned|timed?out|expired|skipped|screenedout|cancell?ed|declined|denied|abandoned|"
     r"withdrawn|incomplete|excluded|invalid|disqualified|(imported|preview)?spam|(offline)?(survey)?preview|"
-    r"surveytest"
+    r"surveytest|fail(ed)?|tainted"
 )
 _PENDING = re.compile(r"submitted|awaitingreview|pending|partiallyapproved")
 _SOUND = re.compile(r"approved|accepted|completed?|finished|done|ok|valid|ipaddress|0|")
-_GOOD_IF_TRUE = re.compile(r"(is)?(approved|accepted|valid|finished|completed?)")
+_GOOD_IF_TRUE = re.compile(
+    r"(is)?(approved|accepted|valid|finished|completed?|(attention|qc)?(check)?passed(attention)?(check)?)"
+)
 _BAD_IF_FILLED = re.compile(rf"(is|was|assignment)?({_VOID.pattern}|rejection)(at|time|reason)?")
 _FALSE = re.compile("false|no|n|0")
 _NOT_FALSE = re.compile(rf"(?!({_FALSE.pattern}|na|nan|nat|null|none)$).+")

@@ -78,9 +78,26 @@ def _listed_in(document: dict[str, Any], source: str) -> Any:
         if len(set(map(len, document.values()))) > 1:
             raise InputError(f"{source}: the JSON lists differ in length. Give each a value for every row.")
         return _zipped(list(document), list(zip(*document.values(), strict=True)), source)
-    if lists or _is_list_of(list(document.values()), dict):
+    if lists:
         raise _not_a_table(source)
+    if _is_list_of(list(document.values()), dict):
+        return _numbered_rows(document, source)
     return document
+
+
+def _numbered_rows(document: dict[str, dict[str, Any]], source: str) -> list[dict[str, Any]]:
+    """The records in an object of objects, of which just one level numbers the rows, as pandas writes."""
+    inner = dict.fromkeys(key for entries in document.values() for key in entries)
+    outer_are_rows, inner_are_rows = (all(map(str.isdecimal, keys)) for keys in (document, inner))
+    if outer_are_rows == inner_are_rows:
+        raise _not_a_table(source)
+    if outer_are_rows:
+        return list(document.values())
+    rows: dict[str, dict[str, Any]] = {number: {} for number in inner}
+    for heading, column in document.items():
+        for number, cell in column.items():
+            rows[number][heading] = cell
+    return list(rows.values())
 
 
 def _zipped(headings: list[str], rows: list[Any], source: str) -> list[dict[str, Any]]:

@@ -28,6 +28,7 @@ _SAMPLE = 10_000  # cells that show what a column holds
 _DECIMAL_SAMPLE = 1000  # cells of another column that must be numbers for it to show the decimal mark
 _NEAR_A_TOTAL = 0.01  # the relative error that a rounded total or mean may have
 _TOTALS = (
+    "all",  # as pandas heads the margin of a pivot table
     "average",
     "avg",
     "mean",

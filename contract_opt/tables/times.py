@@ -14,11 +14,23 @@ from contract_opt.arrays import Flags
 
 _YEAR_FIRST = re.compile(r"([0-9]{4})[-/]([0-9]{1,2})[-/]([0-9]{1,2})(?:[T ]\s*(.+))?", re.IGNORECASE)
 _YEAR_LAST = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}),?( .+)?")
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBER = {name: i for i, month in enumerate(_MONTHS.split(), 1) for name in (month, month[:3])}
+_WEEKDAY, _DAY, _MONTH = r"(?:[A-Za-z]{3,9},? +)?", r"(?P<day>[0-9]{1,2})", r"(?P<month>[A-Za-z]{3,9})\.?"
+_YEAR, _THEN_A_CLOCK = r"(?P<year>[0-9]{4})", r"(?:(?:,? +|:)(?P<clock>.+))?"
+_WITH_A_MONTHS_NAME = (
+    re.compile(rf"{_WEEKDAY}{_DAY}[-/ ]{_MONTH}[-/ ]{_YEAR}{_THEN_A_CLOCK}"),  # Mon, 03 Mar 2025 10:00 GMT
+    re.compile(rf"{_WEEKDAY}{_MONTH} +{_DAY},? {_YEAR}{_THEN_A_CLOCK}"),  # March 3, 2025 10:00
+    re.compile(rf"{_WEEKDAY}{_MONTH} +{_DAY} (?P<clock>.+) {_YEAR}"),  # Mon Mar 03 10:00:03 PST 2025
+)
+# MTurk writes Pacific time by name. Most other names, such as CST, stand for several zones.
+_ZONES = {None: "", "Z": "Z", "UTC": "Z", "GMT": "Z", "PST": "-08:00", "PDT": "-07:00"}
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[T_ ]?(\d\d)(\d\d)(\d\d)(\.\d+)?(Z|[-+][\d:]+)?")
 _LOGGED = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?([Zz]?)")
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _CLOCK = re.compile(
     r"(?P<hour>[0-9]{1,2})(?P<rest>:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)\s*(?P<half>[AP]M)?\s*"
-    r"(?P<utc>Z|UTC|GMT)?\s*(?P<offset>[+-][0-9]{2}(?::?[0-9]{2})?)?"
+    r"(?P<name>Z|UTC|GMT|PST|PDT)?\s*(?P<offset>[+-][0-9]{2}(?::?[0-9]{2})?)?"
 )
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
@@ -88,7 +100,7 @@ def _written_alike(texts: list[str], joined: str) -> Times | None:
 
 
 def stated_times(labels: pd.Index) -> Times:
-    """The labels of a column that is said to hold times. They may also be Unix times, or end with the year.
+    """The labels of a column that is said to hold times. They may also be Unix times, or in other orders.
 
     A date such as 3/4/2025 is a time only if the column shows whether the day or the month comes first.
     """
@@ -96,9 +108,10 @@ def stated_times(labels: pd.Index) -> Times:
     if times.known.all():
         return times
     numbers = np.asarray(pd.to_numeric(labels, errors="coerce"), dtype=float)
-    if not np.isnan(numbers).all():
+    if not np.isnan(numbers).all() and not _COMPACT.fullmatch(str(labels[0])):
         return _unix_times(numbers)
-    return _as_times([instant(text) for text in _year_first(labels.tolist())])
+    texts = _year_first([str(label) for label in labels.tolist()])
+    return _as_times([instant(text) or instant(_in_figures(text)) for text in texts])
 
 
 def clock_times(labels: pd.Index) -> Times:
@@ -114,7 +127,7 @@ def _iso_clock(text: str) -> str:
     hour = int(found["hour"])
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"] == "PM")
-    zone = found["offset"] or ("Z" if found["utc"] else "")
+    zone = found["offset"] or _ZONES[found["name"]]
     return f"{hour:02d}{found['rest']}{zone}"
 
 
@@ -140,6 +153,17 @@ def _unix_times(numbers: NDArray[Any]) -> Times:
         fits = (numbers >= _UNIX_SECONDS[0] * per_second) & (numbers < _UNIX_SECONDS[1] * per_second)
         ticks[fits] = np.rint(numbers[fits] * (1e6 / per_second))
     return Times(ticks.view("datetime64[us]"), np.ones(len(numbers), dtype=bool))
+
+
+def _in_figures(text: str) -> str:
+    """A time with a month's name, or one such as 20250331T100003, in the form that `instant` reads."""
+    if found := _COMPACT.fullmatch(text):
+        return "{}-{}-{} {}:{}:{}{}{}".format(*found.groups(""))
+    for pattern in _WITH_A_MONTHS_NAME:
+        found = pattern.fullmatch(text)
+        if found and (month := _MONTH_NUMBER.get(found["month"].lower())):
+            return f"{found['year']}-{month}-{found['day']} {found['clock'] or '0:00'}"
+    return text
 
 
 def _year_first(texts: list[str]) -> list[str]:

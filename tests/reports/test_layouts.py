@@ -52,6 +52,7 @@ def test_an_empty_corner_in_a_workbook_and_a_frame(tmp_path):
         ("t,box,pm25_a,pm25_b\n1,a,70,72\n2,b,71,73\n", {"round": "t"}, "'box' seems to say who"),
         ("t,pm1_0,pm2_5,pm10_0\n1,10,12,13\n2,11,13,14\n", {"round": "t"}, "say what was measured"),
         ("north,south\n1,2\n", {"design": monitors(), "every": "1h"}, "needs rounds that are times"),
+        ("t,field1,field2\n1,1013,12\n2,1012,13\n", {"round": "t"}, "far from the others"),
         ("t,x,y\n1,1013,12\n2,1012,13\n", {"round": "t"}, "far from the others"),
         ("task,rater_id,stars\n1,7,3\n2,8,4\n", {}, "Did you mean 'rater_id'"),
         ("task,stars\n1,3\n2,4\n", {}, "fewer than two"),

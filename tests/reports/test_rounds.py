@@ -81,7 +81,7 @@ def test_a_value_at_which_a_monitor_sticks_is_named():
     fit = co.fit_noise(
         data.assign(value=data["value"].mask(data.eval("sensor == 'east' and round < 70"), -1)), "s / a"
     )
-    assert "come near them: -1." in said(fit) and "may be codes" not in said(co.fit_noise(data, "s / a"))
+    assert "may also be real: -1." in said(fit) and "may be codes" not in said(co.fit_noise(data, "s / a"))
 
 
 def test_a_column_that_is_mostly_a_word_for_no_report_is_still_a_sensor(settle):

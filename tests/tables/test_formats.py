@@ -63,6 +63,11 @@ def test_parquet_keeps_long_ids_beside_a_gap(tmp_path):
         read(file.getvalue()[:-20], tmp_path)
 
 
+@pytest.mark.parametrize("orient", ["columns", "index"])
+def test_json_with_numbered_rows_as_pandas_writes_it(orient, tmp_path):
+    assert read(FRAME.to_json(orient=orient), tmp_path) == ([LONG_ID, LONG_ID + 1], [0.5, 2])
+
+
 def test_parquet_without_pyarrow(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(co.InputError, match="pip install pyarrow"):
@@ -81,7 +86,7 @@ def test_parquet_without_pyarrow(tmp_path, monkeypatch):
         ('\n{"sensor": 1}\n{"sensor": ', "line 3: this is not valid JSON"),
         ('{"sensor": 1, "value": 2, "value": 3}', "'value' twice"),
         ("[[1, 2], [3, 4]]", "JSON, but not a table"),
-        (FRAME.to_json(), "JSON, but not a table"),
+        ('{"north": {"monday": 1}, "south": {"monday": 2}}', "JSON, but not a table"),
         ('```json\n{"sensor": 1}\n```', "line 1: this is not valid JSON"),
         ("[]", "no records"),
         ("[" * 100_000, "nested too deeply"),
