@@ -1,10 +1,9 @@
 """A primal-dual interior-point method for programs over lotteries. It solves a batch of them at once.
 
 Each sensor draws one of its options by lot. The objective and the constraints are convex in the options' mean
-*attributes*, so this is nearly a linear program, and the method is the usual one for those (Wright,
-Primal-Dual Interior-Point Methods, 1997, chapter 6). Newton's equations shrink in two steps: the chances are
-eliminated sensor by sensor, and so is each sensor's own constraint. What is left does not grow with the
-crowd. See "The search" in docs/theory/estimators.md.
+*attributes*, so this is nearly a linear program, and the method is the usual path-following one for those.
+Every constraint may be broken at a high penalty, so that a program with no solution shows how far off it is.
+See "The search" in docs/theory/estimators.md.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -15,13 +14,13 @@ import numpy as np
 from contract_opt.arrays import Flags, Floats
 from contract_opt.engine import watch
 from contract_opt.engine.tolerances import CONVERGED
-
-PAY, PRECISION, COUNTED, PEERS = range(4)  # an option's attributes; the last only if pay depends on it
+from contract_opt.solvers.dual.regression.equations import Linearised, newton_step
 
 _MOST_STEPS = 60  # two or three times what is usual
 _INSIDE = 0.99  # of the way to a bound
 _LEAST_KEPT = 0.03  # of a chance or a regret, in one step
 _LEAST_CENTRING = 0.07  # the share of the duality gap that a step aims to leave, after a full step
+_FIRST_CENTRING, _MOST_CENTRING = 0.3, 0.5  # the same at the start, and after a short step
 _PENALTY = 1e6  # on a broken constraint, in natural units; a multiplier near it shows that none can be met
 _SHARE_OF_THE_ROOM = 0.1  # a bound need be no more exact than this share of its distance from the cutoff
 
@@ -33,25 +32,6 @@ def some_of(stack: Stack, which: Any) -> Stack:
     columns = {field.name: getattr(stack, field.name) for field in fields(stack)}  # type: ignore[arg-type]
     taken = {name: column[which] for name, column in columns.items() if isinstance(column, np.ndarray)}
     return replace(stack, **taken)  # type: ignore[type-var]
-
-
-@dataclass(frozen=True)
-class Linearised:
-    """A program near some mean attributes. Row 0 is the objective.
-
-    The constraints are the other rows and then, if there is a PEERS attribute, one for each sensor:
-    mean[PEERS]_i + own_i·mean[PRECISION]_i ≤ receiving_i·Σ_j giving_j·mean[PRECISION]_j.
-    """
-
-    rows: Floats  # [program, sensor, attribute, row]
-    excess: Floats  # [program, constraint]: by how much each is broken
-    sizes: Floats  # of what each constraint allows
-    price: Floats  # [program, sensor, attribute]: the slope of the Lagrangian
-    curvature: Floats  # [program, sensor, rank]: a factor of its Hessian in the precisions
-    stiffness: Floats  # [program, sensor]: a diagonal that adds to that Hessian
-    own: Floats
-    receiving: Floats  # [program, sensor, rank]
-    giving: Floats
 
 
 class Program(Protocol):
@@ -111,6 +91,12 @@ class Stopping:
     near_the_cutoff: float  # the same, where the bound may just reach the cutoff
     cutoff: float = np.inf  # a program is also left once its bound reaches this
 
+    def leaves_open(self, solved: Solved, gap: Floats) -> Flags:
+        """Which programs need another step. Where a constraint cannot be met, its penalty sets the scale."""
+        size = np.fmax(np.abs(solved.objective), np.where(solved.miss > 0, solved.bound, 0.0))
+        room = _SHARE_OF_THE_ROOM * (self.cutoff - solved.bound)
+        return (room > 0) & (gap > np.clip(room, self.near_the_cutoff * size, self.accuracy * size))
+
 
 def solve(program: Program, guess: Floats, spread: float, stopping: Stopping) -> Solved:
     """Minimises each program's objective.
@@ -134,31 +120,32 @@ def solve(program: Program, guess: Floats, spread: float, stopping: Stopping) ->
         mean.copy(),
         np.zeros(count),
     )
-    places, centring = np.arange(count), np.full(count, 0.3)
+    places, centring = np.arange(count), np.full(count, _FIRST_CENTRING)
     for _ in range(_MOST_STEPS):
         mean = _means(program, point.chance)
         near = program.linearised(mean, point.multipliers)
-        value = (near.price[..., None, :] @ program.attributes)[..., 0, :]
-        value -= np.min(value, axis=-1, where=program.allowed, initial=np.inf, keepdims=True)
+        value = _regrets(program, near)
         gap = _record(solved, places, point, near, mean, value)
-        bound = solved.bound[places]
-        size = np.fmax(np.abs(solved.objective[places]), np.where(solved.miss[places] > 0, bound, 0.0))
-        room = _SHARE_OF_THE_ROOM * (stopping.cutoff - bound)
-        goes_on = (gap > np.clip(room, stopping.near_the_cutoff * size, stopping.accuracy * size)) & (
-            room > 0
-        )
+        goes_on = stopping.leaves_open(some_of(solved, places), gap)
         if not goes_on.any() or watch.out_of_time():
             break
         if not goes_on.all():
             program, point, near = program.taken(goes_on), some_of(point, goes_on), some_of(near, goes_on)
             places, centring, value = places[goes_on], centring[goes_on], value[goes_on]
         point, length = _stepped(program, point, near, value, centring)
-        centring = np.clip((1 - length) ** 2, _LEAST_CENTRING, 0.5)
+        centring = np.clip((1 - length) ** 2, _LEAST_CENTRING, _MOST_CENTRING)
     return solved
 
 
 def _means(program: Program, chance: Floats) -> Floats:
     return (program.attributes @ chance[..., None])[..., 0]
+
+
+def _regrets(program: Program, near: Linearised) -> Floats:
+    """By how much each option is worse than its sensor's best, at the present prices."""
+    value = (near.price[..., None, :] @ program.attributes)[..., 0, :]
+    value -= np.min(value, axis=-1, where=program.allowed, initial=np.inf, keepdims=True)
+    return value
 
 
 def _start(program: Program, guess: Floats, spread: float) -> _Point:
@@ -169,12 +156,9 @@ def _start(program: Program, guess: Floats, spread: float) -> _Point:
     share = spread * size[:, None] / allowed.shape[1]  # of the gap, for each sensor
     multipliers = np.fmax(np.minimum(guess, _PENALTY / 10 * natural), share / size[:, None] * natural)
     multipliers[:, 0] = np.where(np.isnan(guess[:, 0]), natural[:, 0], multipliers[:, 0])
-    value = (program.linearised(mean, multipliers).price[..., None, :] @ program.attributes)[..., 0, :]
-    value -= np.min(value, axis=-1, where=allowed, initial=np.inf, keepdims=True)
-    typical = np.sum(value, axis=-1, where=allowed) / allowed.sum(axis=-1)
-    regret = np.where(
-        allowed, value + np.maximum(share, spread * typical.mean(axis=-1, keepdims=True))[..., None], 1.0
-    )
+    value = _regrets(program, program.linearised(mean, multipliers))
+    typical = (np.sum(value, axis=-1, where=allowed) / allowed.sum(axis=-1)).mean(axis=-1, keepdims=True)
+    regret = np.where(allowed, value + np.maximum(share, spread * typical)[..., None], 1.0)
     product = 1 / (allowed / regret).sum(axis=-1, keepdims=True)
     centre, spare = product.mean(axis=1), _PENALTY * natural - multipliers
     return _Point(
@@ -222,18 +206,9 @@ def _stepped(
     drift = (centred @ (pull - mobility * held)[..., None])[..., 0]
     covariance = (centred * mobility[..., None, :]) @ centred.mT
 
-    of_precision = covariance[..., PRECISION]
-    resistance = near.stiffness / (1 + near.stiffness * of_precision[..., PRECISION])
-    free_drift = drift[..., PRECISION]
-    drift = drift - (resistance * free_drift)[..., None] * of_precision
-    covariance = (
-        covariance - resistance[..., None, None] * of_precision[..., None] * of_precision[..., None, :]
-    )
-
     softness = point.slack / point.multipliers + point.breach / point.spare
     wanted = near.excess + aim / point.multipliers - aim / point.spare
-    multipliers, price = _newton(near, covariance, drift, softness, wanted)
-    price[..., PRECISION] += resistance * (free_drift - (of_precision * price).sum(axis=-1))
+    multipliers, price = newton_step(near, covariance, drift, softness, wanted)
 
     regret = held + (price[..., None, :] @ centred)[..., 0, :]
     step = _Point(
@@ -266,71 +241,3 @@ def _stepped(
 def _longest(now: Floats, change: Floats) -> Floats:
     """The share of a step, for each program, that keeps these positive."""
     return _INSIDE / -np.fmin.reduce(change / now, axis=1, initial=-_INSIDE, keepdims=True)
-
-
-def _newton(
-    near: Linearised, covariance: Floats, drift: Floats, softness: Floats, wanted: Floats
-) -> tuple[Floats, Floats]:
-    """The change in the multipliers, and in the prices, at which the linearised constraints hold.
-
-    The unknowns are the multipliers of the shared rows, the prices that act along the columns of the
-    curvature and of `giving`, and the change in what is given.
-    """
-    rows, count = near.rows[..., 1:], len(drift)
-    shared, coupled = rows.shape[-1], near.giving.shape[-1]
-    factor = np.concatenate([near.curvature, near.giving], axis=-1)
-    size = shared + factor.shape[-1]
-    of_rows, of_factor = slice(0, shared), slice(shared, size)
-
-    responses = covariance @ rows
-    flat_rows = rows.reshape(count, -1, shared).mT
-    matrix, side = np.zeros((count, size + coupled, size + coupled)), np.zeros((count, size + coupled))
-    matrix[:, of_rows, of_rows] = flat_rows @ responses.reshape(count, -1, shared)
-    matrix[:, of_factor, of_rows] = factor.mT @ responses[:, :, PRECISION]
-    matrix[:, of_rows, of_factor] = matrix[:, of_factor, of_rows].mT
-    matrix[:, of_factor, of_factor] = factor.mT @ (covariance[:, :, PRECISION, PRECISION, None] * factor)
-    diagonal = np.einsum("bii->bi", matrix)
-    diagonal[:, of_rows] += softness[:, of_rows]
-    diagonal[:, shared : size - coupled] += 1.0
-    side[:, of_rows] = (flat_rows @ drift.reshape(count, -1, 1))[..., 0] + wanted[:, of_rows]
-    side[:, of_factor] = (factor.mT @ drift[:, :, PRECISION, None])[..., 0]
-
-    price, own_change = np.zeros(drift.shape), np.zeros((count, 0))
-    if drift.shape[-1] > PEERS:
-        own_row = np.zeros(drift.shape)
-        own_row[..., PRECISION], own_row[..., PEERS] = near.own, 1.0
-        response = (covariance @ own_row[..., None])[..., 0]
-        pivot = (response * own_row).sum(axis=-1) + softness[:, shared:]
-        own_side = (own_row * drift).sum(axis=-1) + wanted[:, shared:]
-        links = [
-            (response[..., None, :] @ rows)[..., 0, :],
-            response[..., PRECISION, None] * factor,
-            near.receiving,
-        ]
-        link = np.concatenate(links, axis=-1)
-        matrix[:, size - coupled : size, size:] = matrix[:, size:, size - coupled : size] = np.eye(coupled)
-        matrix -= link.mT @ (link / pivot[..., None])
-        side -= (link.mT @ (own_side / pivot)[..., None])[..., 0]
-    unknowns = _solved(matrix, side)
-    if drift.shape[-1] > PEERS:
-        own_change = (own_side - (link @ unknowns[..., None])[..., 0]) / pivot
-        price = own_change[..., None] * own_row
-    price += (rows @ unknowns[:, None, of_rows, None])[..., 0]
-    price[..., PRECISION] += (factor @ unknowns[:, of_factor, None])[..., 0]
-    return np.concatenate([unknowns[:, of_rows], own_change], axis=1), price
-
-
-def _solved(matrix: Floats, side: Floats) -> Floats:
-    """Symmetric systems, scaled so that the unit of money does not matter. NaN for one that is not finite."""
-    scale = np.ones(side.shape)
-    for _ in range(2):
-        largest = np.abs(matrix * scale[:, None]).max(axis=-1) * scale
-        scale /= np.sqrt(largest)
-    scaled = matrix * scale[:, None] * scale[..., None]
-    is_sound = np.isfinite(scaled).all(axis=(1, 2), keepdims=True)
-    scaled = np.where(is_sound, scaled, np.eye(side.shape[1]))
-    try:
-        found = np.linalg.solve(scaled, (side * scale)[..., None])
-    except np.linalg.LinAlgError:
-        found = np.linalg.pinv(scaled) @ (side * scale)[..., None]
-    return np.where(is_sound, found, np.nan)[..., 0] * scale

@@ -1,4 +1,4 @@
-"""Good panels for least squares, by exchanging sites (Fedorov, Theory of Optimal Experiments, 1972).
+"""Good panels for least squares, by exchanging sites, as in optimal experimental design.
 
 The relaxation lets weights differ, so its panel is a poor guide where they may not. From each start, sites
 are added, dropped and swapped for as long as a quick estimate of the cost falls. Exact efforts come later.

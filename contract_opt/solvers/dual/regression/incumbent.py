@@ -25,7 +25,7 @@ from contract_opt.solvers.dual.regression.workload import Workload
 _ROUGH_WIDTH = 3e-3  # of the windows in which a pattern is compared with others
 _TRIES_FOR_EACH = 3  # design that is wanted from a batch of patterns
 _ALIKE = 0.7  # in the log of noise: starts this near each other are taken to lead to the same design
-_MOST_SWITCHES = 4  # rounds of them; each settles nearly all the sensors that are still in doubt
+_MOST_SWITCHES = 3  # rounds of them; each settles nearly all the sensors that are still in doubt
 
 
 class Incumbent:

@@ -17,7 +17,7 @@ from contract_opt.curves.measure import NOISE
 from contract_opt.engine.proof import Cut
 from contract_opt.engine.tolerances import EXACT_GAP
 from contract_opt.problem.game import Game
-from contract_opt.solvers.dual.regression.barrier import PRECISION
+from contract_opt.solvers.dual.regression.equations import PRECISION
 from contract_opt.solvers.dual.regression.lotteries import Lottery
 from contract_opt.solvers.dual.regression.options import Options
 

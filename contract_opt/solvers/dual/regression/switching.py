@@ -11,7 +11,7 @@ from contract_opt.bounds.regression.tangents import peers_power
 from contract_opt.curves.measure import NOISE
 from contract_opt.engine.tolerances import VALID
 from contract_opt.estimators.regression.least_squares import Regression
-from contract_opt.solvers.dual.regression.barrier import COUNTED, PRECISION
+from contract_opt.solvers.dual.regression.equations import COUNTED, PRECISION
 from contract_opt.solvers.dual.regression.options import Options, efforts_on_every_piece
 from contract_opt.solvers.dual.regression.table import Table
 from contract_opt.solvers.dual.regression.windows import Start

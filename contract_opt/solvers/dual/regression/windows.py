@@ -14,16 +14,18 @@ from contract_opt.arrays import TINY, Floats, Indices
 from contract_opt.bounds.regression.peers import PeerRange
 from contract_opt.bounds.regression.regions import Sites
 from contract_opt.engine import watch
-from contract_opt.engine.tolerances import CONVERGED, VALID
+from contract_opt.engine.tolerances import CONVERGED, GRID_ERROR, VALID
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.regression.barrier import Stopping
 from contract_opt.solvers.dual.regression.designs import Candidate, stretched_to_the_goal
 from contract_opt.solvers.dual.regression.lotteries import Lottery, solve_lotteries
 from contract_opt.solvers.dual.regression.options import Options
-from contract_opt.solvers.dual.regression.workload import Grid
+from contract_opt.solvers.dual.regression.workload import MANY, Grid
 
 _WIDEST = 0.3  # on either side, as a length along the curve; about a table's spacing
 _MOST_ROUNDS = 40  # about four times what it takes to shrink the windows if they never have to travel
+_ROUNDS_FOR_MANY = 14  # each is then dear, and later ones only creep along a valley for a few millionths
+_LEAST_SHRINKAGE = 3  # a crowd's windows have only two peer variances, which hardly matter
 _AT_THE_EDGE = 0.9  # of a window's width
 _LEAST_EFFORT = 1e-9  # of a window, so that a worker's effort stays positive
 _ACCURACY = 0.003  # of each program, in squares of the width, which is how a window's own error goes
@@ -62,14 +64,14 @@ def best_for_pattern(
     The windows shrink past the `last_width` only while their mean is not a design.
     """
     at, width, before = start, start.width, (np.inf, np.inf)
-    for rounds_left in reversed(range(_MOST_ROUNDS)):
+    for rounds_left in reversed(range(_MOST_ROUNDS if game.pool.n <= MANY else _ROUNDS_FOR_MANY)):
         reach = _reach(game, at.effort, width)
         if (moved := _moved(game, pattern, at, reach, width, grid)) is None:
             break
         objective, miss = moved.lottery.objective, moved.lottery.miss
         presses_on = (np.abs(moved.effort - at.effort) > _AT_THE_EDGE * reach).any() or miss > 0
         gain = before[0] - miss if before[0] or miss else 1 - objective / before[1]
-        gains_much = gain > max(width**2 / np.count_nonzero(pattern.high), VALID)
+        gains_much = gain > max(width**2 / np.count_nonzero(pattern.high), GRID_ERROR)
         at, before, must_end = moved, (miss, objective), watch.out_of_time() or not rounds_left
         if presses_on and gains_much and not must_end:
             width = min(2 * width, _WIDEST)
@@ -81,8 +83,14 @@ def best_for_pattern(
             found = stretched_to_the_goal(game, effort, pattern, at.lottery.per_error(game))
             if found or must_end or width < VALID:
                 return found, at
-        width /= grid.efforts - 2  # the next window reaches a little over half way to the neighbours
+        width /= _shrinkage(game, grid)
     return None, at
+
+
+def _shrinkage(game: Game, grid: Grid) -> int:
+    """The next window reaches a little over half way to the neighbours, on the coarser of its two axes."""
+    points = grid.efforts if game.contract.pays_cost else min(grid.efforts, grid.variances)
+    return max(points - 2, _LEAST_SHRINKAGE)
 
 
 def _reach(game: Game, effort: Floats, width: float) -> Floats:

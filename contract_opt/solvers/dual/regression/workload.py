@@ -11,7 +11,7 @@ from contract_opt.problem.game import Game
 
 CROWD = 2000  # sensors, beyond which one sensor's role hardly matters
 _FEW_FEATURES = 6  # with more, Newton's equations take longer than the tables do
-_MANY = 100  # sensors, beyond which a kink in one sensor's pay no longer matters to the total
+MANY = 100  # sensors, beyond which a kink in one sensor's pay no longer matters to the total
 
 # The tree's work is nodes × sensors. Each of these takes about a second, with the check of the proof.
 _WORK_AT_COST, _WORK_WITH_RENT, _WORK_WITH_SEARCHED_PAY = 18_000, 1200, 300
@@ -33,7 +33,7 @@ class Grid:
 # Up to so many sensors: the table and the window. The errors of a coarse one average out over many.
 _GRIDS_WITH_RENT = (
     (EXACT_UP_TO, Grid(18, 11), Grid(7, 7)),
-    (_MANY, Grid(14, 9), Grid(7, 7)),
+    (MANY, Grid(14, 9), Grid(7, 7)),
     (CROWD, Grid(11, 7), Grid(7, 5)),
     (np.inf, Grid(10, 2), Grid(5, 2)),
 )
@@ -56,7 +56,7 @@ class Workload:
         """By the numbers of sensors and of features, and by what it takes to work out the pay."""
         n, width = features_of(game).basis.shape
         size = int(n * max(width / _FEW_FEATURES, 1) ** 3)  # sensors with few features that take as long
-        last_width = 3e-6 if n <= _MANY else 1e-3
+        last_width = 3e-6 if n <= MANY else 1e-3
         exchanges = min(_EXCHANGES, n * 4) if size <= CROWD else _EXCHANGES // 6
         roundings = int(np.clip(_WORK_WITH_RENT // size, 2, _MOST_ROUNDINGS))
         if game.contract.pays_cost:
@@ -65,7 +65,7 @@ class Workload:
                 return cls(Grid(24), Grid(9), last_width, _NODES_TO_THE_END, at_once, 0, roundings)
             nodes = min(_WORK_AT_COST // size, _MOST_NODES) * (size <= CROWD)
             return cls(
-                Grid(8 if n <= 3 * _MANY else 14), Grid(7), last_width, nodes, at_once, exchanges, roundings
+                Grid(8 if n <= 3 * MANY else 14), Grid(7), last_width, nodes, at_once, exchanges, roundings
             )
         nodes = (_WORK_WITH_SEARCHED_PAY if _pay_is_searched(game) else _WORK_WITH_RENT) // size
         nodes, at_once = (
