@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import EqualityExpression, InequalityExpression, identify_variables
+from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from contract_opt.errors import InputError, listed
 from contract_opt.programs.edits import Narrowed, Original
@@ -25,6 +26,7 @@ _ELSEWHERE = 0.1  # of each variable's unit: how far from the start two formulas
 def working_copy(model: Any) -> Program:
     """Raises InputError if the model has lost a variable, or has no one objective."""
     objective = _only_objective(model)
+    _require_parameter_values(model, objective)
     copy = model.clone()
     program, objective = copy.contract_program, copy.find_component(objective)
     program.edits.variables = variables_of(copy)
@@ -80,6 +82,16 @@ def _only_objective(model: Any) -> Any:
             f"The model has {len(objectives)} active objectives: {names}. Deactivate all but one."
         )
     return objectives[0]
+
+
+def _require_parameter_values(model: Any, objective: Any) -> None:
+    """Refuses a mutable parameter that is in use but was never set."""
+    if not any(parameter.mutable for parameter in model.component_objects(pyo.Param)):
+        return  # which spares a walk through every row
+    for member in (objective, *model.component_data_objects(pyo.Constraint, active=True)):
+        for parameter in identify_mutable_parameters(member.expr):
+            if parameter(exception=False) is None:
+                raise InputError(f"The parameter {parameter.name} has no value. Give it one.")
 
 
 def _restore_components(program: Program, original: Original) -> None:

@@ -8,6 +8,7 @@ import pytest
 from instances import three
 
 import contract_opt as co
+from contract_opt.solvers.nlp import choices, panels
 
 N, MSE = 12, 0.4
 FEE, WAGE, SPREAD = np.random.default_rng(3).lognormal(0, 0.5, (3, N))
@@ -87,6 +88,33 @@ def test_a_bound_on_a_sensors_terms_has_it_hired(insist):
     assert not co.solve(problem).recruited[2]
     insist(model := co.pyomo_model(problem))
     assert co.solve(model).recruited[2]
+
+
+def test_a_group_that_must_share_one_slope_may_be_left_out(monkeypatch):
+    """The best panel without the group meets the rows, and a short search must not end above it."""
+    monkeypatch.setattr(panels, "_MOST_NODES", 4)
+    monkeypatch.setattr(choices, "_SENSORS_IN_ALL_RUNS", 0)
+    fee, wage, spread = np.random.default_rng(3).lognormal(0, 0.5, (3, 30))
+
+    def problem(first):
+        table = {"fee": fee[first:], "wage": wage[first:], "s": spread[first:]}
+        sensors = co.Sensors("2 * fee + wage * a", "0.5 + 7 * s / (1 + a)", table)
+        return co.Problem(sensors, mse=0.15, recruit=True)
+
+    model = co.pyomo_model(problem(0))
+    model.same = pyo.Constraint(range(1, 10), rule=lambda m, i: m.gamma[i] == m.gamma[0])
+    assert co.solve(model).budget <= co.solve(problem(10)).budget * (1 + 1e-6)
+
+
+def test_a_parameter_with_no_value_is_named():
+    model = co.pyomo_model(crowd())
+    model.limit = pyo.Param(mutable=True)
+    model.spare = pyo.Param(mutable=True)  # which no row uses
+    model.cap = pyo.Constraint(expr=model.budget <= model.limit)
+    with pytest.raises(co.InputError, match=r"^The parameter limit has no value"):
+        co.solve(model)
+    model.limit = 1000
+    assert co.solve(model).budget == pytest.approx(cheapest(lambda panel: True)[0])
 
 
 def test_a_panel_that_cannot_be_had_is_named():

@@ -16,7 +16,7 @@ from contract_opt.solvers.nlp.floors import Floors
 from contract_opt.solvers.nlp.panels import PanelSearch
 from contract_opt.solvers.nlp.roles import OUT, Choice, Role, nearest
 from contract_opt.solvers.nlp.subproblems import Subproblems
-from contract_opt.solvers.posing.elastic import Conflict
+from contract_opt.solvers.posing.elastic import Conflict, sensors_in
 
 _FEW = 64  # choices, which are then all tried
 _SENSORS_IN_ALL_RUNS = 1000  # a run takes time in proportion to its sensors, so this limits the work
@@ -76,13 +76,31 @@ class Choices:
             )
             return self._least
 
-        if watch.out_of_time():
-            return
-        search = PanelSearch(self._subproblems, self._roles, try_panel)
-        search.objective = self._least
-        with watch.subproblem():
-            branch_and_bound(search)
-        self._relaxed_conflict, self._runs = search.conflict, 0
+        def search_among(roles: list[list[Role]]) -> Conflict | None:
+            if watch.out_of_time():
+                return None
+            search = PanelSearch(self._subproblems, roles, try_panel)
+            search.objective = self._least
+            with watch.subproblem():
+                branch_and_bound(search)
+            return search.conflict
+
+        if (without_the_tied := self._roles_without_the_tied()) is not None:
+            search_among(without_the_tied)
+        self._relaxed_conflict, self._runs = search_among(self._roles), 0
+
+    def _roles_without_the_tied(self) -> list[list[Role]] | None:
+        """The roles if all whom the user's rows tie to one another are out; None if that is no choice.
+
+        Rows such as equal terms for a group hold if none of it is hired. But their relaxation is far from
+        convex, and may have no path to that point, so it gets a search of its own.
+        """
+        program = self._subproblems.fresh()
+        groups = (sensors_in(program, [row.body]) for _, row in program.edits.rows)
+        tied = {sensor for group in groups if 1 < len(group) < len(self._roles) for sensor in group}
+        if not 0 < len(tied) < len(self._roles) or any(OUT not in self._roles[row] for row in tied):
+            return None
+        return [[OUT] if row in tied else options for row, options in enumerate(self._roles)]
 
     def _find_any(self, everyone_works: Choice) -> None:
         """A descent on the misses, which changes the roles of the sensors in the rows that are missed."""

@@ -65,7 +65,7 @@ class Elastic:
             if miss > MET or abs(multipliers.get(row, 0.0)) * unit > _IN_THE_WAY:
                 found[label] = float(miss * unit * (miss > MET))
                 bodies.append(body)
-        return Conflict(float(misses.sum()), found, _sensors_in(program, bodies))
+        return Conflict(float(misses.sum()), found, sensors_in(program, bodies))
 
     def _loosen(self, number: int, row: Any) -> None:
         """The misses start where the row holds."""
@@ -104,11 +104,11 @@ def settled_conflict(program: Program) -> Conflict | None:
     if not missed:
         return None
     size = sum(miss_of(row) / unit for _, row, unit in missed)
-    sensors = _sensors_in(program, [row.body for _, row, _ in missed])
+    sensors = sensors_in(program, [row.body for _, row, _ in missed])
     return Conflict(size, {label: miss_of(row) for label, row, _ in missed}, sensors)
 
 
-def _sensors_in(program: Program, expressions: list[Any]) -> frozenset[int]:
+def sensors_in(program: Program, expressions: list[Any]) -> frozenset[int]:
     """Those that have a variable in any of them."""
     rows = {i: row for row, i in enumerate(program.keys)}
     variables = (variable for expression in expressions for variable in identify_variables(expression))
