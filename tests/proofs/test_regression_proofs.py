@@ -204,3 +204,12 @@ def test_a_crowd_with_a_rent_is_near_its_bound():
 def test_no_time_still_gives_a_design_or_says_why():
     design = co.solve(regression(n=30, mse=0.03, recruit=True), time_limit=1e-9)
     assert design.certificate.ok and design.certificate.bound <= co.solve(design.problem).budget
+
+
+@pytest.mark.parametrize("weights", ["equal", "optimal"])
+def test_a_site_whose_features_are_all_zero_idles_under_a_cap(weights):
+    sensors, features = co.Sensors("1 + a", "1 / (1 + a)", n=5), np.arange(-2.0, 3.0)
+    design = co.solve(
+        co.Problem(sensors, mse=0.1, max_payment=50, weights=weights, regression={"features": features})
+    )
+    assert design.effort[2] == 0 and design.certificate.gap < 0.01

@@ -65,7 +65,9 @@ class Program(ABC):
             works = ~np.isnan(options.peers[sensors])
             variance = np.where(works, options.peers[sensors], peers.most_if_idle[listed][..., None])
             variance[..., 0] = peers.most_if_out[listed]
-            columns.append(np.where((allowed & works).any(axis=-1, keepdims=True), variance**-power, 0.0))
+            # A site whose features are all zero is judged against a fit that has no variance.
+            needs_peers = (allowed & works & (variance > TINY)).any(axis=-1, keepdims=True)
+            columns.append(np.where(needs_peers, np.maximum(variance, TINY) ** -power, 0.0))
         attributes = np.where(allowed[:, :, None], np.stack(columns, axis=2), 0.0)
         return cls(game, sensors, features_of(game).basis[sensors], regions.must[listed], attributes, allowed)
 
