@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import fieldwork
+import gaps
 import kinds
 import levels
 import options
@@ -42,6 +43,7 @@ SECTIONS = {
     "ipopt": speed.ipopt_route,
     "options": kinds.beside_plain,
     "solvers": kinds.beside_solvers,
+    "combinations": gaps.combinations,
     "scip": scip.beside_dual,
     "uncertain": uncertain.speed,
     "safeguards": safeguards.times,

@@ -17,6 +17,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def no_terminal(monkeypatch):
+    """Tables fit themselves to a terminal, so the width of the one that runs the tests must not show."""
+    monkeypatch.delenv("COLUMNS", raising=False)
+    monkeypatch.setattr(os, "get_terminal_size", lambda *_: os.terminal_size((0, 0)))
+
+
 @pytest.fixture
 def ax():
     import matplotlib.pyplot as plt  # once the backend is chosen

@@ -13,14 +13,14 @@ from contract_opt.sensors.columns import number
 
 
 @dataclass(frozen=True)
-class Limits:
+class SolveLimits:
     """For one solve. None is no limit."""
 
     time_limit: float | None = None
     gap: float | None = None
 
     @classmethod
-    def checked(cls, time_limit: float | None, gap: float | None) -> "Limits":
+    def checked(cls, time_limit: float | None, gap: float | None) -> "SolveLimits":
         """From a user's arguments."""
         if time_limit is not None and not (isinstance(time_limit, float) and time_limit == np.inf):
             time_limit = number(time_limit, "time_limit")
@@ -39,7 +39,7 @@ def wants_progress(progress: bool | None) -> bool:
 
 
 @contextmanager
-def watched(limits: Limits, progress: bool | None) -> Iterator[watch.Status]:
+def watched(limits: SolveLimits, progress: bool | None) -> Iterator[watch.Status]:
     """Runs searches under the limits. Only the outermost call may show progress; inner ones report to it."""
     shown = wants_progress(progress) and not watch.is_watched()
     with watch.limited(limits.time_limit, limits.gap) as status, showing(status) if shown else nullcontext():

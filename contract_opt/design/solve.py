@@ -14,7 +14,7 @@ from contract_opt.bounds.first_best.limits import overflows
 from contract_opt.design.checks import best_checks
 from contract_opt.design.proving import with_a_proof
 from contract_opt.design.result import Design, judged, replay_of, with_remarks
-from contract_opt.design.settings import Limits, watched
+from contract_opt.design.settings import SolveLimits, watched
 from contract_opt.design.sizes import best_size
 from contract_opt.engine import watch
 from contract_opt.engine.tolerances import EXACT_GAP
@@ -80,7 +80,7 @@ def solve(
     >>> print(f"effort {design.effort[0]:.2f}, budget {design.budget:.2f}")
     effort 3.00, budget 200.86
     """
-    with watched(Limits.checked(time_limit, gap), progress):
+    with watched(SolveLimits.checked(time_limit, gap), progress):
         return _solved(problem, solver, verbose)
 
 

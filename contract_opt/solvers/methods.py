@@ -3,13 +3,13 @@
 from contract_opt.errors import unknown
 from contract_opt.solvers.closed_form import ClosedForm
 from contract_opt.solvers.conic.method import Cvxpy
-from contract_opt.solvers.dual.method import Dual
+from contract_opt.solvers.dual.method import DualMethod
 from contract_opt.solvers.method import Method
 from contract_opt.solvers.nlp.method import Ipopt
 from contract_opt.solvers.scip.method import Scip
 
 METHODS: dict[str, Method] = {
-    method.name: method for method in (ClosedForm(), Ipopt(), Cvxpy(), Dual(), Scip())
+    method.name: method for method in (ClosedForm(), Ipopt(), Cvxpy(), DualMethod(), Scip())
 }
 
 

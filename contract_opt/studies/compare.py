@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from contract_opt.design.settings import Limits, watched
+from contract_opt.design.settings import SolveLimits, watched
 from contract_opt.design.solve import require_feasible
 from contract_opt.errors import unknown
 from contract_opt.problem.problem import Problem, game_of
@@ -40,12 +40,12 @@ def compare(
     progress : bool, optional
         As for `solve`.
     """
-    limits, rows = Limits.checked(time_limit, gap), []
+    limits, rows = SolveLimits.checked(time_limit, gap), []
     methods = as_list(solvers)
     for method in methods or [""]:
         if method not in tuple(METHODS):
             raise unknown("solver", method, METHODS)
-    with watched(Limits(), progress) as status:
+    with watched(SolveLimits(), progress) as status:
         with watched(limits, False):
             require_feasible(problem)
         for method in methods:

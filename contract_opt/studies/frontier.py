@@ -10,7 +10,7 @@ from contract_opt.arrays import Floats, quiet
 from contract_opt.bounds.first_best.limits import idle_error
 from contract_opt.bounds.robust.points import certain_game, noisiest_point
 from contract_opt.design.result import replay_of
-from contract_opt.design.settings import Limits, watched
+from contract_opt.design.settings import SolveLimits, watched
 from contract_opt.design.solve import solve
 from contract_opt.errors import InfeasibleError, InputError
 from contract_opt.problem.problem import Problem, game_of
@@ -66,7 +66,7 @@ def frontier(
     """
     game_of(problem)
     method_named(solver).load()
-    limits = Limits.checked(time_limit, gap)
+    limits = SolveLimits.checked(time_limit, gap)
     lists = {"mse": mse, "sensor_variance": sensor_variance, "budget": budget}
     given = [name for name, values in (lists | {"targets": targets}).items() if values is not None]
     if len(given) > 1:
@@ -75,7 +75,7 @@ def frontier(
     if given and targets is None:
         [goal] = given
         targets = lists[goal]
-    with watched(Limits(), progress) as status:
+    with watched(SolveLimits(), progress) as status:
         if targets is None:
             with watched(limits, False):
                 targets = _around(problem, whole_number(points, "points", 2, MAX_POINTS))

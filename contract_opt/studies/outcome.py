@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from contract_opt.design.result import Design
-from contract_opt.design.settings import Limits
+from contract_opt.design.settings import SolveLimits
 from contract_opt.design.solve import closed_form, solve
 from contract_opt.errors import ContractOptError, InfeasibleError, InputError
 from contract_opt.problem.game import Game
@@ -30,7 +30,7 @@ BLANK: dict[str, Any] = {
 WORST = ("worst_budget", "worst_mse")  # further columns, where parameters are uncertain
 
 
-def outcome(build: Callable[[], Problem], method: str, limits: Limits) -> dict[str, Any]:
+def outcome(build: Callable[[], Problem], method: str, limits: SolveLimits) -> dict[str, Any]:
     """The status is "certified", "infeasible", "refused" (bad input, or another method's job) or "failed"."""
     if method == "closed_form":
         return timed_row(build, lambda problem: figures(closed_form(problem)))

@@ -11,7 +11,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from contract_opt.design.settings import Limits, watched
+from contract_opt.design.settings import SolveLimits, watched
 from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.problem.problem import Problem
 from contract_opt.sensors.columns import as_list
@@ -31,7 +31,7 @@ class _Task:
 
     build: Callable[[], Problem]
     method: str
-    limits: Limits
+    limits: SolveLimits
     stem: str
     saved: Mapping[str, Row] | None  # the file's rows that may be this one; None if it need not be recognised
 
@@ -106,7 +106,7 @@ def sweep(
         The case, the grid's values, the solver and the result, in the order of the grid.
     """
     cases, methods = cases_of(problems, grid), _methods(as_list(solvers), as_list(baselines))
-    limits = Limits.checked(time_limit, gap)
+    limits = SolveLimits.checked(time_limit, gap)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor, not {quoted(executor)}.")
     results = ["n", *figure_columns(any(case.uncertain for case in cases))]
@@ -140,13 +140,13 @@ def sweep(
     return table.fillna({name: table[name.removeprefix("worst_")] for name in WORST if name in table})
 
 
-def _with_limits(method: str, limits: Limits) -> str:
+def _with_limits(method: str, limits: SolveLimits) -> str:
     """What tells a row's work from another's. A design that was cut short must not pass for a full one."""
-    return method if limits == Limits() else f"{method} {limits.time_limit} {limits.gap}"
+    return method if limits == SolveLimits() else f"{method} {limits.time_limit} {limits.gap}"
 
 
 def _divided(
-    runs: list[tuple[Case, str]], stems: list[str], journal: Journal | None, limits: Limits
+    runs: list[tuple[Case, str]], stems: list[str], journal: Journal | None, limits: SolveLimits
 ) -> tuple[dict[int, Row], dict[int, _Task]]:
     """By position: the rows that the file is known to hold, and the tasks that remain."""
     done, waiting = {}, {}

@@ -11,7 +11,7 @@ from instances import REFERENCE, s_shaped, three
 from oracles import assert_equilibrium
 
 import contract_opt as co
-from contract_opt.solvers.dual.method import Dual
+from contract_opt.solvers.dual.method import DualMethod
 
 running = pytest.importorskip("contract_opt.solvers.scip.running")
 
@@ -74,7 +74,7 @@ def test_scip_and_dual_bear_each_other_out(structure):
 
 def test_scip_needs_neither_dual_nor_ipopt(monkeypatch, capfd):
     """Five sensors work at √2 and five idle."""
-    monkeypatch.setattr(Dual, "attempts", None)
+    monkeypatch.setattr(DualMethod, "attempts", None)
     monkeypatch.setitem(sys.modules, "cyipopt", None)
     for design in (co.solve(s_shaped(), "scip"), co.solve(co.pyomo_model(s_shaped()), "scip")):
         assert design.budget == pytest.approx(5 * 2**0.5) and design.solver == "scip"

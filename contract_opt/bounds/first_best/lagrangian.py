@@ -16,7 +16,7 @@ from contract_opt.estimators.estimate import sum_of_others
 from contract_opt.problem.game import Game
 
 
-class Options(NamedTuple):
+class BestOptions(NamedTuple):
     """Each sensor's best option if it is hired."""
 
     effort: Floats
@@ -59,7 +59,7 @@ class Lagrangian:
         formulas = (curves for _, curves in self.curves.groups if curves.levels is None)
         return not all(curves.price_rises(self.measure) for curves in formulas)
 
-    def options(self, multiplier: float, region: Region) -> Options:
+    def options(self, multiplier: float, region: Region) -> BestOptions:
         """Each sensor's best within the region's limits on its effort."""
         search = partial(respond, measure=self.measure)
         responses = [
@@ -79,10 +79,10 @@ class Lagrangian:
         cost[absent] = np.inf
         if len(efforts) == 1:
             only_piece = np.zeros(self.curves.n, dtype=np.intp)
-            return Options(efforts[0], cost[0], imprecision[0], only_piece, value[0])
+            return BestOptions(efforts[0], cost[0], imprecision[0], only_piece, value[0])
         piece = np.where(absent, np.inf, np.fmin(value, LARGEST)).argmin(axis=0)
         best = piece, np.arange(self.curves.n)
-        return Options(efforts[best], cost[best], imprecision[best], piece, value[best])
+        return BestOptions(efforts[best], cost[best], imprecision[best], piece, value[best])
 
     def plan(self, multiplier: float, region: Region) -> Plan:
         """The design in the region with the least cost + multiplier·imprecision."""

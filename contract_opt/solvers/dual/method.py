@@ -39,7 +39,7 @@ SEARCHES: dict[str, Search] = {
 }
 
 
-class Dual(Method):
+class DualMethod(Method):
     name, summary = "dual", "a search in the one common multiplier"
     brings_proofs = True
 
