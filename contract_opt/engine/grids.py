@@ -154,6 +154,14 @@ class Windows:
         width = self.width * np.where(grows, 2.0, 2 / (self.points - 1))
         return replace(self, centre=centre, width=np.clip(width, _NARROWEST, _WIDEST))
 
+    def contenders(self, minima: Minima, margin: float) -> "Windows":
+        """Without the windows that, in every column, cannot come within a relative margin of the best."""
+        best = minima.value.min(axis=0)
+        could_win = (minima.bound <= best + margin * np.abs(best)) & (self.centre != self.centre[0])
+        kept = could_win.any(axis=1)
+        kept[0] = True
+        return replace(self, centre=self.centre[kept], width=self.width[kept])
+
     def narrowed_to(self, point: Floats, width: float) -> "Windows":
         """A warm start: each window that holds its column's point is centred on it."""
         holds = np.abs(np.log(point / self.centre)) < self.width

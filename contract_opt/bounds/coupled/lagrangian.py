@@ -31,6 +31,7 @@ _MOST_STARTS = 3  # from the coarse grid, as the multiplier moves to where other
 _NEARLY = 1.05  # times the cap: an effort that asks no more may have a neighbour that can be induced
 _ROUNDS_TO_FIND_ONE = 6  # such neighbour, after which the windows are too narrow to hide it
 _WORTH_SETTING_APART = 0.2  # of a crowd: if fewer are free of rent, picking out the rest costs what it saves
+_CONTENDS_WITHIN = 0.1  # of the best value: a further minimum could still win as the multiplier moves
 _HINT_WIDTH = 1e-4  # in logs, around efforts that are known to be nearly the best
 
 
@@ -155,6 +156,7 @@ class EffortGrid:
             multiplier, width = multiplier_for(table), windows.width.max(axis=0)
             values = table.values(multiplier)
             windows, minima = windows.refined(table.effort[:-1], values[:-1], table.asked[:-1])
+            windows = windows.contenders(minima, _CONTENDS_WITHIN)
             working, idling = minima.value.min(axis=0), values[-1]
             bound = np.minimum(minima.bound.min(axis=0), idling)
             least = LeastValues(multiplier, np.minimum(working, idling), bound, width)

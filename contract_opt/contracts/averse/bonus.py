@@ -119,7 +119,10 @@ class _Thresholds:
 
     def at(self, t: Floats) -> tuple[Floats, Floats, Floats]:
         """The least bonus that meets the first-order condition, the expected pay, and the chance."""
-        chance, neutral = chance_within(t), self.fine / steepness(t)
+        return self._from(chance_within(t), self.fine / steepness(t))
+
+    def _from(self, chance: Floats, neutral: Floats) -> tuple[Floats, Floats, Floats]:
+        """The same, from the chance and the bonus that a risk-neutral sensor would need."""
         bonus = np.fmin(neutral / (0.5 + np.sqrt(0.25 - self.risk * neutral * (0.5 - chance))), np.inf)
         premium = self.risk / 2 * bonus**2 * chance * (1 - chance)
         return (
@@ -154,7 +157,11 @@ class _Thresholds:
         for _ in range(_BITS // bits):
             width /= 2**bits
             t = np.exp(low + width * cuts)
-            (bonus, next_bonus), (pay, next_pay), (chance, _) = self.at(np.array([t, t * (1 + _DIFFERENCE)]))
+            chance, steep = chance_within(t), steepness(t)
+            bonus, pay, _ = self._from(chance, neutral := self.fine / steep)
+            # A slightly wider threshold, to first order, which spares the error function.
+            wider = chance + 2 * _DIFFERENCE * steep, neutral * (1 + _DIFFERENCE * (t * t - 1))
+            next_bonus, next_pay, _ = self._from(*wider)
             outgrows = (next_bonus > self.kind.strongest) & (next_bonus > bonus)
             is_least = ((next_pay > pay) | ((next_pay == pay) & (t >= 1))) & self.fits(bonus, pay, chance)
             if deterring:

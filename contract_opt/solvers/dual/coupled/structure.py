@@ -37,7 +37,7 @@ _HEADWAY, _CREEPING = 0.25, 0.03  # of the way to the top; a step above the firs
 _SIZES_ALIKE = 5e-4  # a relative range of sizes that is not worth splitting
 _EXPLAINED = 0.3  # of the gap: a smaller jump is not its cause
 _FAR_BELOW = 16  # a floor is taken to be at least this share of the top, when their range is halved in logs
-_FINE_GAP, _MOST_FINE_CUTS = 2e-3, 24  # around an optimum that beats its target the gap closes very slowly
+_FINE_GAP, _MOST_FINE_CUTS = 2e-3, 16  # around an optimum that beats its target the gap closes very slowly
 _SAME_START = 0.5  # in the log of effort: descents from starts this close end in the same place
 _SAME_ERROR = 1.1
 _WITH_FEW_RENTS = (0.98, 1.25)  # times the first-best multiplier: where it is looked for first
@@ -87,13 +87,23 @@ class CoupledSearch(Structure[Region, _Solution]):
         """The best design most likely just meets an error goal, and one found there prunes the rest."""
         target = self.game.goal.limit
         region = replace(self.relaxation.whole(), errors=(target, target))
-        relaxed = self.relax(region, None)
-        while relaxed.bound < np.inf and self._size_spread(region) >= _SIZES_ALIKE:  # a dive to the best size
-            halves = self.relaxation.split(region, middle_size(region))
-            solved = [(half, self.relax(half, relaxed)) for half in halves]
-            region, relaxed = min(solved, key=lambda pair: pair[1].bound)
-        if relaxed.bound < np.inf:
+        if self._size_spread(region) >= _SIZES_ALIKE:
+            region = self._at_a_likely_size(region)
+        if (relaxed := self.relax(region, None)).bound < np.inf:
             self.repair(region, relaxed)
+
+    def _at_a_likely_size(self, region: Region) -> Region:
+        """A dive through halves of the sizes. One coarse table serves them all, since this is only a start."""
+        game, coarse, guess = self.game, EffortGrid(self.game, region).coarse, self._guess(None)
+
+        def rough_bound(half: Region) -> float:
+            multiplier = TableDual.for_an_error(game, half, half.errors[1], guess)(coarse)
+            return HalfPlane.of(game, half, multiplier, coarse.values(multiplier).min(axis=0)).bound(half)
+
+        while self._size_spread(region) >= _SIZES_ALIKE:
+            # At a tie the larger panel is taken, since it asks less of each sensor.
+            region = min(reversed(self.relaxation.split(region, middle_size(region))), key=rough_bound)
+        return region
 
     def repair(self, region: Region, relaxed: Relaxed[_Solution]) -> None:
         """Descends from the relaxed plan, with the critical sensor decided either way."""
@@ -225,8 +235,12 @@ class CoupledSearch(Structure[Region, _Solution]):
         dual = relaxed.solution.dual
         critical = critical_sensor(dual) if dual else None
         gap = 1 - relaxed.bound / self.objective if self.objective < np.inf else 1.0
-        jump_explains_the_gap = dual and critical and _jump(dual, critical) >= _EXPLAINED * gap
-        if not jump_explains_the_gap and (error := self._error_to_cut(region, floor, headway, gap)):
+        if dual and critical and _jump(dual, critical) >= _EXPLAINED * gap:
+            return self._cut_at(critical)
+        self._fine_cuts += gap < _FINE_GAP
+        if gap < _FINE_GAP and self._fine_cuts > _MOST_FINE_CUTS:
+            return None
+        if error := self._error_to_cut(region, floor, headway, gap):
             return ERROR, error
         return self._cut_at(critical) if critical else None
 
@@ -237,9 +251,6 @@ class CoupledSearch(Structure[Region, _Solution]):
             return None
         if self.best and low * (1 + PRUNING_GAP) < self.best[1].reached < top * (1 - PRUNING_GAP):
             return self.best[1].reached  # it beats its target, and the floor could never pass it
-        self._fine_cuts += gap < _FINE_GAP
-        if gap < _FINE_GAP and self._fine_cuts > _MOST_FINE_CUTS:
-            return None
         if headway >= _CREEPING or top == np.inf:
             return floor if floor > low * (1 + _ROUGHLY * (top == np.inf)) else None
         return max(floor, float(np.sqrt(max(low, top / _FAR_BELOW) * top)))
