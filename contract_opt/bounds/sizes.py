@@ -55,6 +55,11 @@ class SizeBounds:
                 found = self._fixed + sizes * Limit(False, goal.limit * sizes).bound(mean_value, multiplier)
             self.bounds = np.fmax(self.bounds, found)
 
+    def below(self, objective: float) -> list[int]:
+        """The sizes that could still beat an objective, the most promising first."""
+        places = np.flatnonzero(self.bounds < objective * (1 - EXACT_GAP))
+        return (places[np.argsort(self.bounds[places], kind="stable")] + FEWEST).tolist()
+
 
 def bound_over_sizes(game: Game, chosen: Game, evidence: Evidence, ceiling: float) -> Bound:
     """The least bound of any size. The ceiling and the result are in the units of the chosen size's game."""

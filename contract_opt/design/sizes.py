@@ -6,17 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from contract_opt.bounds.relaxation import Evidence
-from contract_opt.bounds.sizes import FEWEST, SizeBounds, in_the_game, label_of
+from contract_opt.bounds.sizes import FEWEST, SizeBounds
+from contract_opt.design.proving import evidence_for_sizes
 from contract_opt.design.result import Design, evidence_of, judged, objective_of
 from contract_opt.engine import watch
-from contract_opt.engine.tolerances import EXACT_GAP
 from contract_opt.errors import ContractOptError, InfeasibleError, NotApplicableError
 from contract_opt.problem.problem import Problem, game_of
-from contract_opt.solvers.dual.method import evidence_for
 
 _AT_ONCE = 7  # sizes in each sweep, which then narrows the range to a third
 _MOST_SOLVED = 60  # sizes; a third as many where pay is coupled, since each then takes far longer
-_MOST_BOUNDED = 40  # further sizes, which are searched only for a proof
 
 
 def best_size(problem: Problem, solve: Callable[[Problem], Design]) -> Design:
@@ -64,7 +62,7 @@ class _Sizes:
         """The size of least bound first."""
         allowed = _MOST_SOLVED if self._game.contract.pays_cost else _MOST_SOLVED // 3
         while len(self._objectives) < allowed and not watch.out_of_time():
-            untried = (size for size in self._in_doubt() if size not in self._objectives)
+            untried = (size for size in self._promising() if size not in self._objectives)
             if (size := next(untried, None)) is None:
                 return
             self._visit(size)
@@ -77,21 +75,12 @@ class _Sizes:
 
     def alternatives(self) -> dict[str, Evidence]:
         """Evidence for each other size that the shared bound does not rule out."""
-        assert self._game.with_size is not None
-        others = [size for size in self._in_doubt() if size != self.best]
-        unsolved = [size for size in others if size not in self._evidence]
-        for size in unsolved if len(unsolved) <= _MOST_BOUNDED else ():
-            if not watch.out_of_time():
-                sized = self._game.with_size(size)
-                self._evidence[size] = evidence_for(sized, in_the_game(sized, self._objectives[self.best]))
-        return {label_of(size): self._evidence[size] for size in others if size in self._evidence}
+        others = [size for size in self._promising() if size != self.best]
+        return evidence_for_sizes(self._game, others, self._objectives[self.best], self._evidence)
 
-    def _in_doubt(self) -> list[int]:
-        """The sizes that could still beat the best, the most promising first."""
-        bounds = self._shared.bounds
-        cutoff = self._objectives[self.best] * (1 - max(EXACT_GAP, watch.wanted_gap()))
-        places = np.flatnonzero(bounds < cutoff)
-        return (places[np.argsort(bounds[places], kind="stable")] + FEWEST).tolist()
+    def _promising(self) -> list[int]:
+        """The sizes that could beat the best by more than the user's gap."""
+        return self._shared.below(self._objectives[self.best] * (1 - watch.wanted_gap()))
 
     def _visit(self, size: int) -> None:
         if size in self._objectives or (self._objectives and watch.out_of_time()):

@@ -128,3 +128,8 @@ def test_a_claim_of_an_exhaustive_search_proves_nothing(tmp_path):
     assert '"exhaustive": false' in text
     path.write_text(text.replace('"exhaustive": false', '"exhaustive": true'))
     assert not co.load_design(path).certificate.proved
+
+
+def test_a_file_with_no_evidence_is_proved_over_every_size_of_panel():
+    design = co.load_design(FIXTURES / "format-1-best-size.json")
+    assert design.certificate.proved and design.panel_size == 2

@@ -93,7 +93,7 @@ class CoupledSearch(Structure[Region, _Solution]):
             self.repair(region, relaxed)
 
     def _at_a_likely_size(self, region: Region) -> Region:
-        """A dive through halves of the sizes. One coarse table serves them all, since this is only a start."""
+        """A dive through halves of the sizes. One coarse table serves all, since this is only a start."""
         game, coarse, guess = self.game, EffortGrid(self.game, region).coarse, self._guess(None)
 
         def rough_bound(half: Region) -> float:
