@@ -7,15 +7,22 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.checks import bound_over_checks
+from contract_opt.bounds.first_best.relaxation import Separable
 from contract_opt.bounds.relaxation import Evidence, Replayed
 from contract_opt.bounds.relaxations import Bound, best_bound
 from contract_opt.bounds.sizes import bound_over_sizes
+from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.curves.curves import Rows
 from contract_opt.engine.tolerances import PROVED_GAP
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import TOLERANCE, Requirement
 from contract_opt.problem.requirements.worst_case import WorstCase, worst_shortfall
+
+_ONLY_AGAINST_FINES = (
+    "not proved optimal: no quadratic contract is better, but another bonus may be "
+    "(give a max_payment to compare it with those)"
+)
 
 
 @dataclass(frozen=True)
@@ -117,6 +124,10 @@ def certify(
     grounds = "not a valid design"
     if is_valid:
         grounds = _optimality(proved, gap, checked.used_a_grid)
+    if proved and _is_outside_the_bound(game, replay):
+        for_any_contract = _checked_bound(game, replay, found, _at_cost(evidence), any_size)
+        if as_stated(for_any_contract.objective) < objective - PROVED_GAP * abs(objective):
+            proved, grounds = False, _ONLY_AGAINST_FINES
     if is_valid and game.ranges is not None:
         grounds += _how_the_worst_is_known(replay.worst.searched)
     return Certificate(is_valid, *found.violations, bound, gap, proved, grounds, found.faults), found.budget
@@ -156,6 +167,17 @@ def _checked_bound(
     if any_size.with_size:
         return bound_over_sizes(any_size, game, evidence, ceiling)
     return bound_over_checks(any_size, game, evidence, ceiling)
+
+
+def _is_outside_the_bound(game: Game, replay: Replay) -> bool:
+    """Whether this is a bonus where the problem asks for fines. It is valid, and may beat all of those."""
+    return game.contract.terms is QuadraticContract and not isinstance(replay.contract, QuadraticContract)
+
+
+def _at_cost(evidence: Evidence) -> Evidence:
+    """The part that holds for every kind of contract, since it says only that pay must cover cost."""
+    proofs = (proof for proof in evidence.proofs if proof.relaxation == Separable.name and not proof.branches)
+    return Evidence(evidence.multipliers, tuple(proofs))
 
 
 def _optimality(proved: bool, gap: float, used_a_grid: bool) -> str:
