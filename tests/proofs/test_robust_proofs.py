@@ -8,8 +8,9 @@ from sabotage import assert_proofs_are_checked, certificate_with, forgeries, obj
 from scipy.special import erf
 
 import contract_opt as co
+from contract_opt.bounds.robust.relaxations import RobustSlopes
 from contract_opt.design.result import evidence_of
-from contract_opt.engine.proof import Branch
+from contract_opt.engine.proof import Branch, Proof
 
 
 def unlike(n=4, seed=1, **keywords):
@@ -80,3 +81,57 @@ def test_no_bonus_on_a_grid_beats_the_bound(fee, width, offer):
     design = co.solve(problem)
     assert design.certificate.bound <= design.worst_budget <= budget[place] * 1.005  # the efforts' spacing
     assert design.certificate.gap < 0.06
+
+
+def bound_at_the_root(design, numbers):
+    """What a proof with one leaf shows of the design's problem."""
+    proof = RobustSlopes.proof_of(Proof.at_the_root(RobustSlopes.name, numbers), [])
+    return certificate_with(design, [proof]).bound
+
+
+def overpaid(design):
+    """A valid design that is far from the best, so that it does not limit the bound."""
+    return co.evaluate(
+        design.problem, co.QuadraticContract(design.contract.gamma, design.contract.delta + 99)
+    )
+
+
+def test_a_proof_cannot_put_the_grid_of_slopes_on_a_plateau():
+    """Effort is free at first, so the shares are flat to the last digit at very gentle slopes."""
+    sensors = co.Sensors("1 + c * a**2", "s / (1 + a)", {"c": [1, 2, 3], "s": [1, 2, 1.5]})
+    best = co.solve(co.Problem(sensors, mse=0.2, uncertainty={"c": 0.2, "s": 0.1}))
+    worse = overpaid(best)
+    for multiplier in (1e-20, 70, 1e20):
+        for others in ((0,), (1e-20,), (1e20,), (0, 1e-20)):
+            assert bound_at_the_root(worse, (multiplier, *others)) <= best.worst_budget
+    assert bound_at_the_root(worse, (70, 0)) > 0.8 * best.worst_budget
+
+
+@pytest.mark.parametrize("width", [0.4, 0.8])
+def test_the_bound_sees_the_minimum_where_every_case_is_at_its_effort_limit(width):
+    """With all at an effort of 3 there is no spread, so each is paid just its dearest cost."""
+    n = 600
+    sensors = co.Sensors("c * a", "1 / a", {"c": 1}, n=n, max_effort=3)
+    problem = co.Problem(sensors, sensor_variance=1.000001 / 3, uncertainty={"c": width})
+    worse, at_the_limit = overpaid(co.solve(problem)), n * 3 * (1 + width)
+    bounds = [bound_at_the_root(worse, (multiplier, 0)) for multiplier in np.geomspace(2, 16, 20)]
+    assert max(bounds) == pytest.approx(at_the_limit, rel=1e-5) and max(bounds) <= at_the_limit
+
+
+@pytest.mark.parametrize("keywords", [{}, {"offer": "posted"}])
+def test_a_bound_on_fines_does_not_prove_a_bonus_that_beats_it(keywords):
+    sensors = co.Sensors("1 + c * a", "s / a", {"c": [1, 2, 6], "s": [1, 2, 1.5]})
+    problem = co.Problem(sensors, mse=0.5 / 3, uncertainty={"c": 0.3, "s": 0.3}, **keywords)
+    bonus = co.solve(problem.replace(min_payment=-300, max_payment=300))
+    dearer = co.BonusContract(bonus.contract.base + 1, bonus.contract.bonus, bonus.contract.tolerance)
+    judged = co.evaluate(problem, dearer, bonus.effort)
+    assert bonus.worst_budget < judged.worst_budget < co.solve(problem).worst_budget
+    assert judged.certificate.ok and not judged.certificate.proved
+    assert "another bonus may be" in judged.certificate.optimality
+
+
+def test_a_bonus_that_pays_only_the_least_cost_is_proved_without_a_cap():
+    problem = co.Problem(co.Sensors("1 + a", "1 / a", n=4), mse=0.1)
+    bonus = co.solve(problem.replace(min_payment=-300, max_payment=300))
+    judged = co.evaluate(problem, bonus.contract, bonus.effort)
+    assert judged.budget == pytest.approx(4 * (1 + 2.5)) and judged.certificate.proved

@@ -50,6 +50,7 @@ class _NeededScale:
 
         def evaluate(effort: Floats) -> list[Floats]:
             log_price, growth, noise, fall = parts(effort)
+            # Of the variances that the peers allow, the one nearest to the incentive's peak.
             variance = np.minimum(np.maximum(squared / 3, noise + self.least_peers), noise + self.most_peers)
             exponent = squared / (2 * variance)
             log_scale = log_price + 1.5 * np.log(variance) + exponent + _LOG_ROOT_TWO_PI
@@ -61,7 +62,10 @@ class _NeededScale:
 def keenest_reply(
     curves: Curves, scale: Floats, tolerance: Floats, least_peers: Floats, most_peers: Floats, start: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Effort, cost and noise. The arrays are broadcast together, and their last axis runs over sensors."""
+    """Effort, cost and noise, among the peers that urge the most. If the two ends agree, it is the reply.
+
+    The arrays are broadcast together, and their last axis runs over sensors.
+    """
     columns = np.broadcast_arrays(scale, tolerance, least_peers, most_peers, start, np.zeros(curves.n))
     shape = columns[0].shape
     scale, tolerance, least_peers, most_peers, start, nothing = (column.ravel() for column in columns)

@@ -23,7 +23,9 @@ USUAL_EFFORT = 1e15  # a larger one is a poor start for the next reply
 class Cases:
     """The corners of the ranges that could be the worst, and any `further` points.
 
-    A sensor's most noise starts to fall at its `onset`, and stops at its `saturation`.
+    Three arrays hold slopes at which a sensor's replies change. Its most noise starts to fall at its `onset`.
+    Its keenest case reaches the limit on effort at its `first_saturation`, and its most noise stops falling
+    at its `saturation`. Without a limit, those two are STEEPEST.
     """
 
     def __init__(self, game: Game, further: Sequence[Floats] = ()) -> None:
@@ -34,12 +36,15 @@ class Cases:
         self._count = len(points)
         self._curves = ranges.at(np.concatenate(points, axis=1), np.tile(np.arange(self.n), self._count))
         self._repeated = {1: self._curves}  # the same curves, for so many rows of slopes at once
-        self._start = np.ones(self._curves.n)
-        could_be_noisiest = self._count if np.isnan(ranges.noisiest).any() else 1  # those corners come first
-        starts, stops = (self._prices(x)[:could_be_noisiest] for x in (0 * self._start, self._curves.top))
-        self.onset = np.nan_to_num(starts.min(axis=0), nan=GENTLEST)
-        stop = np.where(game.pool.curves.max_effort < np.inf, stops.max(axis=0), STEEPEST)
-        self.saturation = np.maximum(np.nan_to_num(stop, nan=STEEPEST), self.onset)
+        self._start = np.ones(self._curves.n)  # efforts from which to look for the next replies
+
+        # The noisiest corner comes first. If monotonicity does not settle which it is, any case could be.
+        noisiest = slice(None) if np.isnan(ranges.noisiest).any() else slice(1)
+        starts, stops = self._prices(np.zeros(self._curves.n)), self._prices(self._curves.top)
+        stops = np.where((game.pool.curves.max_effort < np.inf) & ~np.isnan(stops), stops, STEEPEST)
+        self.onset = np.nan_to_num(starts[noisiest].min(axis=0), nan=GENTLEST)
+        self.first_saturation = stops.min(axis=0)
+        self.saturation = np.maximum(stops[noisiest].max(axis=0), self.onset)
 
     @property
     def least_noise(self) -> Floats:
@@ -64,6 +69,7 @@ class Cases:
         return cost, noise
 
     def _replies(self, slope: Floats) -> tuple[Floats, Floats]:
+        """For one block of rows. The middle row's efforts are the start for the next block."""
         rows = len(slope)
         if rows not in self._repeated:
             self._repeated[rows] = self._curves.take(np.tile(np.arange(self._curves.n), rows))
@@ -80,5 +86,6 @@ class Cases:
 
 
 def _reply(curves: Curves, log_slope: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
+    """Effort, cost and noise."""
     effort = respond(curves, log_slope, start, np.zeros(curves.n), curves.top)
     return effort, *curves.values(effort)

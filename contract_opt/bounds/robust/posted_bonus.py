@@ -1,8 +1,10 @@
 """The relaxation of one bonus for all, under uncertainty.
 
-A region is a box in the offer's scale and tolerance. Its *strong* corner, with the most scale and the least
-tolerance, draws the most effort and pays the most. Its *weak* corner is the opposite one. The worst error is
-bounded at the strong corner, and the worst budget at the weak one. The bound needs no multiplier and no grid.
+A region is a box in the offer's tolerance τ and its scale B·τ, which is not the scale of `bounds/posted`.
+At any variance, both the incentive and the mean bonus rise with the scale and, at a given scale, fall with τ.
+So a box's *strong* corner, with the most scale and the least tolerance, draws the most effort and pays the
+most in bonuses. Its *weak* corner is the opposite one. The worst error and the base are bounded at the strong
+corner, and the bonuses paid at the weak one. The bound needs no multiplier and no grid.
 See "Bounds under a cap" in docs/theory/uncertainty.md.
 """
 
@@ -88,9 +90,11 @@ class PostedBonus(Relaxation[OfferBox]):
         )
 
     def most_scale(self, box: OfferBox) -> float:
-        """That of the strong corner. The cap limits it.
+        """That of the strong corner: at most the largest bonus times the widest tolerance.
 
-        Beyond one standard deviation a wider tolerance weakens a given bonus, so the least one then counts.
+        That is no limit if the box has no widest tolerance. But beyond one standard deviation a wider one
+        weakens a given bonus, so no offer then urges more than the largest bonus at the narrowest. Such a
+        corner bounds the efforts, though not the pay.
         """
         narrowest, widest = box.tolerance
         is_beyond_every_deviation = narrowest**2 >= self.most_total * (1 + self._overlap)
@@ -99,11 +103,13 @@ class PostedBonus(Relaxation[OfferBox]):
         return min(box.scale[1], self.game.contract.strongest * widest)
 
     def _bounds(self, boxes: Sequence[OfferBox]) -> Floats:
+        """For one batch."""
         game, kind = self.game, self.game.contract
-        columns = np.array([(box.scale[0], self.most_scale(box), *box.tolerance) for box in boxes]).T[
-            ..., None
-        ]
-        weak, strong = _Corner(columns[0], columns[3]), _Corner(columns[1], np.maximum(columns[2], TINY))
+        ends = np.array([(box.scale[0], self.most_scale(box), *box.tolerance) for box in boxes])
+        least_scale, most_scale, narrowest, widest = ends.T[..., None]
+        weak, strong = _Corner(least_scale, widest), _Corner(most_scale, np.maximum(narrowest, TINY))
+
+        # Floors under the worst total noise, the base and the worst pay.
         total, least_peers, most_peers = self._noisiest_case(strong)
         base = np.full(len(boxes), kind.least_payment)
         is_bounded = weak.tolerance[:, 0] < np.inf  # or else the strong corner does not bound what is paid
@@ -111,6 +117,8 @@ class PostedBonus(Relaxation[OfferBox]):
         variance = self._quietest_case(weak, most_peers)
         pay = self._n * base + np.nan_to_num(weak.bonus_pay(variance), nan=0.0).sum(axis=1)
         pay = np.fmax(pay, self._pay_if_easily_won(strong.tolerance, variance))
+
+        # A box is empty if even those floors break the goal or the cap.
         objective, used = game.goal.ordered(pay, game.estimator.own_error(total, self._n))
         top_pay = base + (weak.scale / weak.tolerance)[:, 0]
         is_empty = (total > self.most_total) | (used > game.goal.limit + VALID * abs(game.goal.limit))
@@ -118,7 +126,11 @@ class PostedBonus(Relaxation[OfferBox]):
         return np.where(is_empty, np.inf, objective)
 
     def _noisiest_case(self, strong: _Corner) -> tuple[Floats, Floats, Floats]:
-        """A floor under the worst total noise, and the range of each sensor's worst peers' variance."""
+        """A floor under the worst total noise, and the range of each sensor's worst peers' variance.
+
+        No sensor is quieter than its keenest reply to any peers in that range. Those floors narrow the
+        range from both ends, since the total may not pass `most_total`, and so raise the next pass's floors.
+        """
         least_peers, most_peers = np.zeros(1), np.full(1, self._overlap * self.most_total)
         for _ in range(self._passes):
             noise = self._reply(self._noisiest, strong, least_peers, most_peers)[1]
@@ -129,21 +141,29 @@ class PostedBonus(Relaxation[OfferBox]):
         return total[:, 0], least_peers, most_peers
 
     def _base_needed(self, strong: _Corner, least_peers: Floats) -> Floats:
-        """What the dearest sensor loses even at the strong corner."""
+        """What the dearest sensor loses even at the strong corner, and among the quietest worst peers."""
         cost, noise = self._reply(self._dearest, strong, least_peers, least_peers)
         return (cost - strong.bonus_pay(noise + least_peers)).max(axis=1)
 
     def _pay_if_easily_won(self, narrowest: Floats, variance: Floats) -> Floats:
-        """The base and the bonus together cover the dearest fee, and a wide tolerance pays both to all."""
+        """A second floor under the pay, for tolerances so wide that the weak corner pays nothing.
+
+        The base and the bonus together must cover the dearest fee, and whoever hits is paid both.
+        """
         floor = self.game.contract.least_payment
         above_the_floor = max(self._dearest.idle_cost.max() - floor, 0.0)
         return (floor + above_the_floor * ONE_ROUND.hit_chance(narrowest, variance)).sum(axis=1)
 
     def _quietest_case(self, weak: _Corner, most_peers: Floats) -> Floats:
-        """The most variance [box, sensor] that the worst budget is paid at. Its peers are quiet too."""
+        """The most variance [box, sensor] that the worst budget is paid at. Its peers are quiet too.
+
+        A sensor's least noise is at most its reply to any peers that can occur. Those ceilings lower the
+        ceiling on the quietest peers' variance, for the next pass.
+        """
         for _ in range(max(self._passes - 1, 1)):
             noise = self._reply(self._quietest, weak, most_peers, most_peers)[1]
-            # With quieter peers a sensor works harder, unless its threshold is very wide.
+            # The incentive peaks at a variance of τ²/3. Above that, quieter peers only add to it. Otherwise
+            # it is least at one end of the peers' range, so perfect peers are tried too.
             if (weak.tolerance**2 > 3 * noise).any():
                 noise = np.maximum(noise, self._reply(self._quietest, weak, np.zeros(1), np.zeros(1))[1])
             noise = np.where(weak.tolerance < np.inf, np.fmin(noise, self.most_total), self.most_total)

@@ -33,7 +33,12 @@ _BEFORE_THE_POINTS = object()  # the whole region
 
 
 class AtPoints(GameRelaxation[Any]):
-    """The first cut is the greatest worst error that the proof covers, and then the points."""
+    """The first cut is the greatest worst error that the proof covers, and then the points.
+
+    That error limits how noisy a sensor's peers can be. It must cover an error goal. Under a budget goal,
+    the designs beyond it are left out, so no bound may exceed it. The first cut builds the inner relaxation,
+    which then does all the work, so one instance checks one proof.
+    """
 
     _inner: Relaxation[Any] | None = None
     _most_error = np.inf

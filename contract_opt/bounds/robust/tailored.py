@@ -32,7 +32,7 @@ class SlopeRegion:
 
 
 class TailoredSlopes(Relaxation[SlopeRegion]):
-    """A leaf holds the multiplier of noise, the D that is assumed, and the centre of the grid of slopes."""
+    """A leaf holds two numbers: the multiplier of noise, and the D that is assumed."""
 
     name, used_a_grid = "robust slopes", True
 
@@ -70,35 +70,40 @@ class TailoredSlopes(Relaxation[SlopeRegion]):
         return SlopeLimits.between(self.cases, region.low, np.minimum(region.high, region.sums[1]))
 
     def bound(self, region: SlopeRegion, multipliers: Floats, ceiling: float) -> float:
-        require(len(multipliers) == 3, "a multiplier, a spread and a centre")
-        multiplier, spread, centre = multipliers
+        require(len(multipliers) == 2, "a multiplier and a spread")
+        multiplier, spread = multipliers
         require(multiplier >= 0 and 0 <= spread < np.inf, "a multiplier and a spread of zero or more")
-        require(GENTLEST <= centre <= STEEPEST, "a positive centre")
         if (limits := self.limits(region)).are_empty:
             return np.inf
-        if multiplier == np.inf:
+        if multiplier == np.inf:  # only the noise counts, and it is least at the steepest slopes
             steepest = Worst.under(self.cases, np.where(limits.may_work, limits.high, 0.0))
             return self.bound_from(steepest.most_noise.sum(), multiplier)
-        return self.bound_on(
-            SlopeGrid(self.cases, self.flat, limits, centre), region, multiplier, spread, ceiling
-        )
 
-    def bound_on(
-        self, grid: SlopeGrid, region: SlopeRegion, multiplier: float, spread: float, ceiling: float
+        least_sum, most_sum = region.sums
+        ends = [Coupling(least_sum, spread), Coupling(most_sum, spread)]
+        if most_sum == np.inf:  # only a D of zero keeps the value from falling without end
+            ends = [Coupling(least_sum, 0.0, is_a_floor=True)]
+        least_value = np.min([self._least_value(limits, multiplier, end, ceiling) for end in ends])
+        return self.bound_from(least_value, multiplier)
+
+    def _least_value(
+        self, limits: SlopeLimits, multiplier: float, coupling: Coupling, ceiling: float
     ) -> float:
-        """The same for a finite multiplier, on a grid of the region that is already at hand."""
+        """A floor under the Lagrangian, at one end of the range of K.
+
+        The grid lies around what a unit of a sensor's most noise costs the planner: the multiplier, and β·K
+        in the others' fees. A proof has no say in that. Far below it the shares can be flat to the last
+        digit, and a grid that was put there would take the plateau for their minimum.
+        """
 
         def is_enough(floor: float, found: float) -> bool:
             lower, upper = self.bound_from(floor, multiplier), self.bound_from(found, multiplier)
             return lower >= ceiling or not upper - lower > self.accuracy * abs(upper)
 
-        fewest, most = region.sums
-        ends = [Coupling(fewest, spread), Coupling(most, spread)]
-        if most == np.inf:  # only a D of zero keeps the value from falling without end
-            ends = [Coupling(fewest, 0.0, is_a_floor=True)]
+        price_of_noise = multiplier + self.cases.overlap * coupling.slopes
+        grid = SlopeGrid(self.cases, self.flat, limits, float(np.clip(price_of_noise, GENTLEST, STEEPEST)))
         hint = self._hint if self.cases.n >= CROWD else None
-        least_value = np.min([grid.least_sum(multiplier, end, is_enough, hint) for end in ends])
-        return self.bound_from(least_value, multiplier)
+        return grid.least_sum(multiplier, coupling, is_enough, hint)
 
     def bound_from(self, least_value: float, multiplier: float) -> float:
         """Weak duality, for either goal."""

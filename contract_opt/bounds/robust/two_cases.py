@@ -27,7 +27,7 @@ from contract_opt.problem.game import Game
 _QUIET = "quiet "  # before a parameter's name, for its value in the quietest case
 _THRESHOLDS, _THRESHOLDS_FOR_A_DESIGN = 5, 25  # on each smooth piece; five lose about 0.1% of a bound
 _SAFETY = 1.5  # on the sag that the neighbours show, since the curvature may differ between them
-_ROUNDING = 1e-6  # of the pay; terms that pass the cap by more are chosen only if all do
+_CAP_PENALTY = 1e6  # on pay over the cap, so that terms which pass it by more than rounding come last
 
 
 def two_case_game(game: Game, noisiest: Floats, quietest: Floats, most_error: float) -> Game:
@@ -111,7 +111,7 @@ class _Thresholds:
         least, best = np.full(len(everyone), np.inf), np.ones(len(everyone))
         for rows, t in self._pieces(_THRESHOLDS_FOR_A_DESIGN):
             over_the_cap = np.maximum(sum(self._terms(t, rows)) - kind.most_payment, 0.0)
-            pay = self._pay(t, rows) + over_the_cap / _ROUNDING
+            pay = self._pay(t, rows) + _CAP_PENALTY * over_the_cap
             chosen = pay.argmin(axis=0), np.arange(len(rows))
             best[rows] = np.where(pay[chosen] < least[rows], t[chosen], best[rows])
             least[rows] = np.minimum(least[rows], pay[chosen])
@@ -129,39 +129,51 @@ class _Thresholds:
         widest = np.clip(ONE_ROUND.threshold_at(room, wide=True), narrowest, ONE_ROUND.widest)
 
         def threshold_that_pays(amount: Floats) -> Floats:
+            """At which the floor and the bonus pay the noisiest case this much, or the nearest that fits."""
             per_incentive = (amount - self._kind.least_payment) / self._incentive
             return np.fmin(np.fmax(np.sqrt(covering(ONE_ROUND, per_incentive, widest**2)), narrowest), widest)
 
-        kink, last = (
-            threshold_that_pays(self._cost),
-            threshold_that_pays(self._pay(narrowest[None], everyone)[0]),
-        )
+        kink = threshold_that_pays(self._cost)
+        last = threshold_that_pays(self._pay(narrowest[None], everyone)[0])
         if len(rows := np.flatnonzero(narrowest < kink)):
             yield rows, np.linspace(narrowest[rows], kink[rows], points)
         yield everyone, np.linspace(kink, np.maximum(last, kink), points)
 
     def _terms(self, t: Floats, rows: Indices) -> tuple[Floats, Floats]:
-        """The least base, and the bonus."""
+        """The least base, and the bonus, among the quietest peers."""
         bonus = self._incentive[rows] / ONE_ROUND.steepness(t)
-        return np.maximum(
-            self._cost[rows] - bonus * ONE_ROUND.chance_within(t), self._kind.least_payment
-        ), bonus
+        uncovered_cost = self._cost[rows] - bonus * ONE_ROUND.chance_within(t)
+        return np.maximum(uncovered_cost, self._kind.least_payment), bonus
 
     def _pay(self, t: Floats, rows: Indices) -> Floats:
-        """The least pay in the quietest case, at thresholds [candidate, sensor], whatever the peers."""
-        noise, peers = self._noise[rows], self._peers[:, None, rows]
+        """The least pay in the quietest case, at thresholds [candidate, sensor], whatever the peers.
+
+        That case wins at least as often as the noisiest, so its pay rises with the bonus, even though the
+        base falls. The bonus is least among the quietest peers, so the terms are taken there.
+        """
+        base, bonus = self._terms(t, rows)
+        return base + bonus * ONE_ROUND.chance_within(self._quiet_threshold(t, rows))
+
+    def _quiet_threshold(self, t: Floats, rows: Indices) -> Floats:
+        """The least that the same tolerance can be, in standard deviations of the quietest case."""
+        noise, peers = self._noise[rows], self._peers[:, None, rows]  # the least peers, and the most
         variance = noise + peers
-        # At either end of the peers' range: the terms that induce the effort, and the quiet case's reply.
+
+        # With t held, the quiet case's incentive has one peak as the peers' variance rises. So it works
+        # least at one end of their range, under the terms that induce the effort there.
         tolerance = t * np.sqrt(variance)
         scale = self._price[rows] * variance / ONE_ROUND.steepness(t) * tolerance
         quiet = _quiet_curves(self._curves.take(rows))
         quiet_noise = keenest_reply(quiet, scale, tolerance, peers, peers, self._effort[rows])[2].max(axis=0)
-        narrowing = np.fmax(variance[1] / (quiet_noise + peers[1]), 1.0)
-        base, bonus = self._terms(t, rows)
-        return base + bonus * ONE_ROUND.chance_within(t * np.sqrt(narrowing))
+
+        # The noisiest peers hide most of the difference between the cases. A proof may give any two points,
+        # but the true quietest case is never noisier than the first, so the ratio is at least one.
+        variance_ratio = np.fmax(variance[1] / (quiet_noise + peers[1]), 1.0)
+        return t * np.sqrt(variance_ratio)
 
 
 def _quiet_curves(curves: Curves) -> Curves:
+    """The same sensors in the quietest case, from the parameters that they carry for it."""
     quiet = {name.removeprefix(_QUIET): x for name, x in curves.parameters.items() if name.startswith(_QUIET)}
     return Curves(curves.family, quiet, curves.max_effort, curves.n)
 

@@ -36,7 +36,10 @@ class Choice:
 
 
 class Balance:
-    """`dual` holds the choices on either side of the goal, for the `coupling` that is assumed."""
+    """`dual` holds the choices on either side of the goal, for the `coupling` that is assumed.
+
+    `centre` is the slope around which the coarse `grid` lies. It is finite even if the multiplier is not.
+    """
 
     dual: Dual[Choice]
     grid: SlopeGrid
@@ -160,4 +163,5 @@ class Balance:
         return self._counted_twice() * change**2
 
     def _counted_twice(self) -> float:
+        """β·u·v. With the sums as assumed, the shares count it once through K and once through D."""
         return self._cases.overlap * self.coupling.slopes * self.coupling.spread

@@ -61,7 +61,7 @@ class TailoredSearch(Structure[SlopeRegion, _Solution | None]):
         self, region: SlopeRegion, parent: Relaxed[_Solution | None] | None
     ) -> Relaxed[_Solution | None]:
         if self.relaxation.limits(region).are_empty:
-            return Relaxed(np.inf, (0.0, 0.0, self._guess), None)
+            return Relaxed(np.inf, (0.0, 0.0), None)
         guess, coupling = self._guess, UNCOUPLED
         if parent is not None and parent.solution is not None:
             if (inherited := self._inherited(region, parent.solution)) is not None:
@@ -108,7 +108,7 @@ class TailoredSearch(Structure[SlopeRegion, _Solution | None]):
         """With the bound that the certificate will find."""
         balance, multiplier = solution.balance, solution.balance.dual.multiplier
         spread = balance.coupling.within(region.sums).spread
-        numbers = np.array([multiplier, spread, balance.centre])
+        numbers = np.array([multiplier, spread])
         if self._cases.n >= CROWD:  # there will be no cut, so the search need not know it exactly
             roughly = min(balance.objective, self.cutoff) * (1 - self.relaxation.accuracy)
             return Relaxed(roughly, numbers, solution)
@@ -162,13 +162,16 @@ def _cut_of_the_sums(sums: tuple[float, float], own: float) -> Cut | None:
     """Close around the design's own K if that is in the range, and otherwise nearer the end that it faces."""
     if not 0 < own < np.inf:
         return None
-    low, high = np.log(np.array(sums) / own)
-    if low < 0 < high:
+    low, high = np.log(np.array(sums) / own)  # from here on, distances are in logs and from the design's K
+    if low < 0 < high:  # an end that is far off, or infinite, counts as one away
         distances = np.array([max(low, -1.0), min(high, 1.0)]) / _NARROWING
     else:
+        # The geometric mean of the distances to the two ends, once each is brought within two narrowings of
+        # the other, since the near one may be zero and the far one infinite.
         near, far = sorted((abs(low), abs(high)))
         near = max(near, min(far, 1.0) / _NARROWING**2)
-        distances = np.array([np.sign(low + high) * np.sqrt(near * min(far, near * _NARROWING**2))])
+        far = min(far, near * _NARROWING**2)
+        distances = np.array([np.sign(low + high) * np.sqrt(near * far)])
     cuts = own * np.exp(distances)
     if not (sums[0] < cuts[0] and cuts[-1] < sums[1]) or np.abs(distances).max() < EXACT_GAP:
         return None
