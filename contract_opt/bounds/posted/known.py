@@ -9,8 +9,8 @@ from contract_opt.arrays import Flags, Floats
 from contract_opt.contracts.posted.form import Span
 
 # The rows of a box's limits.
-SCALE, SHAPE, ERROR, SIZE, BASE = range(5)
-TOTAL = 5  # the members' sums of the two ends of their noise
+SCALE, SHAPE, ERROR, SIZE, BASE = range(5)  # a proof may cut these; the next two only follow from them
+TOTAL = 5  # the least sum of the members' least noise, and the greatest sum of their most
 ALL_BUT_ONE = 6  # the same for a panel one smaller, which bounds the peers of a sensor who may stay out
 
 

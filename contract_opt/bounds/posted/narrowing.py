@@ -36,7 +36,7 @@ class Narrowing:
         self._has_tailored_bound = members.curves.n == 1 and is_quick
 
     def at_the_root(self) -> tuple[Known, Runs]:
-        """No member's cost exceeds its pay, and so the cap or the whole budget."""
+        """No member's cost exceeds its mean pay. Nobody's is negative, so the cap and the budget limit it."""
         game, curves = self.game, self.members.curves
         limits = np.tile([0.0, np.inf], (ALL_BUT_ONE + 1, 1))
         limits[ERROR, 1], limits[SIZE] = self._most_error, game.sizes
@@ -139,7 +139,7 @@ class Narrowing:
     def _is_too_steep(self, given: Known, terms: TermBoxes, noise: Span) -> Flags | bool:
         """[box]: whether the quietest member's rent alone, over the noisiest's, is more than all the pay.
 
-        It is for fines without risk among many panels, which nothing else keeps from being endless.
+        It is for fines without risk among many panels, where nothing else rules out ever steeper slopes.
         """
         if not (self.game.recruit and self.game.contract.pays_cost):
             return False

@@ -84,7 +84,10 @@ class PostedSlopes(GameRelaxation[Interval]):
 
     def bounds(self, low: Offers, high: Offers) -> Floats:
         """For each panel, the least objective between two slopes; infinite if no offer there is valid."""
-        goal, held = self.game.goal, high.covered - low.fined
+        goal = self.game.goal
+        held = high.covered - low.fined  # both fall with the slope, so this is the least of their difference
+        # At an infinite slope a line is ±∞, as it finally rises or falls. One that is NaN, from no slope
+        # times infinite noise, says nothing, and `fmax` passes over it.
         at_ends = (end.spent + end.slope[:, None] * (end.own + held) for end in (low, high))
         highest_line = np.fmax.reduce(np.minimum(*at_ends), axis=1)
         objective, used = goal.ordered(np.fmax(highest_line, low.cost), high.error)

@@ -26,7 +26,8 @@ class Sums:
         most_error = estimator.own_error(self._totals.high, sizes) * (1 + LIMIT_SLACK)
         most_error = np.fmin(errors.high[:, None], most_error)
 
-        # Weak duality denies a member the pay of idling together with the noise of work.
+        # Weak duality denies a member the pay of idling together with the noise of work. Every panel's
+        # pay + multiplier·total is at least `value`, so a limit on either one is a floor under the other.
         cell_noise = cells.noise[1:] * part(weight, cells.kind)
         pay = Span(cells.least(cell_pay), cells.most(cell_pay))
         multiplier = _chord(pay, Span(weight * noise.low, cells.most(cell_noise)))

@@ -40,6 +40,7 @@ class BonusForm(PostedForm):
         return float(bonus * self.batch.chance_within(threshold)), float(threshold * np.sqrt(self.reference))
 
     def boxes(self, scale: Span, shape: Span, room: Floats) -> "BonusBoxes":
+        # The chances of a hit at the two ends of the shape. The bonus is the scale over the chance.
         narrow, wide = self._chance(shape.low), np.maximum(self._chance(shape.high), _LEAST_CHANCE)
         narrow = np.where(narrow > _LEAST_CHANCE, narrow, 0.0)
         scale = Span(scale.low, np.minimum(scale.high, room * wide))
@@ -52,7 +53,7 @@ class BonusForm(PostedForm):
         power = np.where(has_chord, np.log(wide / narrow) / (log_wide - log_narrow), 0.0)
         middle = self._chance(np.sqrt(shape.low) * np.sqrt(shape.high))
         bulge = 2 * np.maximum(np.log(middle) - (np.log(narrow) + np.log(wide)) / 2, 0.0)
-        shift = power * log_wide - np.log(wide)
+        shift = power * log_wide - np.log(wide)  # log(B·τ^(2·power)) less log(scale), if H were its chord
         log_product = Span(
             np.where(has_chord, np.log(scale.low) + shift - bulge, np.log(bonus.low)),
             np.where(has_chord, np.log(scale.high) + shift, np.log(bonus.high)),
