@@ -4,6 +4,7 @@ import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
+from time import process_time
 
 import numpy as np
 import pandas as pd
@@ -29,18 +30,19 @@ def settling() -> str:
             pd.DataFrame({"round": round_, "sensor": np.array(sensors.names)[sensor], "value": value}).to_csv(
                 path, index=False
             )
-            times, _ = race(
-                {"read": partial(pd.read_csv, path), "settle": partial(co.settle, design, path)}, 7
-            )
-        rows.append(
-            [
-                f"{n:,}",
-                f"{1 - present:.0%}",
-                *map(duration, times.values()),
-                ratio(times["settle"] / times["read"]),
-            ]
-        )
-    return table(["sensors", "absent", "`pandas.read_csv`", "`settle`, reading included", "ratio"], rows)
+            runs = {"read": partial(pd.read_csv, path), "settle": partial(co.settle, design, path)}
+            busy, elapsed = race(runs, 7, clock=process_time)[0], race(runs, 7)[0]
+        ratios = [ratio(times["settle"] / times["read"]) for times in (busy, elapsed)]
+        rows.append([f"{n:,}", f"{1 - present:.0%}", *map(duration, busy.values()), *ratios])
+    heading = [
+        "sensors",
+        "absent",
+        "`pandas.read_csv`",
+        "`settle`, reading included",
+        "ratio",
+        "by the clock",
+    ]
+    return table(heading, rows)
 
 
 def coverage() -> str:

@@ -6,16 +6,16 @@ from time import perf_counter
 import numpy as np
 
 
-def race(runs: dict, rounds: int = 3, repeats: dict | None = None) -> tuple[dict, dict]:
+def race(runs: dict, rounds: int = 3, repeats: dict | None = None, clock=perf_counter) -> tuple[dict, dict]:
     """Each function's least time and last result. They take turns, so a busy spell slows all alike."""
     times, results = dict.fromkeys(runs, np.inf), {}
     for _ in range(rounds):
         for name, run in runs.items():
             gc.collect()
             for _ in range((repeats or {}).get(name, 1)):
-                began = perf_counter()
+                began = clock()
                 results[name] = run()
-                times[name] = min(times[name], perf_counter() - began)
+                times[name] = min(times[name], clock() - began)
     return times, results
 
 

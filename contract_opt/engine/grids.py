@@ -76,6 +76,10 @@ class Windows:
             is_minimum[rows[-1], columns] = False
         row = np.array(rows)
         centre, below, above = (grid[np.clip(row + step, 0, len(grid) - 1), columns] for step in (0, -1, 1))
+        if (grid[1:] == grid[:-1]).any():  # a repeated point is no neighbour, and would leave no width
+            lower = np.where(grid[:, None] < centre, grid[:, None], -np.inf).max(axis=0)
+            higher = np.where(grid[:, None] > centre, grid[:, None], np.inf).min(axis=0)
+            below, above = (np.where(np.isinf(point), centre, point) for point in (lower, higher))
         to_neighbours = np.log(np.maximum(centre / below, above / centre))
         return cls(centre, np.fmin(np.fmax(to_neighbours, _NARROWEST), _WIDEST), low, high)
 

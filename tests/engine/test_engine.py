@@ -99,6 +99,13 @@ def test_a_tie_at_the_edge_of_a_window_does_not_hide_the_minimum_between():
     assert windows.refined(grid, values)[1].bound <= 0
 
 
+@quiet
+def test_a_grid_that_repeats_its_first_point():
+    grid = np.array([[1.0], [1.0], [2.0], [4.0]])
+    found = minimise(lambda x: (x - 1.2) ** 2, grid, lambda minima: minima.error < 1e-12)
+    assert found.point == pytest.approx(1.2, rel=1e-5)
+
+
 class Subsets(Relaxation):
     """The cheapest items whose weights reach a need. A region fixes the first few choices."""
 

@@ -32,6 +32,7 @@ _NODES_TIMES_SENSORS, _FEWEST_NODES = 3000, 4  # the first regions' gap shrinks 
 _NODES_PER_HALVING = 8  # of the range of sizes
 _SHARE_OF_THE_GAP = 0.05  # that a bound's error estimate may be
 _ROUGHLY = 1e-4  # the accuracy of a bound while there is no incumbent to compare it with
+_ROUGHLY_PER_SENSOR = 2e-8  # the same for a crowd, in which one sensor that idles wrongly matters less
 _MARGIN = 0.01  # of a step of the floor: left uncut, so that the certificate's own grid confirms the cut
 _HEADWAY, _CREEPING = 0.25, 0.03  # of the way to the top; a step above the first needs no descent
 _SIZES_ALIKE = 5e-4  # a relative range of sizes that is not worth splitting
@@ -220,6 +221,8 @@ class CoupledSearch(Structure[Region, _Solution]):
         else:
             low, high = lower.least_pay(region.errors[1]), upper.least_pay(region.errors[1])
             gap = abs(self.objective - high) if self.objective < np.inf else _ROUGHLY * abs(high)
+        if self.objective == np.inf:  # a first plan need only show who idles; the descent does the rest
+            gap = max(gap, min(_ROUGHLY_PER_SENSOR * game.pool.n, _ROUGHLY / _SHARE_OF_THE_GAP) * abs(high))
         # Over a range of sizes the bound is loose anyway, by about the square of that range.
         gap = max(gap, self._size_spread(region) ** 2 * abs(high) * (self.objective == np.inf) / 4)
         return high < np.inf and high - low <= max(GRID_ERROR * abs(high), _SHARE_OF_THE_GAP * gap)
