@@ -6,6 +6,7 @@ import numpy as np
 
 from contract_opt.arrays import Floats
 from contract_opt.bounds.first_best.relaxation import Separable
+from contract_opt.bounds.regions import LARGEST
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.bounds.relaxations import Bound, best_bound
 from contract_opt.engine.limit import Limit
@@ -48,7 +49,8 @@ class SizeBounds:
         """Weak duality, for the mean sensor: its pay is budget / size, and its noise is error × size."""
         goal, sizes, whole = self._goal, self._sizes, self.relaxation.whole()
         for multiplier in sorted({k for k in multipliers if 0 < k < np.inf}):
-            mean_value = self.relaxation.lagrangian.options(multiplier, whole).value.mean()
+            values = self.relaxation.lagrangian.options(multiplier, whole).value
+            mean_value = (np.minimum(values, LARGEST) / len(values)).sum()  # their own sum could overflow
             if goal.spends:
                 found = Limit(True, (goal.target - self._fixed) / sizes).bound(mean_value, multiplier) / sizes
             else:

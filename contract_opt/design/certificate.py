@@ -13,7 +13,7 @@ from contract_opt.bounds.relaxations import Bound, best_bound
 from contract_opt.bounds.sizes import bound_over_sizes
 from contract_opt.contracts.quadratic import QuadraticContract
 from contract_opt.curves.curves import Rows
-from contract_opt.engine.tolerances import PROVED_GAP
+from contract_opt.engine.tolerances import EXACT_GAP, PROVED_GAP, ROUNDING
 from contract_opt.problem.game import Game
 from contract_opt.problem.replay import Replay
 from contract_opt.problem.requirements.requirement import TOLERANCE, Requirement
@@ -23,6 +23,8 @@ _ONLY_AGAINST_FINES = (
     "not proved optimal: no quadratic contract is better, but another bonus may be "
     "(give a max_payment to compare it with those)"
 )
+
+_JUMP = 3 * PROVED_GAP  # a check may stop PROVED_GAP short of its ceiling, and must still show a jump
 
 
 @dataclass(frozen=True)
@@ -161,9 +163,27 @@ def _checked_bound(
     game: Game, replay: Replay, found: _Findings, evidence: Evidence, any_size: Game | None
 ) -> Bound:
     """Optimality: the evidence is checked afresh. Only designs that beat a valid one need be ruled out."""
-    ceiling = np.inf if found.faults else found.objective
+    ceiling, miss = np.inf if found.faults else found.objective, found.violations[-1]
+    replayed = Replayed(replay, found.least_cost)
+    bound = _bound_up_to(ceiling, game, evidence, replayed, any_size)
+    if found.faults or miss <= ROUNDING or bound.objective < ceiling * (1 - 2 * EXACT_GAP):
+        return bound
+    # The design misses its goal within the tolerance. Where that hair saves a jump in the objective, it beats
+    # every exact design whatever it wastes, so it is compared with those that miss by as much.
+    higher = ceiling * (1 + _JUMP)
+    if _bound_up_to(higher, game, evidence, replayed, any_size).objective < ceiling * (1 + PROVED_GAP):
+        return bound
+    return _bound_up_to(
+        ceiling, game.loosened(miss), evidence, replayed, any_size and any_size.loosened(miss)
+    )
+
+
+def _bound_up_to(
+    ceiling: float, game: Game, evidence: Evidence, replayed: Replayed, any_size: Game | None
+) -> Bound:
+    """Over every value of the open choice, if there is one."""
     if any_size is None:
-        return best_bound(game, evidence, ceiling, Replayed(replay, found.least_cost))
+        return best_bound(game, evidence, ceiling, replayed)
     if any_size.with_size:
         return bound_over_sizes(any_size, game, evidence, ceiling)
     return bound_over_checks(any_size, game, evidence, ceiling)

@@ -16,9 +16,10 @@ from contract_opt.bounds.checks import (
 from contract_opt.bounds.relaxation import Evidence
 from contract_opt.bounds.sizes import in_the_game
 from contract_opt.design.result import Design, evidence_of, judged, objective_of
+from contract_opt.design.sizes import reason_for_none
 from contract_opt.engine import watch
 from contract_opt.engine.tolerances import EXACT_GAP, PROVED_GAP
-from contract_opt.errors import ContractOptError, InfeasibleError, NotApplicableError
+from contract_opt.errors import ContractOptError, NotApplicableError
 from contract_opt.problem.problem import Problem, game_of
 from contract_opt.solvers.dual.method import evidence_for
 
@@ -67,9 +68,9 @@ class _Checks:
             self._visit(math.isqrt(checks[0] * checks[-1]))
 
     def best_design(self) -> Design:
-        """If no number has one, the error of the number that came nearest is raised."""
+        """If no number has one, the reason is raised."""
         if self._design is None:
-            raise min(self._errors, key=lambda e: e.best if isinstance(e, InfeasibleError) else np.inf)
+            raise reason_for_none(self._errors)
         return self._design
 
     def alternatives(self) -> dict[str, Evidence]:

@@ -31,6 +31,14 @@ def best_size(problem: Problem, solve: Callable[[Problem], Design]) -> Design:
     return judged(problem, *terms, evidence, design.marginal_cost, size=sizes.best)
 
 
+def reason_for_none(errors: list[ContractOptError]) -> ContractOptError:
+    """Of the errors of several choices, that of the one which came nearest.
+
+    A choice whose search failed, or ran out of time, may have a design. Then the goal is not out of reach.
+    """
+    return min(errors, key=lambda error: error.best if isinstance(error, InfeasibleError) else -np.inf)
+
+
 class _Sizes:
     def __init__(self, problem: Problem, solve: Callable[[Problem], Design]) -> None:
         self._problem, self._game, self._solve = problem, game_of(problem), solve
@@ -68,9 +76,9 @@ class _Sizes:
             self._visit(size)
 
     def best_design(self) -> Design:
-        """If no size has one, the error of the size that came nearest is raised."""
+        """If no size has one, the reason is raised."""
         if self._design is None:
-            raise min(self._errors, key=lambda e: e.best if isinstance(e, InfeasibleError) else np.inf)
+            raise reason_for_none(self._errors)
         return self._design
 
     def alternatives(self) -> dict[str, Evidence]:
@@ -83,7 +91,10 @@ class _Sizes:
         return self._shared.below(self._objectives[self.best] * (1 - watch.wanted_gap()))
 
     def _visit(self, size: int) -> None:
-        if size in self._objectives or (self._objectives and watch.out_of_time()):
+        is_ruled_out_so_far = self._design is None and all(
+            isinstance(e, InfeasibleError) for e in self._errors
+        )
+        if size in self._objectives or (watch.out_of_time() and not is_ruled_out_so_far):
             return
         self._objectives[size] = np.inf
         try:

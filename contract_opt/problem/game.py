@@ -1,7 +1,7 @@
 """A problem as the package works with it: an estimator, a kind of contract, and requirements."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -68,6 +68,19 @@ class Game:
             return self.with_checks(value, value)
         assert self.with_size is not None
         return self.with_size(value)
+
+    def loosened(self, share: float) -> "Game":
+        """For bounds: the same game, and those that it stands for, with a target higher by this share."""
+        game, with_size, with_checks = (
+            replace(self, goal=self.goal.loosened(share)),
+            self.with_size,
+            self.with_checks,
+        )
+        if with_size:
+            return replace(game, with_size=lambda size: with_size(size).loosened(share))
+        if with_checks:
+            return replace(game, with_checks=lambda scored, paid: with_checks(scored, paid).loosened(share))
+        return game
 
     @property
     def sizes(self) -> tuple[int, int]:

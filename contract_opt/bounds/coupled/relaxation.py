@@ -5,6 +5,7 @@ separate, and their least Lagrangian values give a half-plane that holds every d
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -98,7 +99,20 @@ class CoupledPay(GameRelaxation[Region]):
             gap = ceiling - upper if ceiling < np.inf else 0.0
             return upper < np.inf and upper - lower <= max(GRID_ERROR * abs(upper), _SHARE_OF_THE_GAP * gap)
 
-        return bound_from(grid.least_values(lambda _: multiplier, is_enough, self._hint(region)).bound)
+        least = grid.least_values(lambda _: multiplier, is_enough, self._hint(region))
+        return float(np.minimum(bound_from(least.bound), self._beyond_the_grids))
+
+    @cached_property
+    def _beyond_the_grids(self) -> float:
+        """The least objective of a design with an effort that no grid reaches.
+
+        A cap or a budget rules such efforts out. Otherwise the grids end at a pay that only seems ample.
+        """
+        game, curves = self.game, self.game.pool.curves
+        if game.goal.spends or game.contract.most_payment < np.inf:
+            return np.inf
+        last = curves.map(game.contract.most_effort)
+        return float(np.min(curves.cost(last), where=last < curves.top, initial=np.inf))
 
     def _hint(self, region: Region) -> Floats | None:
         """In a crowd of a fixed size, the best efforts are much the same in every region."""

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_opt.arrays import Floats, Indices, first_where
+from contract_opt.arrays import Flags, Floats, Indices, first_where
 from contract_opt.bounds.plans import Plan
 from contract_opt.bounds.regions import LARGEST, OUT, Region
 from contract_opt.curves.measure import PRECISION
 from contract_opt.curves.response import respond
 from contract_opt.engine.limit import lagrangian_value
+from contract_opt.engine.tolerances import ROUNDING
 from contract_opt.estimators.estimate import sum_of_others
 from contract_opt.problem.game import Game
 
@@ -24,6 +25,15 @@ class BestOptions(NamedTuple):
     imprecision: Floats
     piece: Indices
     value: Floats  # cost + multiplier·imprecision; infinite if the region leaves it no effort
+
+
+def safe_values(value: Floats, cost: Floats, could_work_more: Flags) -> Floats:
+    """Lagrangian values that stay lower bounds where floats fail.
+
+    A NaN is an overflow in both terms, and bounds nothing. An infinite noise can be that of a best effort
+    which is too small for a float. A sensor that `could_work_more` then still has its cost.
+    """
+    return np.where(could_work_more & (value == np.inf), cost, np.fmax(value, -np.inf))
 
 
 class Lagrangian:
@@ -75,6 +85,9 @@ class Lagrangian:
         imprecision = self.measure.imprecision(noise)
         value = lagrangian_value(cost, imprecision, multiplier)
         absent = ~np.array([low[k] <= high[k] for _, k in self._pieces])
+        if multiplier < np.inf and not np.isfinite(value).all():
+            could_work = np.array([high[k] > 0 for _, k in self._pieces])
+            value = safe_values(value, cost, could_work & (efforts == 0))
         value = np.where(absent | np.isnan(value), np.inf, value)
         cost[absent] = np.inf
         if len(efforts) == 1:
@@ -119,7 +132,9 @@ class Lagrangian:
         idle = curves.idle_cost if goal.spends else 1 / curves.idle_noise
         others = idle.min() if self.recruit else sum_of_others(idle)
         if goal.spends:
-            return first_where(lambda a: ~(curves.cost(a) < goal.limit - others), nothing, curves.top)
+            # Several efforts may cost just what is left, and the last of them is the best.
+            left = goal.limit * (1 + ROUNDING) - others
+            return first_where(lambda a: ~(curves.cost(a) <= left), nothing, curves.top)
         alone = first_where(lambda a: ~(1 / curves.noise(a) < 1 / goal.limit - others), nothing, curves.top)
         low, high = self._inducible
         next_inducible = np.where(high >= alone, np.maximum(low, alone), np.inf).min(axis=0)

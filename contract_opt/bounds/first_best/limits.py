@@ -132,13 +132,17 @@ def _short_of_participation(game: Game, least: float) -> str:
     return f"does not cover the participation cost: {who} need {need}. {remedy}"
 
 
+def _attained_noise(curves: Curves) -> Floats:
+    """The least noise, where some effort has it. It is infinite where it is only approached."""
+    return np.where(np.isfinite(curves.max_effort) | curves.flat("noise"), curves.least_noise(), np.inf)
+
+
 def _require_accurate(game: Game) -> None:
     """Raises InfeasibleError unless the error goal is above the least error, or at one that is attained."""
     goal, least = game.goal, least_errors(game).min()
     if goal.limit > least * (1 + ROUNDING):
         return
-    attained = np.isfinite(game.pool.curves.max_effort).all()  # or else it is only approached
-    if goal.limit > 0 and attained and goal.limit >= least * (1 - ROUNDING):
+    if goal.limit >= errors_with(game, _attained_noise).min() * (1 - ROUNDING):
         return
     if goal.limit <= 0:
         cause, remedy = "shared error", "No effort removes an error that all sensors share. Loosen the target"

@@ -52,6 +52,7 @@ class Core:
         if self._first.weight <= knapsack.capacity and self._first.value < cutoff:
             self.best, self._cutoff = self._first, self._first.value
         self._floor, reduced = self._reduced_values()
+        self._tie = ROUNDING / 10 * abs(self._floor)  # values that differ by less count as equal
         self._least_change = self._least_changes(reduced)
         self._dropped = np.inf  # the least bound of anything that was given up
         if may_move is not None:
@@ -61,6 +62,12 @@ class Core:
         self._trail: list[Indices] = []
         self._run()
         self.bound = max(min(self._dropped, self._to_beat), self._floor)
+
+    @property
+    def rounding_error(self) -> float:
+        """By how much `bound` may be too high. That matters only if the multiplier is extreme."""
+        cancelled = abs(self._floor) + self._multiplier * abs(self._knapsack.capacity)
+        return ROUNDING * cancelled + self._tie * (len(self._trail) + 1)
 
     def sensors_in_doubt(self) -> Indices:
         """Those that a proof of the bound must let move."""
@@ -155,10 +162,10 @@ class Core:
     def _undominated(self, states: _States) -> Indices:
         """Those with a lower value than every lighter state of their size."""
         order = np.lexsort((states.value, states.weight, states.size))
-        rounding, kept = ROUNDING / 10 * abs(self._floor), []
+        kept = []
         for rows in np.split(order, np.flatnonzero(np.diff(states.size[order])) + 1):
             value = states.value[rows]
-            kept.append(rows[np.append(True, value[1:] < np.minimum.accumulate(value)[:-1] - rounding)])
+            kept.append(rows[np.append(True, value[1:] < np.minimum.accumulate(value)[:-1] - self._tie)])
         return np.concatenate(kept)
 
     def _expanded(self, states: _States, turn: int) -> _States:
@@ -178,7 +185,7 @@ class Core:
         fewest, most = self._knapsack.sizes
         fits = (states.weight <= self._knapsack.capacity) & (states.size >= fewest) & (states.size <= most)
         values = np.where(fits, states.value, np.inf)
-        if values.min(initial=np.inf) < self._cutoff - ROUNDING / 10 * abs(self._floor):
+        if values.min(initial=np.inf) < self._cutoff - self._tie:
             self.best = self._traced_back(int(states.origin[values.argmin()]))
             self._cutoff = float(values.min())
 

@@ -66,4 +66,4 @@ class Levels(GameRelaxation[Region]):
             return bound
         size, may_move = region.sizes[0], np.isin(np.arange(self.game.pool.n), multipliers[1:])
         core = Core(priced.knapsack(region.sizes), multiplier, priced.value_for(ceiling, size), may_move)
-        return float(np.fmax(bound, priced.objective(core.bound, size)))
+        return float(np.fmax(bound, priced.objective(core.bound - core.rounding_error, size)))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contract_opt.arrays import Floats, Indices
+from contract_opt.bounds.first_best.lagrangian import safe_values
 from contract_opt.bounds.regions import LARGEST
 from contract_opt.bounds.regression.efforts import pieces_of
 from contract_opt.curves.measure import Measure
@@ -42,7 +43,8 @@ def best_at_cost(game: Game, measure: Measure, price: Floats, low: Floats, high:
     is_open = np.array([np.broadcast_to(first <= last, price.shape) for (first, last), _ in pairs])
     cost, noise = curves.values(np.where(is_open, efforts, 0.0))
     value = cost + np.where(price == 0, 0.0, price * measure.imprecision(noise))
-    value = np.where(is_open, np.fmax(value, -np.inf), np.inf)  # a NaN bounds nothing
+    could_work = np.array([np.broadcast_to(last > 0, price.shape) for (_, last), _ in pairs])
+    value = np.where(is_open, safe_values(value, cost, could_work & (efforts == 0)), np.inf)
     best = np.where(is_open, np.minimum(value, LARGEST), np.inf).argmin(axis=0)
     effort, value = (np.take_along_axis(table, best[None], axis=0)[0] for table in (efforts, value))
     return BestEfforts(effort, best // len(responses), value)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contract_opt.arrays import Floats
+from contract_opt.arrays import HUGE, Floats
 from contract_opt.bounds.regression.at_cost import best_at_cost
 from contract_opt.bounds.regression.efforts import limits_for, most_efforts, most_pay_of_each
 from contract_opt.bounds.regression.peers import PeerRange
@@ -194,7 +194,7 @@ class _Lagrangian:
         return float(np.max(sizes, where=sizes < np.inf, initial=0.0))
 
     def _weak_duality(self, least_sum: float, multiplier: float) -> float:
-        if least_sum == np.inf:
+        if least_sum == np.inf and multiplier <= HUGE:  # beyond that, it may be an overflow
             return np.inf
         measure = self.tangents.measure
         return float(

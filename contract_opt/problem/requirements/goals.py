@@ -21,6 +21,13 @@ if TYPE_CHECKING:
 ROUNDING = 1e-13  # a goal missed by less than this, relatively, is met
 
 
+def _left_of(target: float, fixed: float) -> float:
+    """The target less a fixed part, rounded up, since the last bit of either can be much of what is left."""
+    if not 0 < fixed < target < np.inf:
+        return target - fixed
+    return target - fixed + float(np.spacing(target))
+
+
 class Goal(Requirement, ABC):
     """A limit on the pay or on the error. The other is the objective."""
 
@@ -46,6 +53,10 @@ class Goal(Requirement, ABC):
     @abstractmethod
     def bound(self, least_value: Any, multiplier: float, size: Any) -> Any:
         """No design has a lower objective, if none has a lower pay + multiplier·total than `least_value`."""
+
+    def loosened(self, share: float) -> Goal:
+        """The same goal, with a target that is higher by this share."""
+        return type(self)(self.estimator, self.target * (1 + share), self.shared_variance, self.overhead)
 
     def stated(self, own_error: Any) -> Any:
         """An own error in the goal's unit, or as an mse."""
@@ -120,7 +131,7 @@ class MseGoal(Goal):
 
     def _limit(self) -> float:
         """No effort removes the shared error."""
-        return self.target - self.shared_variance
+        return _left_of(self.target, self.shared_variance)
 
     def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
         """Pay is minimised, and the error limited."""
@@ -171,7 +182,7 @@ class BudgetGoal(Goal):
 
     def _limit(self) -> float:
         """What the checks leave, for a pool of which only a share is paid in each round."""
-        return (self.target - self.overhead) / self.estimator.attendance
+        return _left_of(self.target, self.overhead) / self.estimator.attendance
 
     def ordered(self, pay: Any, error: Any) -> tuple[Any, Any]:
         """The error is minimised, and pay limited."""

@@ -61,7 +61,11 @@ class CoupledReach(Reach):
     def require_feasible(self) -> None:
         self.require_plausible()
         goal, is_capped = self.game.goal, self.game.contract.most_payment < np.inf
-        if is_capped and not goal.spends and self.least_error(goal.limit, VALID) > goal.limit:
+        if (
+            is_capped
+            and not goal.spends
+            and self.least_error(goal.limit, VALID) > goal.limit * (1 + CONVERGED)
+        ):
             raise self._beyond_the_cap()
 
     @property

@@ -6,7 +6,7 @@ from contract_opt.bounds.regression.regions import features_of, fewest_sites
 from contract_opt.bounds.regression.relaxation import TangentRelaxation
 from contract_opt.engine import watch
 from contract_opt.engine.proof import checked_bound
-from contract_opt.engine.tolerances import GRID_ERROR
+from contract_opt.engine.tolerances import GRID_ERROR, ROUNDING
 from contract_opt.errors import InfeasibleError
 from contract_opt.estimators.regression.least_squares import LeastSquares, Regression, weighted_fit
 from contract_opt.problem.game import Peers
@@ -49,8 +49,8 @@ class RegressionReach(Reach):
 
     def require_feasible(self) -> None:
         self.require_plausible()
-        game = self.game
-        if game.recruit and game.goal.spends and game.goal.limit < (least := self.least_budget()):
+        game, least = self.game, self.least_budget()
+        if game.recruit and game.goal.spends and game.goal.limit < least * (1 - ROUNDING):
             raise InfeasibleError(
                 f"budget = {game.goal.target:.10g} does not cover the participation cost: a fit needs one "
                 f"site more than it has features, and the cheapest need {least:.10g}. Raise the budget.",
