@@ -8,7 +8,9 @@ from sabotage import certificate_with
 import contract_opt as co
 from contract_opt.arrays import quiet
 from contract_opt.bounds.relaxation import Evidence
+from contract_opt.design.checks import best_checks
 from contract_opt.design.result import judged
+from contract_opt.design.sizes import best_size
 from contract_opt.engine.proof import Proof
 
 
@@ -95,13 +97,19 @@ def test_missing_the_goal_by_a_hair_does_not_prove_a_wasteful_contract(sensors, 
     assert certificate.ok and certificate.bound <= best.budget * (1 + 1e-6)
 
 
-def test_a_choice_that_the_clock_cut_short_is_not_called_infeasible():
-    """Twenty checks are beyond the budget, but one is not."""
-    sensors = co.Sensors("1 + k * a", "1 / (1 + a)", {"k": [1, 2, 3, 4]})
-    checks = co.Problem(sensors, budget=8, batch=20, checked="optimal", check_cost=10, max_payment=30)
-    sizes = co.Problem(sensors, budget=3, panel_size="optimal")
-    for problem in (checks, sizes):
-        try:
-            assert co.solve(problem, time_limit=1e-9).certificate.ok
-        except co.SolverError as error:
-            assert "time_limit" in str(error)
+@pytest.mark.parametrize(
+    ("choose", "keywords"),
+    [
+        (best_checks, {"batch": 20, "checked": "optimal", "check_cost": 10, "budget": 8}),
+        (best_size, {"panel_size": "optimal", "budget": 3}),
+    ],
+)
+def test_a_choice_whose_search_failed_is_not_called_infeasible(choose, keywords):
+    """The most checks, or the largest panel, is beyond the budget. The fewest and the smallest are not."""
+
+    def finds_nothing(problem):
+        co.solve(problem)  # raises where the budget is too small
+        raise co.SolverError("The time_limit ran out.")
+
+    with pytest.raises(co.SolverError, match="time_limit"):
+        quiet(choose)(co.Problem(co.Sensors("1 + a", "1 / (1 + a)", n=4), **keywords), finds_nothing)
