@@ -61,7 +61,7 @@ def _large_menu() -> list[str]:
     process.join(PATIENCE)
     theirs, over = perf_counter() - began, "over " * process.is_alive()
     if process.exitcode:
-        raise RuntimeError("IPOPT failed on the menu.")
+        return ["menu", "200", duration(ours), "`ipopt`", f"no design after {duration(theirs)}", "", ""]
     process.kill()
     return [
         "menu",

@@ -39,7 +39,7 @@ class DistanceContract(Contract):
 class Distance(ContractKind):
     """A fee, less a fine in proportion to the distance from the estimate."""
 
-    name, terms, pays_cost = "distance", DistanceContract, True
+    name, terms, is_first_best = "distance", DistanceContract, True
 
     def mean(self, contract, variance):
         return contract.fee - contract.rate * MEAN_SIZE * np.sqrt(variance)

@@ -60,7 +60,7 @@ def _first_best_only(evidence: Evidence) -> Evidence:
 def more_checks_are_never_dearer(game: Game) -> bool:
     """One bonus for several kinds of sensor may suit them worse, once luck no longer blurs them."""
     return (
-        game.contract.pays_cost
+        game.contract.is_first_best
         or game.offer == "tailored"
         or (game.pool.curves.identical and not game.recruit)
     )

@@ -74,7 +74,7 @@ class Region:
 def limit_of(game: Game, size: float | Floats) -> Limit:
     """The goal as a limit on the totals of a panel of this size."""
     goal = game.goal
-    return Limit(goal.spends, goal.limit if goal.spends else goal.allowed_total(size))
+    return Limit(goal.has_a_budget, goal.limit if goal.has_a_budget else goal.allowed_total(size))
 
 
 def objective_from(game: Game, minimised: Floats | float, size: float | Floats) -> Floats:

@@ -40,7 +40,7 @@ class SizeBounds:
         self.relaxation, self._goal = Separable(game), goal
         self._sizes = sizes = np.arange(FEWEST, game.pool.n + 1.0)
         self._fixed = goal.stated_pay(0.0)  # what a round costs before anyone is paid
-        limit = goal.target if goal.spends else goal.limit
+        limit = goal.target if goal.has_a_budget else goal.limit
         budgets = self._fixed + sizes * curves.map(game.contract.idle_pay).mean()
         objectives, used = goal.ordered(budgets, curves.least_noise.mean() / sizes)
         self.bounds: Floats = np.where(used <= limit * (1 + ROUNDING), objectives, np.inf)
@@ -51,7 +51,7 @@ class SizeBounds:
         for multiplier in sorted({k for k in multipliers if 0 < k < np.inf}):
             values = self.relaxation.lagrangian.options(multiplier, whole).value
             mean_value = (np.minimum(values, LARGEST) / len(values)).sum()  # their own sum could overflow
-            if goal.spends:
+            if goal.has_a_budget:
                 found = Limit(True, (goal.target - self._fixed) / sizes).bound(mean_value, multiplier) / sizes
             else:
                 found = self._fixed + sizes * Limit(False, goal.limit * sizes).bound(mean_value, multiplier)

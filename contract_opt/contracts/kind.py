@@ -115,7 +115,7 @@ class ContractKind(ABC, Generic[Terms]):
 
     name: ClassVar[str]
     terms: type[Terms]
-    pays_cost: bool  # whether an effort can be induced for its cost alone, whatever the others do
+    is_first_best: bool  # whether an effort can be induced for its cost alone, whatever the others do
     is_smooth = False  # whether `least_pay` has no kinks
     undamped_rounds = 20  # of best replies, after which damping breaks cycles
     least_payment: float = -np.inf
@@ -245,7 +245,7 @@ class ContractKind(ABC, Generic[Terms]):
         return np.maximum(curves.idle_cost(), self.least_payment)
 
     @property
-    def often_pays_cost(self) -> bool:
+    def is_often_first_best(self) -> bool:
         """Whether many sensors are likely to need no rent, so that a search should look for them."""
         return not self.batch.is_concave
 
@@ -385,7 +385,7 @@ class ContractKind(ABC, Generic[Terms]):
         """A sensor's expected pay, `offered` and `per_price` in one case of uncertain parameters."""
         raise self._lacks(_PROGRAM)
 
-    def fenced(self, program: Program, room: float, run: Callable[[], bool]) -> bool:
+    def with_bounded_terms(self, program: Program, room: float, run: Callable[[], bool]) -> bool:
         """Whether `run` solves the program, with terms that could stray held to `room` times their size."""
         return run()
 

@@ -84,7 +84,7 @@ def expected_fine(gamma: Floats, variance: Floats) -> Floats:
 class Quadratic(ContractKind[QuadraticContract]):
     """The paper's contract. It can induce an effort for no more than its cost."""
 
-    name, terms, pays_cost = "quadratic", QuadraticContract, True
+    name, terms, is_first_best = "quadratic", QuadraticContract, True
 
     def mean(self, contract: QuadraticContract, variance: Floats) -> Floats:
         """δ − γ·s²."""

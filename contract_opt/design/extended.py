@@ -117,7 +117,7 @@ def _replayed(game: Game, program: Program, contract: Contract, claimed: Floats)
     chosen = chosen_efforts(game.estimator, game.contract, contract, game.pool.curves.noise(claimed))
     # A posted offer also has terms for those who stay out, but they do no work.
     distance, unit = np.abs(chosen - claimed) * program.panel(), program.effort_unit
-    if not game.contract.pays_cost and (distance > _ANOTHER_EQUILIBRIUM * unit).any():
+    if not game.contract.is_first_best and (distance > _ANOTHER_EQUILIBRIUM * unit).any():
         return claimed  # the certificate checks that these are an equilibrium too
     # Where the two agree, the model's own efforts keep its constraints to the last digit.
     return np.where(distance <= _SAME_EFFORT * unit, claimed, chosen)

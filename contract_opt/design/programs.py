@@ -40,7 +40,7 @@ def pyomo_model(problem: Problem) -> pyomo.environ.ConcreteModel:
     >>> model.cap = pyo.Constraint(expr=model.payment[0] <= 10)
     """
     game = sized_game(problem)
-    if not game.contract.pays_cost:
+    if not game.contract.is_first_best:
         game.pool.require_formulas("pyomo_model with max_payment")
     Method.load(METHODS["ipopt"])  # a model needs Pyomo, but not IPOPT
     from contract_opt.programs.edits import Original

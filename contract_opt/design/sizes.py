@@ -68,7 +68,7 @@ class _Sizes:
 
     def try_the_rest(self) -> None:
         """The size of least bound first."""
-        allowed = _MOST_SOLVED if self._game.contract.pays_cost else _MOST_SOLVED // 3
+        allowed = _MOST_SOLVED if self._game.contract.is_first_best else _MOST_SOLVED // 3
         while len(self._objectives) < allowed and not watch.out_of_time():
             untried = (size for size in self._promising() if size not in self._objectives)
             if (size := next(untried, None)) is None:

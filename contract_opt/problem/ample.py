@@ -18,7 +18,7 @@ _EFFORT_BITS, _SPEND_BITS = (
 
 def ample_pay(estimator: Estimator, goal: Goal) -> float:
     """The budget, or well over the pay in all if each sensor spent the same, and more than the goal needs."""
-    if goal.spends:
+    if goal.has_a_budget:
         return float(goal.limit)
     pool, plain = estimator.pool, estimator.given(None)
     rows = np.arange(0, pool.n, -(-pool.n // _SAMPLE))

@@ -40,12 +40,12 @@ def another_panel(replay: Replay) -> tuple[int, float] | None:
 def _visited(replay: Replay) -> Iterator[tuple[Flags, Floats, float]]:
     """Every panel of a few sensors. Among more, those that sensors pass as they come and go."""
     n = replay.pool.n
-    if n <= _LISTED_UP_TO[replay.kind.pays_cost]:
+    if n <= _LISTED_UP_TO[replay.kind.is_first_best]:
         panels = (np.array(flags) for flags in product((True, False), repeat=n) if sum(flags) >= 2)
         yield from ((panel, *_played(replay, panel)) for panel in panels)
         return
-    keenest = np.argsort(-_played(replay, replay.hired)[0])
-    for panel in (np.full(n, True), np.isin(np.arange(n), keenest[:2])):
+    most_willing = np.argsort(-_played(replay, replay.hired)[0])
+    for panel in (np.full(n, True), np.isin(np.arange(n), most_willing[:2])):
         for _ in range(_MOST_MOVES):
             gain, error = _played(replay, panel)
             yield panel, gain, error

@@ -66,7 +66,7 @@ class Replies:
         for _ in range(_MOST_ROUNDS):
             effort = self.effort(curves, rows, self.estimate.others(believed))
             noise = curves.noise(effort)
-            if self.kind.pays_cost or _same(noise, believed):
+            if self.kind.is_first_best or _same(noise, believed):
                 break
             believed = noise
         return effort
@@ -112,7 +112,7 @@ class _Span:
             worst = _with_others(self._ranges.noisiest, np.nan if self.others_searched else 1.0)
             self.noisiest, most = highest(self._noise, worst)
             self.quietest, least = highest(lambda point, rows: -self._noise(point, rows), -worst)
-            if not self._widen(-least, most) or self._replies.kind.pays_cost:
+            if not self._widen(-least, most) or self._replies.kind.is_first_best:
                 return True
             for _ in range(_MOST_ROUNDS):
                 least, most = (self._noise(point, everyone) for point in (self.quietest, self.noisiest))

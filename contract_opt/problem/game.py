@@ -95,7 +95,7 @@ class Game:
             self.offer: self.offer != "tailored",
             "regression": not self.estimator.is_sum,
             "levels": self.pool.all_in_levels,
-            "coupled": not self.contract.pays_cost,
+            "coupled": not self.contract.is_first_best,
             "separable": True,
         }
         return tuple(name for name, holds in present.items() if holds)
@@ -115,7 +115,7 @@ class Game:
         """Whether the program is convex in the sensors' imprecision, so that no gap can remain."""
         if self.ranges is not None:
             return False
-        if self.recruit or self.offer != "tailored" or not self.contract.pays_cost or self.pool.envelope:
+        if self.recruit or self.offer != "tailored" or not self.contract.is_first_best or self.pool.envelope:
             return False
         return self.pool.curves.price_rises(measure := self.estimator.measure) or (
             self.pool.convex_pieces(measure).shape[1] == 1

@@ -96,7 +96,7 @@ def _contract(estimator: Estimator, goal: Goal, given: Mapping[str, Any]) -> Con
 
 def _depends_on_the_draw(estimator: Estimator, contract: ContractKind[Any]) -> bool:
     """Whether a sensor's expected pay would depend on which of some unlike sensors are drawn with it."""
-    return estimator.attendance < 1 and contract.score.uses_peers and not contract.pays_cost
+    return estimator.attendance < 1 and contract.score.uses_peers and not contract.is_first_best
 
 
 def _rules(estimator: Estimator, contract: ContractKind[Any], offer: str, recruit: bool) -> list[Requirement]:

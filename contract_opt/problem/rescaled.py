@@ -31,6 +31,6 @@ def plain_least_squares(game: Game) -> Game:
     """The average with the error of ordinary least squares, whose sensors face the least noisy peers."""
     assert isinstance(game.estimator, Regression)
     fit, peers = game.estimator.equal, np.zeros(game.pool.n)
-    if not game.contract.pays_cost:
+    if not game.contract.is_first_best:
         peers = fit.peer_variance(game.pool.curves.least_noise)
     return rescaled_game(game, fit.shares, Peers(peers))

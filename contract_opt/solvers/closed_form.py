@@ -37,7 +37,7 @@ def least_delta(sensor: Curves, effort: Floats, gamma: Floats, n: int) -> Floats
 
 def symmetric_effort(game: Game) -> Floats:
     sensor, n = game.pool.curves.one(0), game.pool.n
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         return inverse_cost(sensor, game.goal.limit / n)
     return inverse_noise(sensor, n * game.goal.limit)
 

@@ -18,7 +18,7 @@ def why_not_smooth(game: Game, method: str) -> str | None:
         return f'{method} cannot choose among levels of effort, a discrete choice. Use solver="dual".'
     if game.recruit:
         return f'{method} cannot choose whom to recruit, a discrete choice. Use solver="dual".'
-    if game.contract.pays_cost and game.pool.envelope is not None:
+    if game.contract.is_first_best and game.pool.envelope is not None:
         return (
             f"{method} needs convex curves: with these, a first-order condition can name an effort "
             'that a sensor would not choose. Use solver="dual".'

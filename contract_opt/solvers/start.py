@@ -50,7 +50,7 @@ def scaled_start(game: Game) -> Start:
 def _rough_spending(game: Game) -> float:
     """What each sensor spends at the start, beyond its idle cost."""
     curves, goal = game.pool.curves, game.goal
-    if goal.spends:
+    if goal.has_a_budget:
         return _OF_THE_BUDGET * (goal.limit - curves.idle_cost.sum()) / curves.n
 
     def suffices(spend: Floats) -> Flags:

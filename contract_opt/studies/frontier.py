@@ -95,10 +95,10 @@ def frontier(
 
 @quiet
 def _around(problem: Problem, points: int) -> Floats:
-    """From the keen side of the goal to the lax one, measured from the limit of what can be had."""
+    """From tighter goals than its own to looser ones, measured from the limit of what can be had."""
     game = game_of(problem)
     reach = reach_of(game)
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         least = reach.least_budget()
         spare = problem.target - least
         if spare <= 0:

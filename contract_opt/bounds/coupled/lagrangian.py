@@ -60,7 +60,7 @@ def free_of_rent(game: Game, region: Region, multipliers: tuple[float, ...]) -> 
     Pay is never below cost, so for such a sensor the least Lagrangian value of cost is that of pay as well.
     """
     curves, measure = game.pool.curves, game.estimator.measure
-    if not (game.contract.often_pays_cost and curves.n >= CROWD and game.peers is None):
+    if not (game.contract.is_often_first_best and curves.n >= CROWD and game.peers is None):
         return None
     if not (all(0 < multiplier < np.inf for multiplier in multipliers) and curves.price_rises(measure)):
         return None

@@ -50,7 +50,7 @@ class HalfPlane:
     def bound(self, region: Region) -> float:
         """On the objective, in the region or in any part of it."""
         floor, ceiling = region.errors
-        if not self.game.goal.spends:
+        if not self.game.goal.has_a_budget:
             return self.least_pay(ceiling)
         least = self.least_error(most_pay(self.game, np.inf))
         if least > ceiling:
@@ -60,7 +60,7 @@ class HalfPlane:
 
 def most_pay(game: Game, objective: float) -> float:
     """Of a design that meets the goal and is no worse than this objective."""
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         return float(game.goal.limit + OVERSPEND * abs(game.goal.limit))
     return objective
 
@@ -73,11 +73,11 @@ class CoupledPay(GameRelaxation[Region]):
     @classmethod
     def holds_for(cls, game: Game) -> bool:
         """Under any offer, and under uncertainty, since the nominal values are one of the cases."""
-        return game.estimator.is_sum and not game.contract.pays_cost and game.pool.levels is None
+        return game.estimator.is_sum and not game.contract.is_first_best and game.pool.levels is None
 
     def whole(self) -> Region:
         game = self.game
-        most_error = np.inf if game.goal.spends else game.goal.limit
+        most_error = np.inf if game.goal.has_a_budget else game.goal.limit
         return replace(Region.whole(game.pool.curves.top, game.sizes), errors=(0.0, float(most_error)))
 
     def split(self, region: Region, cut: Cut) -> list[Region]:
@@ -109,7 +109,7 @@ class CoupledPay(GameRelaxation[Region]):
         A cap or a budget rules such efforts out. Otherwise the grids end at a pay that only seems ample.
         """
         game, curves = self.game, self.game.pool.curves
-        if game.goal.spends or game.contract.most_payment < np.inf:
+        if game.goal.has_a_budget or game.contract.most_payment < np.inf:
             return np.inf
         last = curves.map(game.contract.most_effort)
         return float(np.min(curves.cost(last), where=last < curves.top, initial=np.inf))

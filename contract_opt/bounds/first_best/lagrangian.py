@@ -48,7 +48,7 @@ class Lagrangian:
         self.measure, n = game.estimator.measure, game.pool.n
         self._convex = game.pool.convex_pieces(self.measure)
         # Only a contract that is linear in the noise is confined to the lower convex envelope.
-        envelope = game.pool.envelope if game.contract.pays_cost else None
+        envelope = game.pool.envelope if game.contract.is_first_best else None
         self._inducible = np.array([[np.zeros(n)], [self.curves.top]])
         if envelope is not None:
             self._inducible = envelope.efforts
@@ -59,7 +59,7 @@ class Lagrangian:
             self.measure is not PRECISION and envelope is not None
         ):  # the envelope is made of those very ranges
             self._pieces = [(k, k) for k in range(convex_count)]
-        elif self.measure is PRECISION and len(self._pieces) > 1 and game.contract.pays_cost:
+        elif self.measure is PRECISION and len(self._pieces) > 1 and game.contract.is_first_best:
             self._most = self._enough_alone()
         self._starts = [np.ones(n) if start is None else start] * convex_count
 
@@ -129,9 +129,9 @@ class Lagrangian:
     def _enough_alone(self) -> Floats:
         """No sensor need do more than meet the goal alone. This keeps a convex gain in precision finite."""
         curves, goal, nothing = self.curves, self.goal, np.zeros(self.curves.n)
-        idle = curves.idle_cost if goal.spends else 1 / curves.idle_noise
+        idle = curves.idle_cost if goal.has_a_budget else 1 / curves.idle_noise
         others = idle.min() if self.recruit else sum_of_others(idle)
-        if goal.spends:
+        if goal.has_a_budget:
             # Several efforts may cost just what is left, and the last of them is the best.
             left = goal.limit * (1 + ROUNDING) - others
             return first_where(lambda a: ~(curves.cost(a) <= left), nothing, curves.top)

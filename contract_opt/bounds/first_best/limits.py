@@ -69,7 +69,7 @@ def trivial_bounds(game: Game) -> Floats:
 
 def overflows(game: Game) -> bool:
     """Whether an error goal is beyond any effort whose cost is a number."""
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         return False
     errors = errors_with(game, lambda curves: curves.value("noise", affordable(curves, _GREATEST_COST)))
     return bool(errors.min() > game.goal.limit * (1 + _ROUGH_EFFORT))
@@ -77,7 +77,7 @@ def overflows(game: Game) -> bool:
 
 def require_reachable(game: Game) -> None:
     """Raises InfeasibleError, with the cause, unless some efforts meet the goal."""
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         _require_affordable(game)
     elif not _plainly_reachable(game):
         _require_accurate(game)

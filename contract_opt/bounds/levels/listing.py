@@ -48,7 +48,7 @@ def objectives_of(game: Game, levels: Indices) -> Floats:
     noise = curves.noise[cells]
     error = estimator.own_error(np.where(hired, estimator.measure.imprecision(noise), 0.0).sum(axis=1), size)
     choice, sensor = np.nonzero(hired)
-    if game.contract.pays_cost:
+    if game.contract.is_first_best:
         each = np.where(game.contract.inducible_levels(curves), curves.cost, np.inf)[cells][hired]
     else:
         peers = estimator.peer_variance(noise, error[:, None], (size[:, None], size[:, None]))[hired]

@@ -48,7 +48,7 @@ def prices_in(game: Game, region: Region) -> Floats:
     depends on the others' noise, and so on the region's errors and sizes.
     """
     curves, estimator = curves_of(game), game.estimator
-    if game.contract.pays_cost:
+    if game.contract.is_first_best:
         return np.where(game.contract.inducible_levels(curves), curves.cost, np.inf)
     usable, (low, high) = usable_levels(game), region.errors
     # With the sizes exchanged, the least variance over the range becomes the greatest.
@@ -89,18 +89,18 @@ class PricedLevels:
 
     def objective(self, value: Floats | float, size: Floats | float) -> Floats:
         """The least objective of a design in the region whose total value is at least this."""
-        if not self.game.goal.spends:
+        if not self.game.goal.has_a_budget:
             return np.asarray(value)
         error, (low, high) = self.game.estimator.own_error(value, size), self.region.errors
         return np.where(error > high * (1 + ROUNDING), np.inf, np.maximum(error, low))
 
     def value_for(self, objective: float, size: int) -> float:
         """The total value at which a design has this objective."""
-        if self.game.goal.spends and objective < np.inf:
+        if self.game.goal.has_a_budget and objective < np.inf:
             return float(self.game.estimator.total_for(objective, size))
         return objective
 
     def _capacity(self, size: Floats | float) -> Floats | float:
-        if self.game.goal.spends:
+        if self.game.goal.has_a_budget:
             return self.game.goal.limit + ROUNDING * abs(self.game.goal.limit)
         return self.game.estimator.total_for(self.region.errors[1] * (1 + ROUNDING), size)

@@ -15,7 +15,9 @@ from contract_opt.problem.game import Game
 
 def has_only_levels(game: Game) -> bool:
     """Whether the sensors meet only through a sum, and each has a list of levels with a price."""
-    return game.estimator.is_sum and game.pool.all_in_levels and (game.contract.pays_cost or not game.peers)
+    return (
+        game.estimator.is_sum and game.pool.all_in_levels and (game.contract.is_first_best or not game.peers)
+    )
 
 
 class Levels(GameRelaxation[Region]):
@@ -36,12 +38,12 @@ class Levels(GameRelaxation[Region]):
     @property
     def prices_vary(self) -> bool:
         """Whether a level's price depends on the others' noise."""
-        return not self.game.contract.pays_cost and self.game.contract.score.uses_peers
+        return not self.game.contract.is_first_best and self.game.contract.score.uses_peers
 
     def whole(self) -> Region:
         game = self.game
         most_error = float(curves_of(game).noise.max())  # no average is noisier than its noisiest report
-        if not game.goal.spends:
+        if not game.goal.has_a_budget:
             most_error = min(most_error, float(game.goal.limit))
         return replace(Region.whole(game.pool.curves.top, game.sizes), errors=(0.0, most_error))
 

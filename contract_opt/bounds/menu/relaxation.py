@@ -76,7 +76,7 @@ class MenuRelaxation(GameRelaxation[SlopeRanges]):
         """From the least Lagrangian value of the menus that the table covers."""
         game, n = self.game, self.game.pool.n
         bound = float(objective_from(game, limit_of(game, n).bound(least_value, multiplier), n))
-        if game.goal.spends:
+        if game.goal.has_a_budget:
             require(table.most_pay >= game.goal.limit, "a table that covers the budget")
             return bound
         return float(np.minimum(bound, table.most_pay))

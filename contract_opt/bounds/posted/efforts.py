@@ -128,7 +128,7 @@ class Cells:
         utility = np.fmax(worth - cost, -np.inf)
         best = utility.max(axis=0)
         self.kept &= ~(self.most_utility < best - CONVERGED * (np.abs(best) + self.cost[-1]))
-        if self.members.game.contract.pays_cost:
+        if self.members.game.contract.is_first_best:
             self._drop_too_noisy()
         best_trials = trials[0].copy()
         best_trials[self.box, self.kind] = trials[utility.argmax(axis=0), self.box, self.kind]

@@ -15,7 +15,7 @@ class FixedPanel(Market):
     def __init__(self, game: Game) -> None:
         super().__init__(game)
         self.estimate = game.estimator.given(None)
-        self.most_offers = int(np.clip(3e6 // game.pool.n, 40, 800 if game.contract.pays_cost else 120))
+        self.most_offers = int(np.clip(3e6 // game.pool.n, 40, 800 if game.contract.is_first_best else 120))
 
     def offers(self, panel: Indices, slope: Floats) -> Offers:
         return Offers.joined(*(self._at(gamma, *self.replies(gamma)) for gamma in slope))

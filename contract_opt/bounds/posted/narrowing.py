@@ -32,7 +32,7 @@ class Narrowing:
         most_pay, most_error = self.game.goal.ordered(ceiling, self.game.goal.limit)  # a swap undoes itself
         self.most_pay, self._most_error = _with_slack(most_pay), _with_slack(most_error)
         # On curves that are not convex, tailored pay takes a global search at every effort.
-        is_quick = self.game.pool.envelope is None and not self.game.contract.pays_cost
+        is_quick = self.game.pool.envelope is None and not self.game.contract.is_first_best
         self._has_tailored_bound = members.curves.n == 1 and is_quick
 
     def at_the_root(self) -> tuple[Known, Runs]:
@@ -141,7 +141,7 @@ class Narrowing:
 
         It is for fines without risk among many panels, where nothing else rules out ever steeper slopes.
         """
-        if not (self.game.recruit and self.game.contract.pays_cost):
+        if not (self.game.recruit and self.game.contract.is_first_best):
             return False
         return terms.least_difference(self._least_spread(noise, given)) > self.most_pay
 

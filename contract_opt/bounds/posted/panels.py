@@ -1,7 +1,7 @@
 """Who can be in the panel, under the offers of a box, and what base that takes.
 
 A member's utility and the base must sum to zero or more. An outsider's, if it joined, must sum to zero or
-less. So a panel of m needs a base that satisfies the m-th keenest sensor, and does not draw the next.
+less. So a panel of m needs a base that satisfies the m-th most willing sensor, and does not draw the next.
 """
 
 from abc import ABC, abstractmethod

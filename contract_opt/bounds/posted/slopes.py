@@ -43,7 +43,11 @@ class PostedSlopes(GameRelaxation[Interval]):
     def holds_for(cls, game: Game) -> bool:
         """Under uncertainty too, since the nominal values are one of the cases."""
         kind = game.contract
-        if game.offer != "posted" or game.peers or not (kind.terms is QuadraticContract and kind.pays_cost):
+        if (
+            game.offer != "posted"
+            or game.peers
+            or not (kind.terms is QuadraticContract and kind.is_first_best)
+        ):
             return False
         return not game.recruit or (kind.score.is_plain and can_list_panels(game))
 
@@ -80,7 +84,7 @@ class PostedSlopes(GameRelaxation[Interval]):
     def are_too_noisy(self, offers: Offers) -> bool:
         """Whether every panel misses an error goal at this slope, and so at any gentler one."""
         goal = self.game.goal
-        return not goal.spends and bool((offers.error > goal.limit * (1 + LIMIT_SLACK)).all())
+        return not goal.has_a_budget and bool((offers.error > goal.limit * (1 + LIMIT_SLACK)).all())
 
     def bounds(self, low: Offers, high: Offers) -> Floats:
         """For each panel, the least objective between two slopes; infinite if no offer there is valid."""

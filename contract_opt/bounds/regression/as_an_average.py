@@ -16,7 +16,7 @@ _PREFIX = "least squares, "
 
 def is_an_average(game: Game) -> bool:
     """Whether the game's efforts and costs are just those of its stand-in."""
-    return isinstance(game.estimator, LeastSquares) and not game.recruit and game.contract.pays_cost
+    return isinstance(game.estimator, LeastSquares) and not game.recruit and game.contract.is_first_best
 
 
 def for_the_regression(proof: Proof) -> Proof:

@@ -16,7 +16,7 @@ _WIDEST_FALL = 1e4  # noise that is further above the least is all alike, since 
 
 def limits_for(game: Game, ceiling: float) -> tuple[float, float]:
     """The most pay and the most own error of a design that meets the goal and beats the ceiling."""
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         return float(game.goal.limit + OVERSPEND * abs(game.goal.limit)), ceiling
     return ceiling, float(game.goal.limit)
 
@@ -49,7 +49,7 @@ def pieces_of(game: Game) -> Floats:
     """
     pool = game.pool
     nothing = np.zeros(pool.n)
-    if not game.contract.pays_cost:
+    if not game.contract.is_first_best:
         return np.array([[nothing, nothing + TINY], [nothing, pool.curves.top]])
     if pool.envelope is None:
         return np.array([[nothing], [pool.curves.top]])

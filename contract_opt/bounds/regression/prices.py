@@ -42,7 +42,7 @@ class Prices:
         numbers = [np.ravel(self.of_imprecision), self.whitening.ravel()]
         if has_equal_weights(game):
             numbers.append(self.noise[region.must])
-        if not game.contract.pays_cost:
+        if not game.contract.is_first_best:
             numbers.append(self.of_peers)
         return np.nan_to_num(np.concatenate(numbers))
 
@@ -51,7 +51,7 @@ class Prices:
         """The reverse, for stacked regions and numbers that may be anything."""
         width, (count, n) = features_of(game).basis.shape[1], regions.must.shape
         has_noise = regions.must & has_equal_weights(game)
-        head, tail = 1 + width**2, 0 if game.contract.pays_cost else n
+        head, tail = 1 + width**2, 0 if game.contract.is_first_best else n
         lengths = head + has_noise.sum(axis=1) + tail
         require(list(map(len, leaves)) == lengths.tolist(), "the numbers of a regression's leaf")
         heads, (noise, of_peers) = np.array([leaf[:head] for leaf in leaves]), np.zeros((2, count, n))

@@ -59,7 +59,9 @@ class TangentRelaxation(GameRelaxation[Sites]):
     @classmethod
     def holds_for(cls, game: Game) -> bool:
         """Under a posted offer too, which can only cost more."""
-        return isinstance(game.estimator, Regression) and (game.contract.pays_cost or not game.pool.levels)
+        return isinstance(game.estimator, Regression) and (
+            game.contract.is_first_best or not game.pool.levels
+        )
 
     def whole(self) -> Sites:
         return Sites.whole(self.game)
@@ -73,7 +75,7 @@ class TangentRelaxation(GameRelaxation[Sites]):
     def least_bound(self, regions: Sequence[Sites], multipliers: Sequence[Floats], ceiling: float) -> float:
         """Where efforts are had at cost, the leaves are taken in batches."""
         least = ceiling
-        at_once = max(_CELLS_AT_ONCE // self.game.pool.n, 1) if self.game.contract.pays_cost else 1
+        at_once = max(_CELLS_AT_ONCE // self.game.pool.n, 1) if self.game.contract.is_first_best else 1
         for first in range(0, len(regions), at_once):
             stacked = Sites.stacked(regions[first : first + at_once])
             prices = Prices.unpacked(self.game, stacked, multipliers[first : first + at_once])
@@ -96,7 +98,7 @@ class TangentRelaxation(GameRelaxation[Sites]):
                 tangents = best_fit_tangents(reference, block_rows(features.basis, prices.noise[rows]))
             lagrangian = _Lagrangian(game, regions[rows], prices[rows], tangents, self._top_efforts(ceiling))
             self.used_a_grid |= lagrangian.rests_on_a_grid
-            if game.contract.pays_cost:
+            if game.contract.is_first_best:
                 bounds[rows] = lagrangian.at_cost()
             else:
                 bounds[rows] = [lagrangian.with_rent(row, ceiling, enough) for row in range(rows.sum())]
@@ -127,7 +129,7 @@ class _Lagrangian:
         is_convex = all(
             curves.price_rises(self.tangents.measure) and curves.price_rises() for curves in formulas
         )
-        return not (self.game.contract.pays_cost and is_convex)
+        return not (self.game.contract.is_first_best and is_convex)
 
     @property
     def _price(self) -> Floats:

@@ -59,14 +59,14 @@ def total_for(measure: Measure, error: Any) -> Any:
 
 def limit_in(game: Game, measure: Measure) -> Limit:
     """The goal as a limit on the total pay, or on the total imprecision of a tangent."""
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         return Limit(True, game.goal.limit)
     return Limit(False, total_for(measure, game.goal.limit))
 
 
 def objective_in(game: Game, measure: Measure, minimised: Any) -> Any:
     """The objective, from the total that is not limited."""
-    if game.goal.spends and measure is PRECISION:
+    if game.goal.has_a_budget and measure is PRECISION:
         return 1 / np.abs(np.minimum(minimised, 0.0))
     return minimised
 

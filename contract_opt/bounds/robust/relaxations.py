@@ -75,7 +75,7 @@ class AtPoints(GameRelaxation[Any]):
         goal, numbers = self.game.goal, np.array(cut[1:])
         shape = len(ranges_of(self.game).widths), self.game.pool.n
         require(len(cut) > 0 and cut[0] > 0, "a positive error")
-        require(goal.spends or cut[0] >= goal.limit, "an error that covers the goal")
+        require(goal.has_a_budget or cut[0] >= goal.limit, "an error that covers the goal")
         require(len(numbers) % np.prod(shape) == 0 and (np.abs(numbers) <= 1).all(), "points of the ranges")
         points = list(numbers.reshape(-1, *shape))
         require(len(points) <= _MOST_POINTS, "fewer points")
@@ -88,7 +88,7 @@ class AtPoints(GameRelaxation[Any]):
     def least_bound(self, regions: Sequence[Any], multipliers: Sequence[Floats], ceiling: float) -> float:
         require(self._inner is not None, "a first cut that lists the points")
         assert self._inner is not None
-        if self.game.goal.spends:
+        if self.game.goal.has_a_budget:
             ceiling = min(ceiling, self._most_error)
         bound = self._inner.least_bound(regions, multipliers, ceiling)
         self.used_a_grid = self._inner.used_a_grid

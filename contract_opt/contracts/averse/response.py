@@ -31,7 +31,7 @@ _FEW_SHARES = np.array([0, 0.3, 0.6, 0.85, 0.98, 1.02, 1.3, 2, 5])
 class Averse(ContractKind[Terms]):
     """What both kinds share under risk aversion. `variance` is that of the distance from the others."""
 
-    pays_cost = False
+    is_first_best = False
     undamped_rounds = 5  # noisier peers can make a sensor work harder, so replies soon cycle
 
     @abstractmethod

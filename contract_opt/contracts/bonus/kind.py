@@ -97,7 +97,7 @@ class BonusContract(Contract):
 class Bonus(ContractKind[BonusContract]):
     """The cheapest way to give an incentive when pay has a floor and a cap. See docs/theory/bonus.md."""
 
-    name, terms, pays_cost = "bonus", BonusContract, False
+    name, terms, is_first_best = "bonus", BonusContract, False
 
     def __init__(self, least_payment: float = 0.0, most_payment: float = np.inf) -> None:
         self.least_payment, self.most_payment = least_payment, most_payment
@@ -330,10 +330,10 @@ class Bonus(ContractKind[BonusContract]):
         """With the case's own threshold as a variable."""
         return posing.pose_case(program, case, i, variance)
 
-    def fenced(self, program: Program, room: float, run: Callable[[], bool]) -> bool:
+    def with_bounded_terms(self, program: Program, room: float, run: Callable[[], bool]) -> bool:
         """Bonuses and thresholds are bounded, since far out neither has a slope to lead back."""
         posing.limit_bonuses(program, self.most_payment)
-        return posing.fenced(program, room, run)
+        return posing.with_bounded_terms(program, room, run)
 
     def latex(self) -> str:
         """The base, and the bonus times its chance."""

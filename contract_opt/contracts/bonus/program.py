@@ -149,7 +149,7 @@ def limit_bonuses(program: Program, cap: float) -> None:
             bonus.setub(max(most, 2 * bonus.value))
 
 
-def fenced(program: Program, room: float, run: Callable[[], bool]) -> bool:
+def with_bounded_terms(program: Program, room: float, run: Callable[[], bool]) -> bool:
     """A wide threshold has no slope to lead IPOPT back, so each has a fence, which moves when pressed."""
     thresholds = program.model.threshold
     fence = room * np.maximum(program.values(thresholds), 1.0)

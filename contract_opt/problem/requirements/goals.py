@@ -31,7 +31,7 @@ def _left_of(target: float, fixed: float) -> float:
 class Goal(Requirement, ABC):
     """A limit on the pay or on the error. The other is the objective."""
 
-    spends: bool  # whether it is the pay that is limited
+    has_a_budget: bool  # whether it is the pay that is limited
     limit: float  # on the pay, or on the sensors' own part of the error
 
     def __init__(
@@ -81,7 +81,7 @@ class Goal(Requirement, ABC):
 
     def overshoot(self, pay: Any, total: Any, size: Any) -> Any:
         """Rises with the multiplier, and is zero where the goal is met exactly."""
-        return self.violation(pay, total, size) * (1 if self.spends else -1)
+        return self.violation(pay, total, size) * (1 if self.has_a_budget else -1)
 
     def is_slack(self, pay: float, error: float, margin: float) -> bool:
         """Whether a design uses less than the limit, by more than a relative margin."""
@@ -90,7 +90,7 @@ class Goal(Requirement, ABC):
     @property
     def slack_multiplier(self) -> float:
         """That of a goal which does not bind."""
-        return np.inf if self.spends else 0.0
+        return np.inf if self.has_a_budget else 0.0
 
     def allowed_total(self, size: Any) -> Any:
         """Under an error goal."""
@@ -115,7 +115,7 @@ class Goal(Requirement, ABC):
         """The objective and the limit."""
         checks = f" + {latex_number(self.overhead)}" if self.overhead else ""
         objective, limited = self.ordered(rf"{over} p_i(a_i){checks}", self._error_latex(over))
-        label = "spending" if self.spends else "accuracy"
+        label = "spending" if self.has_a_budget else "accuracy"
         return [("minimise", objective), (label, rf"{limited} \le {latex_number(self.target)}")]
 
     def _error_latex(self, over: str) -> str:
@@ -127,7 +127,7 @@ class Goal(Requirement, ABC):
 class MseGoal(Goal):
     """The least budget for an error of the estimate."""
 
-    name, spends = "mse", False
+    name, has_a_budget = "mse", False
 
     def _limit(self) -> float:
         """No effort removes the shared error."""
@@ -178,7 +178,7 @@ class SensorVarianceGoal(MseGoal):
 class BudgetGoal(Goal):
     """The least error for a round's budget."""
 
-    name, spends = "budget", True
+    name, has_a_budget = "budget", True
 
     def _limit(self) -> float:
         """What the checks leave, for a pool of which only a share is paid in each round."""

@@ -50,7 +50,7 @@ class Levels(Requirement):
                 "and no noisier."
             )
         skipped = curves.distinct & ~useless & ~replay.kind.inducible_levels(curves)
-        if replay.kind.pays_cost and skipped.any():
+        if replay.kind.is_first_best and skipped.any():
             notes.append(
                 f"No quadratic contract can induce {levels_in_words(replay.pool, skipped)}: whatever the "
                 "fine, the sensor does at least as well at another level."

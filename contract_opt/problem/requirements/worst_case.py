@@ -49,7 +49,7 @@ class WorstCase(Requirement):
         return faults + first_fault(replay, leaves, "sensor {} would opt out in the worst case")
 
     def notes(self, replay: Replay) -> list[str]:
-        if replay.kind.pays_cost:
+        if replay.kind.is_first_best:
             return []
         return [
             "The worst figures are conservative, since they combine extremes that need not occur together. "

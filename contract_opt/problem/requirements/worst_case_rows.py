@@ -23,7 +23,7 @@ class WorstCaseRows:
     def __init__(self, goal: Goal, ranges: Ranges, program: Program) -> None:
         self._ranges, self._shares = ranges, goal.estimator.shares(program.pool.n)
         # As in `Extremes`, the last axis is the others' noise, which need not matter to a sensor's reply.
-        sides = (1.0,) if program.kind.pays_cost else (1.0, -1.0)
+        sides = (1.0,) if program.kind.is_first_best else (1.0, -1.0)
         self._points = [
             np.vstack([corner, np.full(program.pool.n, side)])
             for corner in ranges.worst_corners
@@ -72,7 +72,7 @@ class WorstCaseRows:
         program.place(efforts, np.tile(program.effort_unit, count), np.tile(program.start.effort, count))
         for name in _ROWS:
             program.empty_rows(name, model.cases * model.sensors)
-        floor = None if program.kind.pays_cost else 0  # other kinds take the root of a variance
+        floor = None if program.kind.is_first_best else 0  # other kinds take the root of a variance
         noise = np.array([self._ranges.at(point).noise(program.start.effort) for point in self._points])
         self._noise_unit = np.maximum(noise.max(axis=0), 1e-3 * noise.mean())
         for end, start in (("most", 1.01 * noise.max(axis=0)), ("least", 0.99 * noise.min(axis=0))):
@@ -119,7 +119,7 @@ class WorstCaseRows:
         own_error = goal.estimator.own_error(model.most_total, program.pool.n)
         program.figure("worst_budget", goal.stated_pay(program.total(payments)))
         program.figure("worst_mse", goal.shared_variance + own_error)
-        if goal.spends:
+        if goal.has_a_budget:
             model.accuracy.set_value(model.worst_mse - model.error <= 0)
             model.spending.set_value(model.worst_budget <= goal.target)
         else:

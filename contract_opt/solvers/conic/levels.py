@@ -84,7 +84,7 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
     first_error = float(game.pool.curves.least_noise.mean() / game.pool.n)  # any would do as a start
     for tightening in _TIGHTENINGS:
         program = IntegerProgram(game, tightening)
-        if game.goal.spends:
+        if game.goal.has_a_budget:
             taken = _most_accurate(program, first_error, verbose)
         else:
             taken = _solved(program, program.least_pay(), verbose)

@@ -19,7 +19,7 @@ class Cvxpy(Method):
         """Why the game has neither program, if it has none."""
         if game.ranges is not None:
             return 'cvxpy cannot design for uncertainty, whose worst budget is not convex. Use solver="dual".'
-        if not game.contract.pays_cost:
+        if not game.contract.is_first_best:
             option = "max_payment" if "max_payment" in game.options else "risk_aversion"
             return f'cvxpy cannot design for {option}, which is not convex. Use solver="dual".'
         if game.offer != "tailored":

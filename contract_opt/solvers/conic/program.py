@@ -87,7 +87,7 @@ def _scaled_goal(
 def _multiplier(game: Game, goal_row: cp.Constraint) -> float:
     """Pay for each unit of imprecision, in the scaled units. A budget's row has the inverse for its dual."""
     dual = np.float64(np.ravel(goal_row.dual_value)[0])
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         return 1 / dual
     return dual
 

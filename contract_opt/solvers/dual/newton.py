@@ -76,7 +76,7 @@ def newton_allocation(population: Population, goal: Goal) -> Allocation | None:
 
 def _wanted_sum(goal: Goal, n: int) -> float:
     """The sum of costs that a budget allows, or of noises or precisions that an error goal calls for."""
-    if goal.spends:
+    if goal.has_a_budget:
         return goal.limit
     return abs(goal.allowed_total(n))
 
@@ -178,7 +178,7 @@ class _Block:
 
     def __init__(self, curves: Curves, goal: Goal, effort: Column, precision: Any, may_idle: bool) -> None:
         measure = goal.estimator.measure
-        summed = "cost" if goal.spends else measure.name
+        summed = "cost" if goal.has_a_budget else measure.name
         self.direction = -1 if summed == "noise" else 1  # in which the sum moves as the multiplier rises
         self._price_names = measure.log_price, measure.growth
         self._sum_names = summed, f"{summed}_slope"

@@ -28,7 +28,7 @@ from contract_opt.solvers.posing.solution import solution
 _OPTIONS = {"mu_strategy": "monotone", "mu_init": 1e-3}  # a small barrier, since the table's start is near
 _INSIDE = 0.97  # of the table's efforts, which may lie at the very edge of what can be induced
 _BEYOND = 1.01  # of the cost of the most effort that can be induced, so that this bound never binds
-_FENCE = 1.3  # times a bonus's threshold, within which IPOPT looks first
+_ROOM_FOR_TERMS = 1.3  # times a bonus's threshold, within which IPOPT looks first
 _FEW_SENSORS, _CHOICES_AMONG_FEW, _CHOICES_AMONG_MANY = 12, 64, 12  # the most choices that are tried
 # Once there is a design, work is limited: two choices, and as many more as have this many sensors in all.
 _SENSORS_IN_ALL_RUNS = 700
@@ -46,7 +46,7 @@ def attempts(game: Game, verbose: bool) -> Iterator[Proposal]:
 
 def likely_start(game: Game) -> Start | None:
     """At the most promising choice of who idles, if that is a choice."""
-    if game.contract.pays_cost or game.offer != "tailored":
+    if game.contract.is_first_best or game.offer != "tailored":
         return None
     for ranking in rankings(game):
         for candidate in ranking.candidates():
@@ -85,7 +85,12 @@ def _local_optimum(game: Game, effort: Floats, runner: Runner) -> Allocation | N
     if not effort.any():
         return Allocation(effort, 0.0)
     program = _program_for(game, effort)
-    run = partial(game.contract.fenced, program, _FENCE, partial(runner.converges, program, _OPTIONS))
+    run = partial(
+        game.contract.with_bounded_terms,
+        program,
+        _ROOM_FOR_TERMS,
+        partial(runner.converges, program, _OPTIONS),
+    )
     if not solved_with_cuts(game, program, run):
         return None
     per_error = game.estimator.total_per_error(program.value(program.own_error), game.pool.n)

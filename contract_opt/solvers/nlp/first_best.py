@@ -34,7 +34,7 @@ def _bounded_program(game: Game) -> Program:
         start = prices.confined(start)
     program = posed(game, start)
     spent = start.money * game.pool.n
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         spent = game.goal.limit
     limit_costs(program, game.pool.curves.idle_cost + _SPARE_SPENDING * spent)
     if prices:
@@ -58,6 +58,6 @@ def _multiplier(game: Game, program: Program) -> float:
     """Money per unit of total imprecision, from IPOPT's multipliers."""
     model = program.model
     multiplier = abs(model.dual[model.pooling]) / game.estimator.attendance
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         multiplier /= max(abs(model.dual[model.spending]), TINY)
     return multiplier

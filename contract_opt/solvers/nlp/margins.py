@@ -15,7 +15,7 @@ _BINDS = 1e-6  # of its limit: a row with less room than this binds
 def marginal_cost(program: Program, game: Game) -> float:
     """−d budget / d mse, in a program that minimises what its problem does."""
     model, goal = program.model, game.goal
-    if not goal.spends:
+    if not goal.has_a_budget:
         return abs(model.dual.get(model.accuracy, np.nan)) * (goal.stated(1.0) - goal.stated(0.0))
     if not _binds(model.spending):
         return np.inf
@@ -31,7 +31,7 @@ def marginal_cost_of_a_model(program: Program, game: Game) -> float:
     edits, model = program.edits, program.model
     if edits.objective is not None or edits.dropped:
         return np.nan
-    goal = model.spending if game.goal.spends else model.accuracy
+    goal = model.spending if game.goal.has_a_budget else model.accuracy
     if edits.labels and not _binds(goal):
         return np.nan
     shared = [_free_variables(row) for row in (goal, model.accuracy)]

@@ -41,10 +41,10 @@ class Candidate:
 def rankings(game: Game) -> Iterator["Ranking"]:
     """At the goal and then, for an error goal, at tighter errors.
 
-    The noise that a lax target allows may blunt every incentive, so only a more accurate design is valid.
+    The noise that a loose target allows may blunt every incentive, so only a more accurate design is valid.
     """
     yield Ranking(game, game.goal.limit)
-    if game.goal.spends or not (least := _least_error(game)) < game.goal.limit:
+    if game.goal.has_a_budget or not (least := _least_error(game)) < game.goal.limit:
         return
     for error in np.linspace(game.goal.limit, _ABOVE_THE_LEAST * least, _TIGHTER_ERRORS + 1)[1:].tolist():
         yield Ranking(game, error)
@@ -56,7 +56,7 @@ class Ranking:
     def __init__(self, game: Game, amount: float) -> None:
         """Each table is finer around the efforts that the last one chose."""
         self._game, n = game, game.pool.n
-        if game.goal.spends:
+        if game.goal.has_a_budget:
             self._limit, error, rounds = Limit(True, amount), 0.0, _ROUNDS_TO_SETTLE
         else:
             self._limit, error, rounds = Limit(False, game.estimator.total_for(amount, n)), amount, _ROUNDS
@@ -67,7 +67,7 @@ class Ranking:
             working = self._table.with_idle(np.full(n, False)).plan(self._dual.multiplier).effort
             near = np.geomspace(*_AROUND, _points(n))[:, None] * working
             grid = np.vstack([whole, np.minimum(near, whole[-1])])
-            if game.goal.spends and np.isfinite(total := self._dual.best.total_imprecision):
+            if game.goal.has_a_budget and np.isfinite(total := self._dual.best.total_imprecision):
                 error = game.estimator.own_error(total, n)
 
     def candidates(self) -> Iterator[Candidate]:

@@ -58,7 +58,7 @@ class _RegimeSearch:
     def best(self) -> Solution | None:
         """Among flat pay for all, the utmost from all, and the local search from the first choice."""
         flat = self._solved(np.full(self._game.pool.n, Regime.FLAT))
-        if flat and not self._game.goal.spends:
+        if flat and not self._game.goal.has_a_budget:
             return flat  # it meets the target, and nothing is cheaper
         best = _better(self._solved(self._first), flat)
         best = _better(self._programs.all_at_their_limits(), best)
@@ -102,7 +102,7 @@ class _RegimeSearch:
 
     def _moves_at_limits(self, solution: Solution) -> list[_Move]:
         """Those who are held on one side of their limit are freed, and those near it go to the other side."""
-        if not self._game.contract.pays_cost:
+        if not self._game.contract.is_first_best:
             return []
         gamma, first = solution.insured.contract.gamma, self._programs.first_at_limit
         held = np.isin(solution.regimes, (Regime.AT_LIMIT, Regime.BELOW_LIMIT))

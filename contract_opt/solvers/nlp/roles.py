@@ -36,7 +36,7 @@ def roles_in(game: Game) -> list[list[Role]]:
 
 def _hired_roles(game: Game, row: int) -> list[Role]:
     envelope = game.contract.score.pool(game.pool).envelope
-    if envelope is not None and game.contract.pays_cost:  # no effort off the envelope can be induced
+    if envelope is not None and game.contract.is_first_best:  # no effort off the envelope can be induced
         pieces = envelope.efforts[:, ::-1, row].T.tolist()
         return [Role(least, most) for least, most in pieces if not np.isnan(least)]
     if (envelope is not None or _pay_jumps(game)) and np.isfinite(game.pool.curves.idle_noise[row]):
@@ -46,7 +46,7 @@ def _hired_roles(game: Game, row: int) -> list[Role]:
 
 def _pay_jumps(game: Game) -> bool:
     """Whether flat pay for no effort can be much cheaper than the least incentive, or than insuring it."""
-    return game.offer == "tailored" and (game.ranges is not None or not game.contract.pays_cost)
+    return game.offer == "tailored" and (game.ranges is not None or not game.contract.is_first_best)
 
 
 def allowed_roles(game: Game, program: Program) -> list[list[Role]]:

@@ -81,7 +81,7 @@ class WorstCasePrograms:
     def all_at_their_limits(self) -> Solution | None:
         """This may be the only valid design, which leaves IPOPT no interior to find it in."""
         game = self._game
-        if not game.contract.pays_cost or np.isinf(game.pool.curves.max_effort).any():
+        if not game.contract.is_first_best or np.isinf(game.pool.curves.max_effort).any():
             return None
         log_slope = np.log(self._always_at_limit * self._own_share)
         if game.offer == "posted":
@@ -133,7 +133,7 @@ class WorstCasePrograms:
     def _insured(self, terms: dict[str, Floats], regimes: Indices, near: Floats) -> Insured:
         """These incentives, with the least fixed pay that keeps everyone in. Efforts are `near` these."""
         game = self._game
-        if game.contract.pays_cost:
+        if game.contract.is_first_best:
             return insured_slopes(game, np.log(terms["gamma"].clip(min=0) * self._own_share))
         tolerance = np.where(regimes == Regime.FLAT, 0.0, terms["tolerance"])
         return insured_bonus(game, terms["bonus"].clip(min=0), tolerance, near)

@@ -118,7 +118,7 @@ class Branching:
         At their utmost effort such twins keep no rent, however steep the fine. Their box keeps its bound.
         """
         usual = max(self._most_pay / known.best_size, self._anchor[SCALE])
-        return self.game.contract.pays_cost and bool(known.limits[SCALE, 0] > _ENDLESS * usual)
+        return self.game.contract.is_first_best and bool(known.limits[SCALE, 0] > _ENDLESS * usual)
 
     def _middle(self, limits: Floats) -> Floats:
         """Of the scale, the shape and the error, in logs. An open range is entered by ever longer strides."""

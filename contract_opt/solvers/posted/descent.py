@@ -76,7 +76,7 @@ def unhindered(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Te
 
 def _least_lead(players: Players) -> float:
     """By how much a peak must be the highest. A fine that is paid at cost must keep clear of a tie."""
-    return TIE_MARGIN if players.game.contract.pays_cost else VALID
+    return TIE_MARGIN if players.game.contract.is_first_best else VALID
 
 
 def _checked(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Offer | None:

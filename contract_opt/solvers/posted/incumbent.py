@@ -114,10 +114,10 @@ class Incumbent:
             return next(iter(self.prices), np.inf)
         aim = Aim("pay", most_error=best.terms.error * (1 - _TIGHTENING), cap=self._aim.cap)
         players, pattern = best.found_by
-        if (keener := descend(players, aim, best.terms, pattern).offer) is None:
+        if (more_accurate := descend(players, aim, best.terms, pattern).offer) is None:
             return np.inf
-        removed = self.game.estimator.total_for(best.terms.error - keener.terms.error, best.size)
-        return float((keener.pay - best.pay) / removed)
+        removed = self.game.estimator.total_for(best.terms.error - more_accurate.terms.error, best.size)
+        return float((more_accurate.pay - best.pay) / removed)
 
     def _objective_of(self, offer: Offer | None) -> float:
         if offer is None:

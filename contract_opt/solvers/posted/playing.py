@@ -128,7 +128,7 @@ class Players:
         flags: tuple[Flags, Flags] | None = None,
         by_noise: bool = False,
     ) -> Pattern:
-        """The keenest or the quietest make the panel, within the flags of who must and may be members.
+        """The most willing or the quietest make the panel, within the flags of who must and may be members.
 
         Everyone is on the peak that is `near`, or by default on its highest.
         """

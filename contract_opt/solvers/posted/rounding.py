@@ -17,7 +17,7 @@ _SLACK = 0.05  # of one sensor's jump in noise, which a change in the terms can 
 
 
 def as_sensors_choose(players: Players, terms: Terms, known: Known, runs: Runs) -> tuple[Players, Pattern]:
-    """Each takes its highest peak under these terms, and the keenest make the panel."""
+    """Each takes its highest peak under these terms, and the most willing make the panel."""
     size, (noisiest, quietest) = int(known.best_size), _extreme_peaks(known, runs)
     near = np.where(noisiest < quietest, players.best_replies(terms, size), quietest)
     return players, players.pattern_at(terms, size, near, (known.must, known.may))
@@ -35,7 +35,7 @@ def as_the_error_allows(players: Players, terms: Terms, known: Known, runs: Runs
     if not len(undecided):
         return players, pattern
     noise, slack_noise = (members.weight * members.curves.noise(effort) for effort in (quietest, noisiest))
-    error = known.limits[ERROR, 0 if game.goal.spends else 1]
+    error = known.limits[ERROR, 0 if game.goal.has_a_budget else 1]
     spare = (
         game.estimator.total_for(error, size) - noise[pattern.count > 0] @ pattern.count[pattern.count > 0]
     )
@@ -43,7 +43,9 @@ def as_the_error_allows(players: Players, terms: Terms, known: Known, runs: Runs
     near, count = quietest.copy(), pattern.count
     for kind in undecided[np.argsort(gain[undecided])]:
         jump = slack_noise[kind] - noise[kind]
-        fitting = np.ceil(spare / jump - _SLACK) if game.goal.spends else np.floor(spare / jump + _SLACK)
+        fitting = (
+            np.ceil(spare / jump - _SLACK) if game.goal.has_a_budget else np.floor(spare / jump + _SLACK)
+        )
         if fitting >= count[kind]:
             near[kind], spare = noisiest[kind], spare - count[kind] * jump
         elif fitting >= 1:

@@ -51,7 +51,7 @@ class SlopeSearch(Structure[Interval, _Ends]):
         self.best: Offers | None = None
         self.bound = -np.inf  # by the search's own account
         self._guess = guess if 0 < guess < np.inf else 1.0
-        self._limit = Limit(self._goal.spends, self._goal.limit)
+        self._limit = Limit(self._goal.has_a_budget, self._goal.limit)
         self._latest: dict[float, Offers] = {}  # by slope, for the two parts of a cut to share
         self._limit_slopes: dict[int, list[float]] = {}  # by panel, those found so far
 
@@ -85,7 +85,7 @@ class SlopeSearch(Structure[Interval, _Ends]):
             return
         panel = np.array([ends.panel])
         is_low_within, is_high_within = (self._is_within(end[panel])[0] for end in (ends.low, ends.high))
-        if region == self.relaxation.whole() and self._goal.spends:
+        if region == self.relaxation.whole() and self._goal.has_a_budget:
             is_low_within = True  # flat pay is no offer if the noise is infinite, yet a slight fine may be
         if is_low_within == is_high_within:
             return

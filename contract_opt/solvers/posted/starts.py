@@ -24,7 +24,7 @@ _ROUGHLY = 1e-3  # the relative accuracy of a start, where efforts jump
 
 @dataclass(frozen=True)
 class _AtCost:
-    """The keenest few sensors at one price, if each were paid its cost."""
+    """The most willing few sensors at one price, if each were paid its cost."""
 
     multiplier: float
     total_pay: float
@@ -68,9 +68,11 @@ def keener_starts(players: Players) -> Iterator[Start]:
     """For when no first start leads to an offer. At a far higher price, nobody is left idle or torn."""
     price = price_at_cost(players)
     for factor in _KEENER:
-        keener = _at_cost(players, price * factor, players.game.pool.n, np.ones(players.members.curves.n))
-        if 0 < keener.total_imprecision < np.inf:
-            yield from _starts_at(players, keener)
+        more_accurate = _at_cost(
+            players, price * factor, players.game.pool.n, np.ones(players.members.curves.n)
+        )
+        if 0 < more_accurate.total_imprecision < np.inf:
+            yield from _starts_at(players, more_accurate)
 
 
 def _at_cost(players: Players, price: float, size: int, near: Floats) -> _AtCost:
@@ -95,7 +97,7 @@ def _meeting_the_goal(players: Players, size: int) -> _AtCost | None:
         np.copyto(near, choice.effort, where=(choice.effort > 0) & (choice.effort < HUGE))
         return choice
 
-    limit = Limit(goal.spends, goal.limit if goal.spends else goal.allowed_total(size))
+    limit = Limit(goal.has_a_budget, goal.limit if goal.has_a_budget else goal.allowed_total(size))
     typical = curves.typical_price()
     dual = search_multiplier(choose, limit, typical, stride=1.0, tolerance=_ROUGHLY)
     choice = dual.within_the_limit
@@ -110,7 +112,7 @@ def _tailored_start(players: Players, choice: _AtCost) -> Start | None:
     """For identical sensors: the contract that would be tailored to them all, at its best effort."""
     game, members, size = players.game, players.members, choice.size
     kind, estimator = game.contract, game.estimator
-    if not isinstance(members, AverageMembers) or members.curves.n > 1 or kind.pays_cost:
+    if not isinstance(members, AverageMembers) or members.curves.n > 1 or kind.is_first_best:
         return None
     effort = np.minimum(choice.effort * _EFFORTS, members.curves.top)
     noise = members.curves.noise(effort)

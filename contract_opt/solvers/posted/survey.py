@@ -44,11 +44,11 @@ def _best_size(players: Players, terms: Terms, size: int) -> tuple[float, int, f
     game, kind_of = players.game, players.members.kinds.of
     kind, goal = game.contract, game.goal
     _, noise, utility, paid = players.figures_at(terms, size, players.best_replies(terms, size))
-    keenest = kind_of[np.argsort(-utility[kind_of], kind="stable")]
-    sizes, needed = np.arange(1, len(keenest) + 1), -utility[keenest]
+    most_willing = kind_of[np.argsort(-utility[kind_of], kind="stable")]
+    sizes, needed = np.arange(1, len(most_willing) + 1), -utility[most_willing]
     base = np.maximum(needed, kind.least_payment)
-    errors = game.estimator.own_error(noise[keenest].cumsum(), sizes)
-    objective, used = goal.ordered(sizes * base + paid[keenest].cumsum(), errors)
+    errors = game.estimator.own_error(noise[most_willing].cumsum(), sizes)
+    objective, used = goal.ordered(sizes * base + paid[most_willing].cumsum(), errors)
     is_valid = (sizes >= game.sizes[0]) & (used <= goal.limit) & (base <= np.append(needed[1:], np.inf))
     objective = np.where(is_valid & (base + terms.strength <= kind.most_payment), objective, np.inf)
     best = int(np.fmin(objective, np.inf).argmin())

@@ -49,7 +49,7 @@ class CoupledReach(Reach):
         try:
             super().require_plausible()
         except InfeasibleError as error:
-            if game.goal.spends or cap == np.inf:
+            if game.goal.has_a_budget or cap == np.inf:
                 raise
             best, limit = self._limit()
             raise InfeasibleError(
@@ -63,7 +63,7 @@ class CoupledReach(Reach):
         goal, is_capped = self.game.goal, self.game.contract.most_payment < np.inf
         if (
             is_capped
-            and not goal.spends
+            and not goal.has_a_budget
             and self.least_error(goal.limit, VALID) > goal.limit * (1 + CONVERGED)
         ):
             raise self._beyond_the_cap()
@@ -92,7 +92,7 @@ class CoupledReach(Reach):
 
     def _beyond_the_cap(self) -> InfeasibleError:
         best, limit = self._limit()
-        needed = self._dearest_fee() if self.game.goal.spends else self.cap_needed()
+        needed = self._dearest_fee() if self.game.goal.has_a_budget else self.cap_needed()
         remedy = "Loosen the target"
         if needed < np.inf and self._is_exact:
             remedy = f"max_payment = {rounded_up(needed * (1 + _CAP_ACCURACY / 2)):g} would do"

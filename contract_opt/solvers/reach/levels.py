@@ -16,7 +16,7 @@ class LevelsReach(Reach):
 
     def least_error(self) -> float:
         game = self.game
-        if game.contract.pays_cost:
+        if game.contract.is_first_best:
             return super().least_error()
         everyone_at_the_cap = game.estimator.attendance * game.pool.n * max(game.contract.most_payment, 0.0)
         with watch.subproblem():
@@ -26,7 +26,7 @@ class LevelsReach(Reach):
     def require_feasible(self) -> None:
         self.require_plausible()
         game = self.game
-        if game.contract.pays_cost or best_levels(game).bound < np.inf:
+        if game.contract.is_first_best or best_levels(game).bound < np.inf:
             return
         best = game.goal.stated(self.least_error())
         if best < np.inf:

@@ -24,7 +24,7 @@ class MenuReach(Reach):
     def require_feasible(self) -> None:
         self.require_plausible()
         goal = self.game.goal
-        if not goal.spends:
+        if not goal.has_a_budget:
             return
         found, bound = self._cheapest()
         if goal.limit < bound * (1 - VALID):

@@ -60,15 +60,15 @@ class PostedReach(CoupledReach):
         """Raises SolverError, with the nearest that was found, if the goal is neither met nor ruled out."""
         self.require_plausible()
         game, goal = self.game, self.game.goal
-        if not goal.spends and game.contract.most_payment == np.inf:
+        if not goal.has_a_budget and game.contract.most_payment == np.inf:
             return
         if not PostedSlopes.holds_for(game) and Incumbent(members_of(game)).best:
             return
-        least = self._cheapest if goal.spends else self._most_accurate
+        least = self._cheapest if goal.has_a_budget else self._most_accurate
         if least.found <= goal.limit:
             return
         if least.bound > goal.limit or _least(game).bound == np.inf:
-            if goal.spends and least.found < np.inf:
+            if goal.has_a_budget and least.found < np.inf:
                 require_affordable_offer(game, least.found)
             raise self._beyond_the_cap()
         if least.found < np.inf:
@@ -93,7 +93,7 @@ class PostedReach(CoupledReach):
 
     def _beyond_the_cap(self) -> InfeasibleError:
         """The cap that is named is the very one that was tried."""
-        if self.game.goal.spends:
+        if self.game.goal.has_a_budget:
             return beyond_the_cap(self.game, *self._limit())
         remedy = 'Loosen the target, or try offer="tailored"'
         if (needed := self.cap_needed()) < np.inf:

@@ -50,7 +50,7 @@ class RegressionReach(Reach):
     def require_feasible(self) -> None:
         self.require_plausible()
         game, least = self.game, self.least_budget()
-        if game.recruit and game.goal.spends and game.goal.limit < least * (1 - ROUNDING):
+        if game.recruit and game.goal.has_a_budget and game.goal.limit < least * (1 - ROUNDING):
             raise InfeasibleError(
                 f"budget = {game.goal.target:.10g} does not cover the participation cost: a fit needs one "
                 f"site more than it has features, and the cheapest need {least:.10g}. Raise the budget.",
@@ -68,10 +68,10 @@ class RegressionReach(Reach):
         if fees[last] > game.contract.most_payment:
             reason = f"sensor {game.pool.label(last)} needs {fees[last]:.10g} even at no effort"
             raise beyond_the_cap(game, np.inf, reason, "Raise max_payment")
-        if not game.goal.spends and (least := self.least_error()) > game.goal.limit * (1 + GRID_ERROR):
+        if not game.goal.has_a_budget and (least := self.least_error()) > game.goal.limit * (1 + GRID_ERROR):
             best = game.goal.stated(least)
             raise beyond_the_cap(game, best, f"the limit is {best:.6g} at best")
-        if not game.goal.spends and self._is_ruled_out_by_search():
+        if not game.goal.has_a_budget and self._is_ruled_out_by_search():
             reason = "no efforts that it can induce, at any sites that may be used, are accurate enough"
             raise beyond_the_cap(game, game.goal.target, reason)
 

@@ -28,7 +28,7 @@ class RobustReach(Reach):
         game = self.game
         if game.offer != "posted":
             return self._at(dearest_point(game)).least_budget()
-        if not game.contract.pays_cost:
+        if not game.contract.is_first_best:
             return PostedReach(certain_game(game, dearest_point(game))).least_budget()
         with watch.subproblem(), watch.limited(gap=0.0):
             return robust_slopes(replace(game, goal=MseGoal(game.estimator, np.inf, 0.0)), np.inf).objective
@@ -40,22 +40,22 @@ class RobustReach(Reach):
     def require_feasible(self) -> None:
         self.require_plausible()
         game = self.game
-        if not game.contract.pays_cost:
+        if not game.contract.is_first_best:
             with _at_worst():
                 for point in self._points():
                     self._at(point).require_feasible()
-        if game.goal.spends and game.offer == "posted":
+        if game.goal.has_a_budget and game.offer == "posted":
             require_affordable_offer(game, self.least_budget(), " in its worst case")
 
     def _points(self) -> list[Floats]:
         """The noisiest and the dearest. The one that limits the goal comes first."""
         points = [noisiest_point(self.game), dearest_point(self.game)]
-        return points[::-1] if self.game.goal.spends else points
+        return points[::-1] if self.game.goal.has_a_budget else points
 
     def _at(self, point: Floats) -> Reach:
         """The reach of tailored contracts, if the parameters were known to be there."""
         certain = certain_game(self.game, point)
-        return Reach(certain) if certain.contract.pays_cost else CoupledReach(certain)
+        return Reach(certain) if certain.contract.is_first_best else CoupledReach(certain)
 
 
 @contextmanager

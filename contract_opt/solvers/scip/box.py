@@ -26,7 +26,7 @@ _MOST_DOUBLINGS = 40  # of an effort, in search of where its price passes that
 
 def ceiling_on_the_budget(game: Game, program: Program, room: float) -> float:
     """The budget of a budget goal. Otherwise an ample sum, which grows with `room`."""
-    if game.goal.spends:
+    if game.goal.has_a_budget:
         return float(game.goal.target)
     idle = float(np.abs(game.pool.curves.idle_cost).sum())
     return float(game.goal.stated_pay(_AMPLE * room * (idle + game.pool.n * program.start.money)))
@@ -36,7 +36,7 @@ def bound_the_variables(game: Game, program: Program, room: float) -> Floats:
     """Returns the most that each sensor can be paid. `room` is one at first, and widens every bound."""
     model, curves = program.model, game.pool.curves
     ceiling = ceiling_on_the_budget(game, program, room)
-    if not game.goal.spends:
+    if not game.goal.has_a_budget:
         row = program.cuts("ceiling").add(budget_of(program) <= ceiling)
         program.place(row, program.start.money)
     if program.worst_case is not None:  # implied by the cases, but not by their relaxation
@@ -85,7 +85,7 @@ def _least_efforts(game: Game, program: Program, room: float) -> Floats:
     """Zero, unless noise has no value there. No sensor is then noisier than an error goal allows them all."""
     curves, estimator = game.pool.curves, game.estimator
     noisiest = _FARTHEST * room * float(np.median(curves.noise(program.effort_unit)))
-    if not game.goal.spends and estimator.is_sum and estimator.measure is NOISE:
+    if not game.goal.has_a_budget and estimator.is_sum and estimator.measure is NOISE:
         noisiest = game.goal.allowed_total(game.pool.n)
     zero = np.zeros(game.pool.n)
     least = first_where(lambda effort: curves.noise(effort) <= noisiest, zero, curves.top)

@@ -82,7 +82,7 @@ def _slack(program: Program, switch: Any, least: float, most: float) -> Any:
 def state_pieces(game: Game, program: Program, with_slopes: bool) -> None:
     """Where curves are not convex, a hired sensor's effort lies on one piece of their lower envelope."""
     pool = game.contract.score.pool(game.pool)
-    if pool.envelope is None or not game.contract.pays_cost:
+    if pool.envelope is None or not game.contract.is_first_best:
         return
     in_levels = set(pool.levels[0].tolist()) if pool.levels else set()
     for row, i in enumerate(program.keys):

@@ -136,13 +136,13 @@ class ScipSearch(ModelSearch):
 
     def _is_held_back(self, program: Program, room: float) -> bool:
         """Under the problem's own objective, a wider box holds only dearer designs."""
-        if program.edits.objective is None or self._game.goal.spends:
+        if program.edits.objective is None or self._game.goal.has_a_budget:
             return False
         return program.value(budget_of(program)) > _PRESSED * ceiling_on_the_budget(self._game, program, room)
 
     def _in_words(self, run: Run, program: Program, bound: float, room: float) -> str:
         """SCIP's bound, as SCIP's."""
-        what = "the mse" if self._game.goal.spends else "the budget"
+        what = "the mse" if self._game.goal.has_a_budget else "the budget"
         if program.edits.objective is not None:
             ceiling = ceiling_on_the_budget(self._game, program, room)
             what = f"your objective, among designs that cost at most {ceiling:.6g},"

@@ -16,7 +16,12 @@ from contract_opt.solvers.posing.solution import solved_efforts
 def terms_follow_from_efforts(game: Game, program: Program) -> bool:
     """For a program whose pay is already a variable of its own."""
     edits = program.edits
-    if not game.contract.pays_cost or game.offer != "tailored" or game.ranges is not None or edits.dropped:
+    if (
+        not game.contract.is_first_best
+        or game.offer != "tailored"
+        or game.ranges is not None
+        or edits.dropped
+    ):
         return False
     expressions = [row.body for _, row in edits.rows] + [narrowed.variable for narrowed in edits.ranges]
     if edits.objective is not None:

@@ -58,7 +58,7 @@ def _started(game: Game) -> CoupledSearch:
     search = CoupledSearch(game)
     if game.pool.n >= CROWD and (start := smooth.smooth_plan(game)):
         search.descend(start, np.full(game.pool.n, smooth.WIDTH), search.relaxation.whole().errors)
-    if search.best is None and not game.goal.spends:
+    if search.best is None and not game.goal.has_a_budget:
         search.start_at_the_target()
     return search
 
@@ -76,7 +76,7 @@ def _allocation_of(search: CoupledSearch) -> tuple[Allocation, float] | None:
     if search.best is None:
         return None
     game, (descent, found) = search.game, search.best
-    beats_the_target = not game.goal.spends and found.error < game.goal.limit
+    beats_the_target = not game.goal.has_a_budget and found.error < game.goal.limit
     at_margin = 0.0
     if not beats_the_target and found.reached >= found.error * (1 - 2 * EXACT_GAP):
         at_margin = max(descent.net_multiplier(found), 0.0)

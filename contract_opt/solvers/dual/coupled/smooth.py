@@ -28,7 +28,7 @@ _NEARLY_TIED = 0.05  # in the log of the multiplier: who is counted as about to 
 def smooth_plan(game: Game) -> Allocation | None:
     """For an error goal. None if it does not apply, or does not converge."""
     curves, limit = game.pool.curves, game.goal.limit
-    if not game.contract.is_smooth or game.offer != "tailored" or game.recruit or game.goal.spends:
+    if not game.contract.is_smooth or game.offer != "tailored" or game.recruit or game.goal.has_a_budget:
         return None
     if not curves.price_rises(game.estimator.measure) or not (start := newton_allocation(curves, game.goal)):
         return None

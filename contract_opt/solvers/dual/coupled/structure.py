@@ -74,7 +74,7 @@ class CoupledSearch(Structure[Region, _Solution]):
         """A local search for a design within the range of errors. The incumbent is kept up to date."""
         game, descent = self.game, Descent(self.game, start, width, self._at_cost)
         cutoff = self.objective - GRID_ERROR * abs(self.objective) if self.objective < np.inf else np.inf
-        if game.goal.spends:
+        if game.goal.has_a_budget:
             found = descent.most_accurate(errors[0], cutoff)
         else:
             found = descent.cheapest(errors[1], cutoff)
@@ -148,7 +148,7 @@ class CoupledSearch(Structure[Region, _Solution]):
             return near_the_first_best
         grid, guess = EffortGrid(game, affordable), self._guess(parent)
         by_budget = TableDual.for_a_budget(game, region, budget, guess)
-        if game.goal.spends:
+        if game.goal.has_a_budget:
             return self._searched(grid, by_budget)
         # The multiplier that best raises the floor is not always the one that best bounds the pay.
         for_the_floor = None
@@ -168,7 +168,7 @@ class CoupledSearch(Structure[Region, _Solution]):
     def _near_the_first_best(self, region: Region) -> Relaxed[_Solution] | None:
         """A crowd's first relaxation for an error goal, if rents barely move the multiplier."""
         game, (floor, top) = self.game, region.errors
-        if not game.contract.often_pays_cost or game.pool.n < CROWD or game.recruit or floor != top:
+        if not game.contract.is_often_first_best or game.pool.n < CROWD or game.recruit or floor != top:
             return None
         if not game.pool.curves.price_rises(game.estimator.measure):
             return None
@@ -214,7 +214,7 @@ class CoupledSearch(Structure[Region, _Solution]):
         lower, upper = (HalfPlane.of(game, region, least.multiplier, x) for x in (least.bound, least.found))
         if lower.bound(region) >= self.cutoff:
             return True
-        if least.multiplier == np.inf or game.goal.spends:
+        if least.multiplier == np.inf or game.goal.has_a_budget:
             budget = most_pay(game, self.objective)
             low, high = lower.least_error(budget), upper.least_error(budget)
             gap = min(abs(self._top(region) - high), abs(high - region.errors[0]))
@@ -288,7 +288,7 @@ class CoupledSearch(Structure[Region, _Solution]):
 
     def _top(self, region: Region) -> float:
         """The most own error of a design in the region that beats the incumbent."""
-        if self.game.goal.spends:
+        if self.game.goal.has_a_budget:
             return min(region.errors[1], self.objective)
         return region.errors[1]
 

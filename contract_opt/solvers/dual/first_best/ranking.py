@@ -17,7 +17,7 @@ from contract_opt.engine.multiplier import search_multiplier
 from contract_opt.engine.tolerances import CONVERGED
 
 _MOST_SIZES = 40  # each about halves the range of sizes in doubt
-_ROUGHLY = 2e-5  # enough to rank the sizes; the tree then solves the best ones exactly
+_ROUGHLY = 2e-7  # within the pruning gap, so that the tree need solve only the best few sizes exactly
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,28 @@ class SizeRanking:
         self._sizes = self._whole.each_size
         self._bounds, self._multipliers = np.full(len(self._sizes), -np.inf), np.full(len(self._sizes), guess)
         self._sums: dict[float, tuple[Floats, Floats]] = {}
+        self._bounds_by: dict[float, Floats] = {}
         for multiplier in (0.0, np.inf, guess):  # the extremes rule out the sizes that cannot meet the goal
             self._totals(0, multiplier)
         self._rank(guess)
 
-    def within(self, sizes: tuple[int, int]) -> tuple[Floats, Floats]:
-        """The bounds and multipliers of a range of sizes."""
+    def best_within(self, sizes: tuple[int, int]) -> tuple[int, float, list[float]]:
+        """The most promising size in a range, its bound, and multipliers that prove that for the whole range.
+
+        The first multiplier is that size's own. The rest are few, since the certificate evaluates each.
+        """
         places = slice(sizes[0] - self._whole.sizes[0], sizes[1] - self._whole.sizes[0] + 1)
-        return self._bounds[places], self._multipliers[places]
+        bounds, multipliers = self._bounds[places], self._multipliers[places]
+        least, needed, uncovered = float(bounds.min()), [], np.arange(len(bounds))
+        while len(uncovered):
+            needed.append(float(multipliers[uncovered[bounds[uncovered].argmin()]]))
+            is_covered = self._bounds_by[needed[-1]][places][uncovered] >= least
+            uncovered = uncovered[~is_covered & (multipliers[uncovered] != needed[-1])]
+        return sizes[0] + int(bounds.argmin()), least, needed
+
+    def learn(self, multiplier: float) -> None:
+        """The exact multiplier of one size bounds its neighbours almost as well."""
+        self._totals(0, multiplier)
 
     def _rank(self, guess: float) -> None:
         game, searched = self._game, dict[int, float]()
@@ -53,7 +67,7 @@ class SizeRanking:
             if place in searched or self._bounds[place] >= least * (1 - tolerance) or watch.out_of_time():
                 return
             size = self._sizes[place]
-            cutoff = game.estimator.total_for(least, size) if game.goal.spends else least
+            cutoff = game.estimator.total_for(least, size) if game.goal.has_a_budget else least
             start = self._multipliers[place] if 0 < self._multipliers[place] < np.inf else guess
             totals_at = partial(self._totals, place)
             search_multiplier(totals_at, limit_of(game, size), start, tolerance=tolerance, cutoff=cutoff)
@@ -64,6 +78,7 @@ class SizeRanking:
         if multiplier not in self._sums:
             options = self._relaxation.lagrangian.options(multiplier, self._whole)
             bounds = self._relaxation.bounds_from(self._whole, multiplier, options.value)
+            self._bounds_by[multiplier] = bounds
             self._multipliers[bounds > self._bounds] = multiplier
             self._bounds = np.fmax(self._bounds, bounds)
             order, first = np.argsort(options.value), self._whole.sizes[0] - 1

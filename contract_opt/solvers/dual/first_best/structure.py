@@ -63,6 +63,8 @@ class FirstBest(Structure[Region, _Solution]):
         if game.estimator.counts_heads and region.sizes[0] < region.sizes[1]:
             return self._over_sizes(region, guess)
         dual = self._dual(region, guess, self._tolerance)
+        if self._ranking and parent and parent.solution.best_size is not None:
+            self._ranking.learn(dual.multiplier)
         bound = float(objective_from(game, dual.bound, region.sizes[0]))
         critical = critical_sensor(dual) if bound < self.cutoff else None
         multiplier = dual.multiplier if 0 < dual.multiplier < np.inf else guess
@@ -71,15 +73,13 @@ class FirstBest(Structure[Region, _Solution]):
     def _over_sizes(self, region: Region, guess: float) -> Relaxed[_Solution]:
         """The noise allowed grows with the square of the panel's size, so each size is its own problem."""
         self._ranking = self._ranking or SizeRanking(self.relaxation, guess)
-        bounds, multipliers = self._ranking.within(region.sizes)
-        place = int(bounds.argmin())
-        solution = _Solution(multipliers[place], best_size=region.sizes[0] + place)
-        return Relaxed(bounds[place], np.unique(multipliers), solution)
+        size, bound, multipliers = self._ranking.best_within(region.sizes)
+        return Relaxed(bound, multipliers, _Solution(multipliers[0], best_size=size))
 
     def _dual(self, region: Region, guess: float, tolerance: float) -> Dual[Plan]:
         game, size = self.game, region.sizes[0]
         cutoff = self.cutoff
-        if game.goal.spends and cutoff < np.inf:
+        if game.goal.has_a_budget and cutoff < np.inf:
             cutoff = game.estimator.total_for(cutoff, size)
         plan_at = partial(self._lagrangian.plan, region=region)
         limit = limit_of(game, size)

@@ -44,7 +44,7 @@ def evidence_for(game: Game, ceiling: float) -> Evidence:
 
 def best_levels(game: Game, ceiling: float = np.inf) -> ChosenLevels:
     """Only a choice with an objective below the ceiling is sure to be found."""
-    if not game.contract.pays_cost and ListedLevels.holds_for(game):
+    if not game.contract.is_first_best and ListedLevels.holds_for(game):
         levels = every_choice(game)
         objectives = objectives_of(game, levels)
         least, proof = float(objectives.min()), Proof.at_the_root(ListedLevels.name, ())

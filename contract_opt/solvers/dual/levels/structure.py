@@ -60,7 +60,7 @@ class LevelSearch(Structure[Region, _Solution]):
         self._least_error = float(least_errors(game).min())
 
     def relax(self, region: Region, parent: Relaxed[_Solution] | None) -> Relaxed[_Solution]:
-        if parent and self.game.goal.spends and parent.bound > region.errors[1]:
+        if parent and self.game.goal.has_a_budget and parent.bound > region.errors[1]:
             return replace(parent, bound=np.inf)
         priced = self.relaxation.priced(region)
         guess = parent.solution.multiplier if parent else 1.0
@@ -123,7 +123,7 @@ class LevelSearch(Structure[Region, _Solution]):
         if (objective := float(objectives_of(self.game, solution.option[None])[0])) < self.objective:
             self.best, self.objective = solution.option, objective
             self.multiplier = (
-                np.divide(1, solution.multiplier) if self.game.goal.spends else solution.multiplier
+                np.divide(1, solution.multiplier) if self.game.goal.has_a_budget else solution.multiplier
             )
 
     def cut(self, region: Region, relaxed: Relaxed[_Solution]) -> Cut | None:
@@ -135,10 +135,10 @@ class LevelSearch(Structure[Region, _Solution]):
         low, high = region.errors
         low = max(low, self._least_error, _LEAST_ERROR_SHARE * high)
         share = _TOWARD_THE_LIMIT
-        if self.game.goal.spends:
+        if self.game.goal.has_a_budget:
             low, high, share = max(low, relaxed.bound), min(high, self.objective), _TOWARD_THE_BOUND
         width = np.log(high / low)
-        if self.game.goal.spends and region.errors[0] < low * np.exp(-width) * (1 - PRUNING_GAP):
+        if self.game.goal.has_a_budget and region.errors[0] < low * np.exp(-width) * (1 - PRUNING_GAP):
             return ERROR, low * (1 - PRUNING_GAP / 2)  # no design lies below, and prices above are higher
         if has_sizes and _SIZE_EFFECT * (1 / fewest - 1 / most) > width:
             return middle_size(region)

@@ -90,10 +90,10 @@ def _box_evidence(relaxation: PostedBoxes, incumbent: Incumbent, ceiling: float)
             return replace(at_cost, multipliers=prices)
     search = BoxSearch(relaxation, incumbent, ceiling)
     if ceiling < np.inf and game.estimator.is_sum and not search.can_get_far:
-        if best and incumbent.sample and not game.contract.pays_cost:
+        if best and incumbent.sample and not game.contract.is_first_best:
             price = tailored_price(incumbent.sample, best)
             return Evidence(prices, proofs=(Proof.at_the_root(CoupledPay.name, (price,)),))
-        tailored = first_best if game.contract.pays_cost else coupled
+        tailored = first_best if game.contract.is_first_best else coupled
         with watch.subproblem(), watch.limited(gap=max(_ROUGH_GAP, watch.wanted_gap())):
             return Evidence(prices, proofs=tailored.evidence_for(game, ceiling).proofs)
     proofs = [search.run()]

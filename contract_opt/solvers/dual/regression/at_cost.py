@@ -117,7 +117,7 @@ def _fits_at(game: Game, design: Allocation) -> Fits:
 def is_convex_in_precision(game: Game) -> bool:
     """Whether, on any one panel, the best weights make a convex problem, strictly or not."""
     pool = game.pool
-    return game.contract.pays_cost and pool.envelope is None and price_never_falls(game)
+    return game.contract.is_first_best and pool.envelope is None and price_never_falls(game)
 
 
 def price_never_falls(game: Game) -> bool:

@@ -32,7 +32,7 @@ def totals(game: Game, effort: Floats, hired: Flags) -> tuple[float, float]:
     cost, noise = curves.values(effort)
     fit = game.estimator.fit(noise, panel)
     error = float(np.fmin(fit.own_error(noise), np.inf))
-    if contract.pays_cost:
+    if contract.is_first_best:
         return float(cost[hired].sum()), error
     if not fit.leverage.max() < ALONE:
         return np.inf, error
@@ -56,7 +56,7 @@ def stretched_to_the_goal(game: Game, effort: Floats, pattern: Sites, multiplier
     """The efforts or, if they just miss the goal, all changed by the least factor that meets it."""
     if found := candidate(game, effort, pattern.must, multiplier):
         return found
-    direction = -1.0 if game.goal.spends else 1.0
+    direction = -1.0 if game.goal.has_a_budget else 1.0
 
     def stretched(amount: float) -> Floats:
         return np.clip(effort * np.exp(direction * amount), pattern.low, pattern.high)

@@ -79,7 +79,7 @@ class _Exchanges:
         self._features, self._steps_left = features_of(game), most_steps
         effort, role = efforts_on_every_piece(game, table.top, _EFFORTS, focus)
         noise = game.pool.curves.noise(np.nan_to_num(effort))
-        listed = _ODDS[:1] if game.contract.pays_cost else _ODDS
+        listed = _ODDS[:1] if game.contract.is_first_best else _ODDS
         tables = [Options.at(game, effort, role, odds * noise) for odds in listed]
         self._effort, self._role, self._noise = effort.T, role.T, tables[0].noise[:, 1:]
         self._pay = np.array([options.pay[:, 1:] for options in tables])  # [odds, sensor, effort]
@@ -160,7 +160,7 @@ class _Exchanges:
         value += (multiplier * share)[..., None] * self._noise[members]
         option = np.fmin(value, np.inf).argmin(axis=-1)
         noise = np.where(hired, self._noise[members, option], 0.0)
-        odds = leverage if self._game.contract.pays_cost else least_squares_peers(fits, noise) / noise
+        odds = leverage if self._game.contract.is_first_best else least_squares_peers(fits, noise) / noise
         pay = np.where(hired, self._pay_at(members, np.nan_to_num(odds), option), 0.0).sum(axis=1)
         return _Estimates(
             members, option, np.where(fits.can_be_judged(hired), pay, np.inf), (share * noise).sum(axis=1)

@@ -34,7 +34,9 @@ class Incumbent:
     def __init__(self, game: Game, work: Workload, ceiling: float) -> None:
         self.game, self.objective, self._work = game, ceiling, work
         self.found: list[Candidate] = []
-        self.is_convex = game.contract.pays_cost and (has_equal_weights(game) or is_convex_in_precision(game))
+        self.is_convex = game.contract.is_first_best and (
+            has_equal_weights(game) or is_convex_in_precision(game)
+        )
         bends = game.pool.envelope is not None or not (has_equal_weights(game) or price_never_falls(game))
         self._start_matters = bends and not self.is_convex and not game.pool.all_in_levels
         self._screened: set[bytes] = set()
@@ -122,7 +124,7 @@ class Incumbent:
             self.offer(found := best_weighted(game, pattern.must, start.effort))
         else:
             # Where efforts are had at cost, an exact design may close its region.
-            width = self._work.last_width if game.contract.pays_cost else _ROUGH_WIDTH
+            width = self._work.last_width if game.contract.is_first_best else _ROUGH_WIDTH
             found, end = best_for_pattern(game, pattern, start, self._work.window, width, self.objective)
             if self.offer(found):
                 self._in_windows = role, end

@@ -43,7 +43,7 @@ class Lottery:
         multiplier = float(self.prices.of_imprecision)
         if self.measure is NOISE:
             return multiplier
-        error = self.objective if game.goal.spends else game.goal.limit
+        error = self.objective if game.goal.has_a_budget else game.goal.limit
         return float(multiplier / error**2)
 
 

@@ -61,7 +61,7 @@ def _without_a_tree(game: Game) -> tuple[Allocation, Evidence] | None:
     solved = None
     if not game.recruit and is_convex_in_precision(game):
         solved = _optimal_design(game)
-    elif not game.recruit and not game.contract.pays_cost and game.pool.n > CROWD:
+    elif not game.recruit and not game.contract.is_first_best and game.pool.n > CROWD:
         solved = best_in_a_crowd(game)
     if solved is None:
         return None

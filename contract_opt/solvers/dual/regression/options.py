@@ -42,7 +42,7 @@ class Options:
         curves, known = game.pool.curves, np.nan_to_num(effort)
         noise, pay = curves.noise(known), _least_pay(game, effort, peers)
         noise = np.maximum(noise, _QUIETEST * np.min(noise, where=noise > 0, initial=HUGE))
-        peers = np.where((known > 0) & (not game.contract.pays_cost), peers, np.nan)
+        peers = np.where((known > 0) & (not game.contract.is_first_best), peers, np.nan)
         columns = known, role, np.where(np.isnan(noise), np.inf, pay), noise, peers
         if_out = 0.0, OUT, 0.0, np.inf, np.nan
         return cls(*(np.c_[np.full(curves.n, out), x.T] for out, x in zip(if_out, columns, strict=True)))
@@ -155,7 +155,7 @@ def _edges(game: Game, effort: Floats, variance_at: Callable[[Floats], Floats]) 
 def _least_pay(game: Game, effort: Floats, peers: Floats) -> Floats:
     """Infinite where no contract will do, or the effort is NaN. The last axis runs over sensors."""
     contract = game.contract
-    if contract.pays_cost:
+    if contract.is_first_best:
         return np.where(
             np.isnan(effort), np.inf, np.fmin(game.pool.curves.cost(np.nan_to_num(effort)), np.inf)
         )

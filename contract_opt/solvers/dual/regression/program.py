@@ -225,7 +225,7 @@ class BestWeights(Program):
         self, near: Linearised, reference: Reference, mean: Floats, multipliers: Floats
     ) -> Linearised:
         tangent, noise, rows = reference
-        of_error = np.ones(len(mean)) if self.game.goal.spends else multipliers[:, 0]
+        of_error = np.ones(len(mean)) if self.game.goal.has_a_budget else multipliers[:, 0]
         of_peers = self.prices_of_peers(reference, multipliers)
         of_peers = np.where(of_peers > 0, of_peers * tangent.received, 0.0)
         factor = error_curvature(tangent.fits, rows, mean[..., PRECISION], noise, of_error, of_peers)

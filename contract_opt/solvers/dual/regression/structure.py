@@ -82,7 +82,7 @@ class SiteSearch(Structure[Sites, _Solution]):
         self._relax_the_root()
         self._refocus()
         self._find_first_designs()
-        if self.game.contract.pays_cost and self.incumbent.found and self.most_nodes:
+        if self.game.contract.is_first_best and self.incumbent.found and self.most_nodes:
             self._refocus()  # the design limits the efforts that the table must span
         searched = branch_and_bound(self)
         proof = searched.proof
@@ -92,7 +92,7 @@ class SiteSearch(Structure[Sites, _Solution]):
             if searched.bound < self.cutoff * (1 - _GAP_LEFT_OPEN) or self.game.pool.envelope:
                 self._search_locally()
             self.incumbent.finish(self._table)
-        if self.game.contract.pays_cost or not (proof.branches and self._root):
+        if self.game.contract.is_first_best or not (proof.branches and self._root):
             return (proof,)
         return proof, Proof.at_the_root(
             proof.relaxation, self._root.prices.packed(self.game, self.relaxation.whole())
@@ -130,7 +130,7 @@ class SiteSearch(Structure[Sites, _Solution]):
     def _search_locally(self) -> None:
         """For a few sensors with a rent: from the incumbent's pattern, and from that in which all work."""
         game = self.game
-        if game.contract.pays_cost or game.pool.n > EXACT_UP_TO:
+        if game.contract.is_first_best or game.pool.n > EXACT_UP_TO:
             return
         starts = [np.full(game.pool.n, WORKS)]
         for found in self.incumbent.found[-1:]:
@@ -154,11 +154,11 @@ class SiteSearch(Structure[Sites, _Solution]):
         nearest = [own or inherited for own, inherited in zip(lotteries, before, strict=True)]
         prices = [lottery.prices if lottery else Prices.nothing(game) for lottery in nearest]
         bounds = np.array([self._table.likely_bound(lottery) for lottery in lotteries])
-        if game.contract.pays_cost and self.objective < np.inf:  # the true bounds then cost little
+        if game.contract.is_first_best and self.objective < np.inf:  # the true bounds then cost little
             bounds = self.relaxation.bounds(stacked, Prices.stacked(prices), self.objective)
         nodes = []
         for region, solution in zip(regions, map(_Solution, lotteries, prices, bounds), strict=True):
-            if game.contract.pays_cost and solution.bound < self.cutoff:
+            if game.contract.is_first_best and solution.bound < self.cutoff:
                 solution = self._made_exact(region, solution)
             nodes.append(Relaxed(solution.bound, solution.prices.packed(game, region), solution))
         return nodes
@@ -180,7 +180,7 @@ class SiteSearch(Structure[Sites, _Solution]):
             return solution
         if not (found := self.incumbent.settle(self._table, roles.likeliest(), lottery)):
             # The pattern may only just miss the goal, which takes an extreme multiplier to show.
-            extreme = 0.0 if game.goal.spends else lottery.prices.of_imprecision / ROUNDING
+            extreme = 0.0 if game.goal.has_a_budget else lottery.prices.of_imprecision / ROUNDING
             solution = self._improved(
                 region, solution, replace(lottery.prices, of_imprecision=np.array(extreme))
             )
@@ -242,6 +242,6 @@ class SiteSearch(Structure[Sites, _Solution]):
         roles = self._roles(lottery)
         if self._is_settled(region, roles) and not self.incumbent.is_convex:
             within = roles.cut_within_a_role()
-            if within or not self.game.contract.pays_cost:
+            if within or not self.game.contract.is_first_best:
                 return within
         return roles.cut_between_roles(region, self._weights_are_relaxed(region))

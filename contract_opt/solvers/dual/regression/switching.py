@@ -27,7 +27,7 @@ def switches_that_pay(table: Table, role: Indices, design: Start) -> Iterator[tu
     effort, piece = efforts_on_every_piece(game, table.top, _EFFORTS, table.focus.effort)
     effort, piece = np.vstack([design.effort, effort]), np.vstack([role, piece])
     noise, peers = game.pool.curves.noise(design.effort), design.peers
-    if not game.contract.pays_cost:
+    if not game.contract.is_first_best:
         actual = game.estimator.fit(noise, hired if game.recruit else None).peer_variance(noise)
         peers = np.where(design.effort > 0, peers, actual)
     options = Options.at(game, effort, piece, np.broadcast_to(peers, effort.shape))
@@ -40,7 +40,7 @@ def switches_that_pay(table: Table, role: Indices, design: Start) -> Iterator[tu
     best = np.arange(len(role)), gains.argmax(axis=1)
     gain = np.maximum(gains[best] - VALID * options.pay[hired, 1].sum(), 0.0)
 
-    keenest = (np.arange(len(role)) == gain.argmax()) & (gain > 0)
-    for switches in [gain > 0, keenest][: np.count_nonzero(gain)]:
+    best_one = (np.arange(len(role)) == gain.argmax()) & (gain > 0)
+    for switches in [gain > 0, best_one][: np.count_nonzero(gain)]:
         near = replace(design, effort=np.where(switches, options.effort[best], design.effort), peers=peers)
         yield np.where(switches, options.role[best], role), replace(near, width=_WIDTH)

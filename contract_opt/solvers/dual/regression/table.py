@@ -43,7 +43,7 @@ class Table:
         top = most_efforts(game, most_pay)
         peers = _peers(game, Sites.whole(game)[None], top, most_error)
         options = tabulated(game, top, peers, grid, focus)
-        if game.contract.pays_cost:
+        if game.contract.is_first_best:
             return cls(game, top, focus, options)
         is_too_dear = (options.pay > most_pay_of_each(game, most_pay)[:, None]) & (options.effort > 0)
         return cls(game, top, focus, replace(options, pay=np.where(is_too_dear, np.inf, options.pay)))
@@ -64,7 +64,7 @@ class Table:
         if not len(places := np.flatnonzero(holds_a_panel(game, regions))):
             return found
         peers = _peers(game, regions[places], self.top, limits_for(game, ceiling)[1])
-        margin = 3 * self.error if game.contract.pays_cost else _PLAINLY_ABOVE
+        margin = 3 * self.error if game.contract.is_first_best else _PLAINLY_ABOVE
         cutoff = ceiling + margin * abs(ceiling) if ceiling < np.inf else np.inf
         stopping = Stopping(_ROUGHLY, _ROUGHLY if self.error else EXACT_GAP, cutoff)
         before = [parents[place] for place in places.tolist()]
@@ -89,6 +89,6 @@ class Table:
 
 
 def _peers(game: Game, regions: Sites, top: Floats, most_error: float) -> PeerRange | None:
-    if game.contract.pays_cost:
+    if game.contract.is_first_best:
         return None
     return PeerRange.within(game, regions, top, most_error)

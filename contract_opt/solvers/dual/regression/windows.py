@@ -89,7 +89,7 @@ def best_for_pattern(
 
 def _shrinkage(game: Game, grid: Grid) -> int:
     """The next window reaches a little over half way to the neighbours, on the coarser of its two axes."""
-    points = grid.efforts if game.contract.pays_cost else min(grid.efforts, grid.variances)
+    points = grid.efforts if game.contract.is_first_best else min(grid.efforts, grid.variances)
     return max(points - 2, _LEAST_SHRINKAGE)
 
 
@@ -106,7 +106,7 @@ def _reach(game: Game, effort: Floats, width: float) -> Floats:
 def _moved(game: Game, pattern: Sites, at: Start, reach: Floats, width: float, grid: Grid) -> Start | None:
     """To the mean of the best lottery over the windows. None if some sensor can take none of its options."""
     window, accuracy = _window(game, pattern, at, reach, width, grid), max(_ACCURACY * width**2, CONVERGED)
-    peers = None if game.contract.pays_cost else PeerRange.unlimited(game)
+    peers = None if game.contract.is_first_best else PeerRange.unlimited(game)
     stopping = Stopping(accuracy, accuracy)
     [lottery] = solve_lotteries(game, window, pattern[None], peers, [at.lottery], width, stopping)
     if lottery is None or not np.isfinite(lottery.objective):

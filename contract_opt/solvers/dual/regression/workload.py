@@ -59,7 +59,7 @@ class Workload:
         last_width = 3e-6 if n <= MANY else 1e-3
         exchanges = min(_EXCHANGES, n * 4) if size <= CROWD else _EXCHANGES // 6
         roundings = int(np.clip(_WORK_WITH_RENT // size, 2, _MOST_ROUNDINGS))
-        if game.contract.pays_cost:
+        if game.contract.is_first_best:
             at_once = int(np.clip(_BATCH_AT_COST // size, 1, _LARGEST_BATCH))
             if n <= EXACT_UP_TO:
                 return cls(Grid(24), Grid(9), last_width, _NODES_TO_THE_END, at_once, 0, roundings)

@@ -70,14 +70,19 @@ class _BonusSearch:
     @property
     def _most_error(self) -> float:
         """Of any design that could be the best."""
-        if self._game.goal.spends:
+        if self._game.goal.has_a_budget:
             return self._objective
         return self._game.goal.limit
 
     def _only_the_cap_binds(self) -> bool:
         """Whether tailored terms are as accurate as the cap allows, with money to spare."""
         game = self._game
-        return game.offer != "posted" and game.goal.spends and bool(self.designs) and self.designs[0].is_slack
+        return (
+            game.offer != "posted"
+            and game.goal.has_a_budget
+            and bool(self.designs)
+            and self.designs[0].is_slack
+        )
 
     def _search_tailored(self, noisiest: Floats, quietest: Floats) -> Proof:
         game = self._game

@@ -14,7 +14,7 @@ from contract_opt.solvers.method import Proposal
 
 def attempts(game: Game) -> Iterator[Proposal]:
     """Proposals to certify, the best first."""
-    if not game.contract.pays_cost:
+    if not game.contract.is_first_best:
         designs, evidence = robust_bonuses(game, np.inf)
         for design in designs:
             insured = design.insured
@@ -26,6 +26,6 @@ def attempts(game: Game) -> Iterator[Proposal]:
 
 def evidence_for(game: Game, ceiling: float) -> Evidence:
     """Evidence that no design beats the ceiling in its worst case, or else of how far one could."""
-    if game.contract.pays_cost:
+    if game.contract.is_first_best:
         return robust_slopes(game, ceiling).evidence
     return robust_bonuses(game, ceiling)[1]

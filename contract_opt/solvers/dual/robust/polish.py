@@ -67,7 +67,7 @@ class TermsPolish:
         game = self._game
         bounds = [(game.contract.least_payment / self._money, np.inf)] * self._contracts
         bounds += [(-_FURTHEST, _FURTHEST)] * (len(self._x) - self._contracts)
-        self._x = slsqp_minimum(self._figures, self._x, bounds, shift if game.goal.spends else -shift)
+        self._x = slsqp_minimum(self._figures, self._x, bounds, shift if game.goal.has_a_budget else -shift)
         found = self._variables(self._x[None])
         bonus = np.minimum(found.bonus[0], game.contract.strongest)
         return insured_bonus(

@@ -110,7 +110,7 @@ class OfferPolish:
     def design(self, shift: float) -> Insured:
         """A positive shift spends more, or asks for less error. Each call starts from the last one's end."""
         bounds = [(self._game.contract.least_payment / self._money, np.inf), *[(-_FURTHEST, _FURTHEST)] * 2]
-        loosening = shift if self._game.goal.spends else -shift
+        loosening = shift if self._game.goal.has_a_budget else -shift
         self._x = slsqp_minimum(
             lambda trials: np.array([self._figures(x) for x in trials]), self._x, bounds, loosening
         )

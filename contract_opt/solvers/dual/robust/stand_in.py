@@ -52,7 +52,9 @@ class StandIn:
             if lower_cap <= self._game.contract.least_payment:
                 break
             self._cap = lower_cap
-        if shift == 0 and self._game.goal.spends:  # shifted goals are on the error, since those are quicker
+        if (
+            shift == 0 and self._game.goal.has_a_budget
+        ):  # shifted goals are on the error, since those are quicker
             self._error = insured.worst.own_error
         return insured
 
