@@ -9,7 +9,7 @@ from contract_opt.bounds.coupled.relaxation import CoupledPay
 from contract_opt.bounds.first_best.limits import trivial_bounds
 from contract_opt.bounds.first_best.relaxation import Separable
 from contract_opt.bounds.levels.listing import ListedLevels
-from contract_opt.bounds.levels.relaxation import Levels
+from contract_opt.bounds.levels.relaxation import LevelRelaxation
 from contract_opt.bounds.menu.relaxation import MenuForTwo, MenuRelaxation
 from contract_opt.bounds.posted.boxes import PostedBoxes
 from contract_opt.bounds.posted.slopes import PostedSlopes
@@ -34,11 +34,11 @@ class Bound:
 CHECKED: tuple[type[GameRelaxation[Any]], ...] = (
     Separable,
     CoupledPay,
-    Levels,
+    LevelRelaxation,
     ListedLevels,
     TangentRelaxation,
     on_the_stand_in(Separable),
-    on_the_stand_in(Levels),
+    on_the_stand_in(LevelRelaxation),
     PostedSlopes,
     PostedBoxes,
     MenuRelaxation,

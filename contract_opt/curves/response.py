@@ -29,7 +29,7 @@ _MAX_STEPS = 150  # with 70 halvings, which take the log of [TINY, HUGE] down to
 _MANY_SENSORS, _MOSTLY_SOLVED = 500, 0.7
 
 
-class Priced(Protocol):
+class HasPrice(Protocol):
     """Curves, or anything else with a log price and its growth."""
 
     n: int
@@ -37,12 +37,12 @@ class Priced(Protocol):
     def function(self, *names: str) -> Bound:
         """Some expressions, as a function of effort."""
 
-    def take(self, rows: Rows) -> "Priced":
+    def take(self, rows: Rows) -> "HasPrice":
         """Some of the sensors."""
 
 
 def respond(
-    curves: Priced, log_slope: Column, start: Floats, low: Floats, high: Floats, measure: Measure = NOISE
+    curves: HasPrice, log_slope: Column, start: Floats, low: Floats, high: Floats, measure: Measure = NOISE
 ) -> Floats:
     """The effort in [low, high] that minimises cost + slope·imprecision.
 
@@ -74,7 +74,7 @@ def _within(effort: Floats, below: Floats, above: Floats) -> Floats:
 
 
 def _plain_newton(
-    curves: Priced, measure: Measure, log_slope: Column, effort: Floats, below: Floats, above: Floats
+    curves: HasPrice, measure: Measure, log_slope: Column, effort: Floats, below: Floats, above: Floats
 ) -> tuple[Floats, bool]:
     """The efforts after a few of Newton's steps, and whether all have converged."""
     function = curves.function(measure.log_price, measure.growth)
@@ -94,7 +94,7 @@ def _plain_newton(
 
 
 def _safeguarded_newton(
-    curves: Priced,
+    curves: HasPrice,
     measure: Measure,
     log_slope: Column,
     effort: Floats,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from contract_opt.arrays import Flags, Floats, Indices
-from contract_opt.payroll.repricing import Panels
+from contract_opt.payroll.repricing import Attendance
 
 _FEWEST = 10  # reports from which a sensor is tested
 # From so many reports in all, a sensor with plenty is tested on one in eight, about a hundred or more.
@@ -19,7 +19,7 @@ _NO_SLOPE = 1e-9  # a constant answer's slope is only rounding, and is below thi
 _LEAST_SCATTER = 0.25
 
 
-def ignores_the_task(panels: Panels, due: Indices, level: float) -> Flags:
+def ignores_the_task(panels: Attendance, due: Indices, level: float) -> Flags:
     """For each sensor, which has so many reports `due`. One who looks is named with the chance `level`."""
     if due.max() < _FEWEST:
         return np.zeros(len(due), dtype=bool)
@@ -34,7 +34,7 @@ def ignores_the_task(panels: Panels, due: Indices, level: float) -> Flags:
     return named & tested
 
 
-def _enough_rows(panels: Panels, due: Indices) -> Indices:
+def _enough_rows(panels: Attendance, due: Indices) -> Indices:
     """The reports that are due or, in a large payroll, a sample of those of each sensor that has plenty."""
     chosen = panels.claims.due
     if len(chosen) > _LARGE:
@@ -44,7 +44,7 @@ def _enough_rows(panels: Panels, due: Indices) -> Indices:
     return np.flatnonzero(chosen)
 
 
-def _comparisons(panels: Panels, rows: Any) -> tuple[Indices, Floats, Floats]:
+def _comparisons(panels: Attendance, rows: Any) -> tuple[Indices, Floats, Floats]:
     """For those of the reports that have a truth or peers: the sensor, its answer, and what those say."""
     reports, rounds = panels.reports, panels.rounds
     answer = reports.value[rows]

@@ -8,7 +8,7 @@ from scipy.special import chdtr, chdtrc, chdtri
 
 from contract_opt.arrays import Floats, Indices
 from contract_opt.payroll.attention import ignores_the_task
-from contract_opt.payroll.repricing import Panels
+from contract_opt.payroll.repricing import Attendance
 from contract_opt.reports.reports import Reports
 
 FALSE_ALARM = 0.01  # the chance that the audit names anyone, if all keep to the design under Gaussian errors
@@ -25,7 +25,7 @@ class Blame:
     disputed: Indices  # the reports of wild rounds in which no majority agrees, as in a round of two
 
 
-def blame(panels: Panels, ratios: Floats) -> Blame:
+def blame(panels: Attendance, ratios: Floats) -> Blame:
     """Measures the others in a round with a slip against their own estimate.
 
     Parameters
@@ -63,7 +63,7 @@ def _seldom(reports: Reports, rows: Indices) -> Indices:
     return rows[np.bincount(sensor)[sensor] <= allowed]
 
 
-def audit(panels: Panels, ratios: Floats, payment: Floats) -> pd.DataFrame:
+def audit(panels: Attendance, ratios: Floats, payment: Floats) -> pd.DataFrame:
     """A row for each sensor. Under the design, its `ratios` sum to a chi-squared variable.
 
     Where a sensor's type is unknown, it is named only if no type in the pool would scatter so.

@@ -13,7 +13,7 @@ from contract_opt.contracts.batches import batch_of
 from contract_opt.contracts.bonus.kind import BonusContract
 from contract_opt.contracts.terms import assembled, columns_of, taken
 from contract_opt.payroll.batches import Batches
-from contract_opt.payroll.repricing import Panels
+from contract_opt.payroll.repricing import Attendance
 
 _ALL = slice(None)
 
@@ -34,7 +34,7 @@ class BatchTerms(ABC):
     weakened: Flags
     std: Floats
 
-    def __init__(self, panels: Panels, batches: Batches, scored: Flags) -> None:
+    def __init__(self, panels: Attendance, batches: Batches, scored: Flags) -> None:
         self.panels, self.batches, self.scored = panels, batches, batches.count(scored)
         self._scored_rows = batches.rows[scored[batches.rows]]
         self._scored_batch = batches.batch[scored[batches.rows]]
@@ -71,7 +71,7 @@ class BatchTerms(ABC):
 class _MeanPay(BatchTerms):
     """Pay that is linear in the squared residual has the same mean and slope however many are averaged."""
 
-    def __init__(self, panels: Panels, batches: Batches, scored: Flags) -> None:
+    def __init__(self, panels: Attendance, batches: Batches, scored: Flags) -> None:
         super().__init__(panels, batches, scored)
         terms = panels.terms(_ALL)
         self._contract = taken(terms.contract, self._scored_rows)
@@ -86,7 +86,7 @@ class _MeanPay(BatchTerms):
 class _Threshold(BatchTerms):
     """A bonus for a small mean square. A residual from a repriced round is first scaled to a full one's."""
 
-    def __init__(self, panels: Panels, batches: Batches, scored: Flags) -> None:
+    def __init__(self, panels: Attendance, batches: Batches, scored: Flags) -> None:
         super().__init__(panels, batches, scored)
         roles, rows = panels.roles, self._scored_rows
         role, full = panels.reports.role[rows], panels.in_full_round(_ALL)[rows]
@@ -127,7 +127,7 @@ class _Threshold(BatchTerms):
         return self._contract.pay(np.sqrt(self._mean(self._scale * residual**2)))
 
 
-def batch_terms(panels: Panels, batches: Batches, scored: Flags) -> BatchTerms:
+def batch_terms(panels: Attendance, batches: Batches, scored: Flags) -> BatchTerms:
     """The terms for these batches, whose pay rests on the reports that are `scored`."""
     if isinstance(panels.roles.contract, BonusContract):
         return _Threshold(panels, batches, scored)

@@ -10,7 +10,7 @@ from contract_opt.curves.curves import BLOCK
 from contract_opt.errors import InputError
 from contract_opt.payroll.batch_terms import BatchTerms, batch_terms
 from contract_opt.payroll.batches import batches_of, is_batched
-from contract_opt.payroll.repricing import Panels
+from contract_opt.payroll.repricing import Attendance
 from contract_opt.reports.slips import OUTLIER
 
 SWING = 10  # times the designed standard deviation of pay, from which a repriced report is named
@@ -38,7 +38,7 @@ class Paid:
     batches: BatchTerms | None = None
 
 
-def pay_reports(panels: Panels) -> Paid:
+def pay_reports(panels: Attendance) -> Paid:
     """Pays the reports that are due, one by one or in batches."""
     paid = _one_by_one(panels)
     if is_batched(panels.design):
@@ -49,7 +49,7 @@ def pay_reports(panels: Panels) -> Paid:
     return paid
 
 
-def _in_batches(panels: Panels, paid: Paid) -> Paid:
+def _in_batches(panels: Attendance, paid: Paid) -> Paid:
     """Each report's share of its batch's pay, in the place of what it would earn alone."""
     batches = batches_of(panels.claims, panels.design.problem.batch)
     terms = batch_terms(panels, batches, panels.scored(slice(None)))
@@ -59,7 +59,7 @@ def _in_batches(panels: Panels, paid: Paid) -> Paid:
     return replace(paid, payment=payment, weakened=weakened, variance=terms.pay_variance, batches=terms)
 
 
-def _one_by_one(panels: Panels) -> Paid:
+def _one_by_one(panels: Attendance) -> Paid:
     """Each report on the terms of its own round, a block at a time."""
     reports, roles, due = panels.reports, panels.roles, panels.claims.due
     count, added_premium, variance = len(reports.value), 0.0, 0.0
@@ -85,7 +85,7 @@ def _one_by_one(panels: Panels) -> Paid:
     return Paid(payment, squares, swinging & due, weakened, added_premium, variance)
 
 
-def flags_of(panels: Panels, paid: Paid) -> NDArray[np.int8]:
+def flags_of(panels: Attendance, paid: Paid) -> NDArray[np.int8]:
     """For each report, the position in FLAGS of the first that applies, or −1."""
     marks = {
         "not recruited": panels.outsider,
@@ -106,6 +106,6 @@ def flags_of(panels: Panels, paid: Paid) -> NDArray[np.int8]:
     return flag
 
 
-def outlier_limit(panels: Panels) -> float:
+def outlier_limit(panels: Attendance) -> float:
     """The `Paid.squares` beyond which a report is an outlier."""
     return OUTLIER**2 * panels.roles.noisiest

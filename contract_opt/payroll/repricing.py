@@ -14,7 +14,7 @@ from contract_opt.payroll.posted import paid_forecast, paid_roles
 
 
 @dataclass(frozen=True)
-class Terms:
+class ReportTerms:
     """Arrays over reports."""
 
     variance: Floats  # of the residual, if those present keep to the design
@@ -24,7 +24,7 @@ class Terms:
     added_premium: Column = 0.0  # the risk premium, less the designed one
 
 
-class Panels:
+class Attendance:
     """Who is present in each round, and on what terms. A round of the designed size is full.
 
     The methods take some of the reports, and return an array over those.
@@ -101,12 +101,12 @@ class Panels:
         noise, own_share = self.roles.variance[self.reports.role[rows]], self.rounds.own_share(rows)
         return self.score.variance(own_share, noise, np.maximum(from_estimate - own_share * noise, 0.0))
 
-    def terms(self, rows: slice) -> Terms:
+    def terms(self, rows: slice) -> ReportTerms:
         """Full rounds keep the contract. In others the slope on own noise and the expected pay are kept."""
         roles, kind, role = self.roles, self.kind, self.reports.role[rows]
         contract, variance, full = taken(roles.contract, role), self.variance(rows), self.in_full_round(rows)
         if full.all():
-            return Terms(variance, contract, False)
+            return ReportTerms(variance, contract, False)
         lone = self.lone[rows]
         variance[lone] = 0.0
         steeper = np.where(lone, 0.0, roles.own_share[role] / self.rounds.own_share(rows))
@@ -117,4 +117,4 @@ class Panels:
         repriced, risk = assembled(type(contract), **changes), roles.risk_aversion[role]
         spread = kind.std(repriced, variance) / kind.std(contract, designed)
         added = kind.premium(risk, repriced, variance) - kind.premium(risk, contract, designed)
-        return Terms(variance, repriced, weakened & ~full, spread, np.where(full, 0.0, added))
+        return ReportTerms(variance, repriced, weakened & ~full, spread, np.where(full, 0.0, added))

@@ -9,7 +9,7 @@ from contract_opt.design.result import Design
 from contract_opt.errors import listed, quoted
 from contract_opt.payroll.audit import IGNORES, Blame
 from contract_opt.payroll.paying import FLAGS, SWING, Paid, outlier_limit
-from contract_opt.payroll.repricing import Panels
+from contract_opt.payroll.repricing import Attendance
 from contract_opt.payroll.spending import spending_notes
 from contract_opt.reports.names import note_on
 from contract_opt.reports.reports import Reports
@@ -23,7 +23,7 @@ _UNCHECKED = "These count as lone, since no other report in the round can check 
 
 
 def settlement_notes(
-    panels: Panels, paid: Paid, flag: NDArray[np.int8], blamed: Blame, audited: pd.DataFrame
+    panels: Attendance, paid: Paid, flag: NDArray[np.int8], blamed: Blame, audited: pd.DataFrame
 ) -> tuple[str, ...]:
     """On the reading, the reports, the batches, the rounds, the sensors and the total, in that order."""
     counts = [np.count_nonzero(flag == position) for position in range(len(FLAGS))]
@@ -41,7 +41,7 @@ def settlement_notes(
     )
 
 
-def _held(panels: Panels) -> list[str]:
+def _held(panels: Attendance) -> list[str]:
     """Who waits for how much."""
     held, reports = panels.claims.held, panels.reports
     if held is None or not held.any():
@@ -78,7 +78,7 @@ def odd_batches(paid: Paid) -> list[str]:
     return notes
 
 
-def _wildest(panels: Panels, ratios: Floats, blamed: Blame) -> list[str]:
+def _wildest(panels: Attendance, ratios: Floats, blamed: Blame) -> list[str]:
     """One wrong cell drags the estimate and fines its whole round, so the likely cell is named."""
     rows = np.flatnonzero((ratios > outlier_limit(panels)) & panels.claims.due)
     if not len(rows):
@@ -93,7 +93,7 @@ def _wildest(panels: Panels, ratios: Floats, blamed: Blame) -> list[str]:
     return [f"Check the worst before paying: {named}."]
 
 
-def _thin_rounds(panels: Panels) -> list[str]:
+def _thin_rounds(panels: Attendance) -> list[str]:
     """What a round can lack although it has several reports."""
     reports, rounds = panels.reports, panels.rounds
     unfitted = reports.rounds[~rounds.estimated & (rounds.size > 0) & panels.open]
@@ -122,7 +122,7 @@ def _added_risk(reports: Reports, paid: Paid) -> list[str]:
     return notes
 
 
-def _missed_mse(design: Design, panels: Panels) -> list[str]:
+def _missed_mse(design: Design, panels: Attendance) -> list[str]:
     if not panels.implied_mse > (1 + _MSE_SLACK) * design.mse:
         return []
     present, remedy = (

@@ -17,7 +17,7 @@ from contract_opt.payroll.ledger.book import Ledger, open_ledger
 from contract_opt.payroll.offsets import OffsetsLike
 from contract_opt.payroll.paying import FLAGS, flags_of, pay_reports
 from contract_opt.payroll.payouts import exact_totals
-from contract_opt.payroll.repricing import Panels
+from contract_opt.payroll.repricing import Attendance
 from contract_opt.payroll.settlement import Settlement
 from contract_opt.payroll.settlement_notes import settlement_notes
 from contract_opt.reports.reading import Headings, Missing, Period, Reading, Where
@@ -165,7 +165,7 @@ def draw_up(design: Design, source: TableLike, how: Instructions, ledger: Ledger
 
 def _settlement(design: Design, claims: Claims) -> Settlement:
     """Pays and audits the reports that are due."""
-    panels = Panels(design, claims)
+    panels = Attendance(design, claims)
     reports, paid = panels.reports, pay_reports(panels)
     flag = flags_of(panels, paid)
     payments, flags = _payments_and_flags(claims, paid.payment, flag)

@@ -3,13 +3,13 @@
 import math
 
 from contract_opt.payroll.paying import Paid
-from contract_opt.payroll.repricing import Panels
+from contract_opt.payroll.repricing import Attendance
 
 MATERIAL = 0.1  # of the designed pay; a smaller difference is not worth a new design, however sure it is
 _CLEAR = 3.5  # standard deviations; a sum of fines is skewed, and passes 3 about once in a hundred times
 
 
-def designed_variance(panels: Panels, paid: Paid) -> float:
+def designed_variance(panels: Attendance, paid: Paid) -> float:
     """Of the total pay, if all is as designed.
 
     The squared residuals of a round of m have the correlation 1/(m − 1)², so their sum varies 1 + 1/(m − 1)
@@ -22,7 +22,7 @@ def designed_variance(panels: Panels, paid: Paid) -> float:
     return paid.variance * (1 + (size - 1) * float(shared) ** 2)
 
 
-def spending_notes(panels: Panels, paid: Paid, expected: float) -> list[str]:
+def spending_notes(panels: Attendance, paid: Paid, expected: float) -> list[str]:
     """A note if clearly more or less is paid than the design expects."""
     spend = float(paid.payment.sum())
     chance = _CLEAR * math.sqrt(designed_variance(panels, paid))

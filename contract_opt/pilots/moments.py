@@ -32,14 +32,14 @@ class Blur:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FittedMoments:
     parameters: Floats  # [group, name]
     units: Floats  # the same shape: each parameter's size and sign
     noise: Floats  # each report's, as fitted
     uncertainty: list[list[Uncertainty]]  # [group][name]
 
 
-def estimate(pilot: Pilot, curve: Curve, blur: Blur, earlier: Estimate | None = None) -> Estimate:
+def estimate(pilot: Pilot, curve: Curve, blur: Blur, earlier: FittedMoments | None = None) -> FittedMoments:
     """Fits each group's parameters.
 
     Parameters
@@ -65,7 +65,9 @@ def estimate(pilot: Pilot, curve: Curve, blur: Blur, earlier: Estimate | None = 
         units = earlier.units
         model = _Squares(pilot, curve, blur, units)
         x, weight = _reweighted_fit(model, (earlier.parameters / units).ravel(), tolerance=1e-4)
-    return Estimate(x.reshape(units.shape) * units, units, model.noise(x), _uncertainty(model, x, weight))
+    return FittedMoments(
+        x.reshape(units.shape) * units, units, model.noise(x), _uncertainty(model, x, weight)
+    )
 
 
 @dataclass(frozen=True)

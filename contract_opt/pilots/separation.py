@@ -14,7 +14,7 @@ from scipy.special import chdtrc, stdtr
 
 from contract_opt.arrays import Floats
 from contract_opt.pilots.curve import Curve
-from contract_opt.pilots.moments import Blur, Estimate, estimate
+from contract_opt.pilots.moments import Blur, FittedMoments, estimate
 from contract_opt.pilots.pilot import Pilot
 
 FALSE_ALARM = 0.005  # for each test of offsets
@@ -33,7 +33,7 @@ class Separation:
 
     pilot: Pilot  # with the offsets subtracted
     blur: Blur
-    fitted: Estimate
+    fitted: FittedMoments
     offset_variance: float  # between sensors; zero if the pilot shows none
 
 

@@ -43,7 +43,7 @@ class Cheats:
 
 
 @dataclass(frozen=True)
-class Rounds:
+class SimulatedRounds:
     """A block of rounds. Arrays are [round, sensor], or have one column."""
 
     errors: Floats  # each report less the value that the estimate is after
@@ -53,7 +53,7 @@ class Rounds:
 
 def reported(
     cheats: Cheats, rescaling: Floats, draws: Floats, shared_variance: float, rng: np.random.Generator
-) -> Rounds:
+) -> SimulatedRounds:
     """From each sensor's own error and, in the last column of `draws`, the shared one.
 
     A sensor reports the prior's mean plus `rescaling` times its distance from that mean.
@@ -61,7 +61,7 @@ def reported(
     own, shared = draws[:, :-1], draws[:, -1:]
     if (prior := cheats.prior) is None:
         errors = own + shared
-        return Rounds(errors, errors, np.zeros_like(shared))
+        return SimulatedRounds(errors, errors, np.zeros_like(shared))
     # `news` is what a sensor without noise would find, less the mean. The shared error is a part of it.
     fresh, agreed, unexplained = rng.standard_normal((3, len(draws), 1))
     explained = min(shared_variance, prior.variance)
@@ -72,7 +72,7 @@ def reported(
         cheats.colludes, np.sqrt(prior.variance) * agreed, rescaling * (news + own)
     )
     truth = prior.truth_mean + prior.truth_slope * news + np.sqrt(prior.unexplained) * unexplained
-    return Rounds(reports - (prior.mean + news - shared), reports, truth)
+    return SimulatedRounds(reports - (prior.mean + news - shared), reports, truth)
 
 
 def _flagged(design: Design, sensors: Iterable[Any] | None, field: str) -> Flags:

@@ -18,7 +18,7 @@ from contract_opt.errors import InputError, quoted, unknown
 from contract_opt.estimators.regression.fit import LinearFit
 from contract_opt.problem.replay import Replay
 from contract_opt.sensors.columns import as_seed, number, whole_number
-from contract_opt.studies.reporting import Cheats, Rounds, reported
+from contract_opt.studies.reporting import Cheats, SimulatedRounds, reported
 from contract_opt.studies.tallies import OpenBatches, Tally
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class _Draws:
     rescaling: Floats  # of each sensor's distance from the prior's mean, before it reports
     start: np.random.Generator
 
-    def blocks(self) -> Iterator[tuple[Rounds, np.random.Generator]]:
+    def blocks(self) -> Iterator[tuple[SimulatedRounds, np.random.Generator]]:
         """Some rounds at a time, and the stream for whatever else is left to chance."""
         rng, width = deepcopy(self.start), len(self.spread)
         block = max(_BLOCK // width, 1)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.bounds.coupled.schedule import FEW, Schedule, Table
+from contract_opt.bounds.coupled.schedule import FEW, PayTable, Schedule
 from contract_opt.bounds.regions import Region
 from contract_opt.curves.curves import Rows
 from contract_opt.curves.population import Population
@@ -105,7 +105,7 @@ class EffortGrid:
 
     def least_values(
         self,
-        multiplier_for: Callable[[Table], float],
+        multiplier_for: Callable[[PayTable], float],
         is_enough: Callable[[LeastValues], bool],
         hint: Floats | None = None,
     ) -> LeastValues:
@@ -148,7 +148,7 @@ class EffortGrid:
     def _refined(
         self,
         windows: Windows,
-        multiplier_for: Callable[[Table], float],
+        multiplier_for: Callable[[PayTable], float],
         is_enough: Callable[[LeastValues], bool],
     ) -> LeastValues:
         for count in range(MOST_ROUNDS):
@@ -166,7 +166,7 @@ class EffortGrid:
                 break
         return least
 
-    def _nearly_inducible(self, table: Table, barred: Flags) -> bool:
+    def _nearly_inducible(self, table: PayTable, barred: Flags) -> bool:
         """Whether some sensor's only efforts that can be induced may lie between the points of the table."""
         cap = self.game.contract.most_payment
         return bool(barred.any() and (table.asked[:-1, barred] < _NEARLY * cap).any())

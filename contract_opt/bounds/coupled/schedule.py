@@ -22,7 +22,7 @@ def peers_vary(game: Game) -> bool:
 
 
 @dataclass(frozen=True)
-class Table:
+class PayTable:
     """Arrays [row, sensor]. Pay and imprecision are infinite where an effort cannot be induced."""
 
     effort: Floats
@@ -31,7 +31,7 @@ class Table:
     asked: Floats  # the pay or, where no contract will do, a figure that falls as one comes within reach
 
     @classmethod
-    def stacked(cls, tables: list["Table"]) -> "Table":
+    def stacked(cls, tables: list["PayTable"]) -> "PayTable":
         """With the rows of all."""
         return cls(*map(np.concatenate, zip(*(vars(table).values() for table in tables), strict=True)))
 
@@ -57,7 +57,7 @@ class Schedule:
             least_noise = np.where(region.may, game.pool.curves.noise(region.high), np.inf)
             self._least_peers = game.estimator.least_peer_variance(least_noise)
 
-    def table(self, effort: Floats) -> Table:
+    def table(self, effort: Floats) -> PayTable:
         """From efforts [row, sensor]. A NaN is no option."""
         game, population = self.game, self.game.pool.curves
         size = max(_CELLS // len(effort), 1)
@@ -75,7 +75,7 @@ class Schedule:
         if not (asked.max() <= most and imprecision.max() < np.inf):
             barred = ~((asked <= most) & (imprecision < np.inf))
             pay[barred] = imprecision[barred] = np.inf
-        return Table(effort, pay, imprecision, asked)
+        return PayTable(effort, pay, imprecision, asked)
 
     def _charge(self, noise: Floats) -> Floats | float:
         """Where peers are held, what a sensor's noise is taken to add to the others' pay."""

@@ -20,7 +20,7 @@ def has_only_levels(game: Game) -> bool:
     )
 
 
-class Levels(GameRelaxation[Region]):
+class LevelRelaxation(GameRelaxation[Region]):
     """A region is a range of errors and of sizes, within which every level has a least price.
 
     A leaf that is one knapsack holds a multiplier, and then the sensors of its core. Any other leaf holds

@@ -61,7 +61,7 @@ class Runs:
         return cls(kind, low[row, kind], high[row, kind])
 
 
-class Cells:
+class EffortCells:
     """The runs of several boxes, read at their nodes. Arrays are [node, run] or [cell, run]."""
 
     def __init__(

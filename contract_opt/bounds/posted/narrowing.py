@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.bounds.posted.efforts import Cells, Runs
+from contract_opt.bounds.posted.efforts import EffortCells, Runs
 from contract_opt.bounds.posted.known import ALL_BUT_ONE, BASE, ERROR, SCALE, SHAPE, SIZE, TOTAL, Known
 from contract_opt.bounds.posted.members import AverageMembers, Members
 from contract_opt.bounds.posted.panels import Everyone, Panels, Volunteers
@@ -57,7 +57,7 @@ class Narrowing:
 
         # Step 1: the efforts.
         allowed = self._allowed_noise(given)
-        cells = Cells(self.members, runs, terms, (given.span(ERROR), given.span(SIZE), allowed))
+        cells = EffortCells(self.members, runs, terms, (given.span(ERROR), given.span(SIZE), allowed))
         known = replace(given, trial=self._compare_efforts(cells, given.trial))
         cells.keep_noise_within(allowed)
         cells.keep_those_who_stay(_with_slack(base.high))
@@ -88,7 +88,7 @@ class Narrowing:
         known = replace(known, limits=limits, noise=np.stack(noise, axis=1), bound=bound, best_size=best_size)
         return known, cells.runs_left()
 
-    def _compare_efforts(self, cells: Cells, trial: Floats) -> Floats:
+    def _compare_efforts(self, cells: EffortCells, trial: Floats) -> Floats:
         """Drops the stationary efforts that are not the best, and returns the next trial efforts."""
         if not self.members.first_order_suffices:
             return cells.drop_beaten(np.array([cells.best_nodes(trial), trial, np.zeros_like(trial)]))
@@ -121,7 +121,7 @@ class Narrowing:
             allowed = _within(allowed, mean, where=given.alike)
         return allowed
 
-    def _pay_if_all_alike(self, given: Known, cells: Cells) -> Floats | float:
+    def _pay_if_all_alike(self, given: Known, cells: EffortCells) -> Floats | float:
         """[cell, run]. Identical members who work alike could as well have one tailored contract.
 
         Its pay is known exactly, whatever the box's terms. Cells in which it is too much are dropped.

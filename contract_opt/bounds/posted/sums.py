@@ -3,7 +3,7 @@
 import numpy as np
 
 from contract_opt.arrays import Floats, part
-from contract_opt.bounds.posted.efforts import Cells
+from contract_opt.bounds.posted.efforts import EffortCells
 from contract_opt.bounds.posted.known import ALL_BUT_ONE, BASE, ERROR, SIZE, TOTAL
 from contract_opt.bounds.posted.panels import Panels
 from contract_opt.bounds.posted.slopes import LIMIT_SLACK
@@ -16,7 +16,7 @@ class Sums:
     """Arrays [box, size] of the least pay and the range of the error, and which sizes they leave possible."""
 
     def __init__(
-        self, cells: Cells, panels: Panels, noise: Span, cell_pay: Floats, errors: Span, most_pay: float
+        self, cells: EffortCells, panels: Panels, noise: Span, cell_pay: Floats, errors: Span, most_pay: float
     ) -> None:
         """`noise` is each kind's, `cell_pay` the least for a member in each cell, and `errors` each box's."""
         self._cells, self._panels, self._most_pay = cells, panels, most_pay

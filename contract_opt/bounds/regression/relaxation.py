@@ -32,7 +32,7 @@ from contract_opt.bounds.regression.tangents import (
     peers_power,
     total_for,
 )
-from contract_opt.bounds.regression.with_rent import Terms, least_if_working
+from contract_opt.bounds.regression.with_rent import ShareCoefficients, least_if_working
 from contract_opt.bounds.relaxation import GameRelaxation, Replayed
 from contract_opt.curves.measure import NOISE
 from contract_opt.engine.proof import Cut
@@ -178,7 +178,7 @@ class _Lagrangian:
             bound = max(bound, bound_to(accuracy))
         return bound
 
-    def _terms(self, row: int, peers: PeerRange, most_pay: float) -> Terms | None:
+    def _terms(self, row: int, peers: PeerRange, most_pay: float) -> ShareCoefficients | None:
         """None if the prices make no sense."""
         region, measure, of_peers = self.regions[row], self.tangents.measure, self.prices.of_peers[row]
         price, worth = self._price[row], self.tangents.peer_prices(self.prices.of_peers)[row]
@@ -187,7 +187,7 @@ class _Lagrangian:
         per_noise, per_precision = (price, worth) if measure is NOISE else (0 * price, price + worth)
         high = np.where(region.may, np.minimum(region.high, self.top), 0.0)
         ranges = region.low, high, peers.least[0], peers.most[0], most_pay_of_each(self.game, most_pay)
-        return Terms(per_noise, per_precision, of_peers, *ranges, peers_power(measure))
+        return ShareCoefficients(per_noise, per_precision, of_peers, *ranges, peers_power(measure))
 
     def _money(self, multiplier: float, ceiling: float) -> float:
         """The size of the Lagrangian: that of the pay, unless the multiplier is out of all proportion."""

@@ -31,7 +31,7 @@ _SHARE_OF_THE_RISE = 0.3  # how closely the value is needed at an effort that is
 
 
 @dataclass(frozen=True)
-class Terms:
+class ShareCoefficients:
     """What a sensor's share depends on, beside its pay. Each array has a number for each sensor."""
 
     per_noise: Floats  # added for each unit of its noise
@@ -53,12 +53,12 @@ class Terms:
         """The part that its peer variance settles."""
         return np.where(self.per_peer_precision == 0, 0.0, self.per_peer_precision * variance**-self.power)
 
-    def take(self, rows: Indices) -> "Terms":
+    def take(self, rows: Indices) -> "ShareCoefficients":
         """For these sensors. One may be taken more than once."""
-        return Terms(**{name: part(column, rows) for name, column in vars(self).items()})
+        return ShareCoefficients(**{name: part(column, rows) for name, column in vars(self).items()})
 
 
-def least_if_working(game: Game, terms: Terms, accuracy: float, otherwise: Floats) -> Floats:
+def least_if_working(game: Game, terms: ShareCoefficients, accuracy: float, otherwise: Floats) -> Floats:
     """A bound on each sensor's share at any positive effort, to about this `accuracy` in all.
 
     Little care is taken over a sensor whose share would `otherwise` be lower anyway.
@@ -79,7 +79,7 @@ def least_if_working(game: Game, terms: Terms, accuracy: float, otherwise: Float
 class _Workers:
     contract: ContractKind[Any]
     curves: Curves
-    terms: Terms
+    terms: ShareCoefficients
 
     def take(self, rows: Indices) -> "_Workers":
         return _Workers(self.contract, self.curves.take(rows), self.terms.take(rows))

@@ -9,7 +9,7 @@ from contract_opt.design.result import Design, replay_of
 from contract_opt.errors import InputError
 from contract_opt.payroll.claims import read_claims, require_some_truth
 from contract_opt.payroll.offsets import OffsetsLike
-from contract_opt.payroll.repricing import Panels
+from contract_opt.payroll.repricing import Attendance
 from contract_opt.payroll.settling import require_switches
 from contract_opt.pilots.pilot_table import has_efforts
 from contract_opt.pilots.rehearsal.diagnosis import cautions, failures
@@ -93,11 +93,13 @@ def rehearse(
     claims = read_claims(pilot, design, reading, skip_unknown, offsets)
     require_some_truth(claims)
     reports, rescaled = claims.corrected, False
-    _require_enough(Panels(design, claims))
+    _require_enough(Attendance(design, claims))
     notes = ["The pilot has no efforts, so its reports are taken as made at the design's."]
     if (efforts := _efforts(reports, effort)) is not None:
         reports, rescaled, notes = at_designed_effort(design, roles_of(design), reports, efforts, rng)
-    stage = Stage(Panels(design, replace(claims, reports=reports, offset=np.zeros(len(reports.value)))), rng)
+    stage = Stage(
+        Attendance(design, replace(claims, reports=reports, offset=np.zeros(len(reports.value)))), rng
+    )
 
     takings = takings_on(stage)
     failed = failures(stage, takings)
@@ -118,7 +120,7 @@ def rehearse(
     )
 
 
-def _require_enough(panels: Panels) -> None:
+def _require_enough(panels: Attendance) -> None:
     """Refuses a pilot with next to nothing to judge its reports by."""
     rounds = len(np.unique(panels.reports.round[panels.scored(slice(None))]))
     if rounds < _FEWEST_ROUNDS:

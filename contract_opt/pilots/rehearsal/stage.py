@@ -9,7 +9,7 @@ import pandas as pd
 from contract_opt.arrays import Flags, Floats
 from contract_opt.payroll.batch_terms import batch_terms
 from contract_opt.payroll.batches import Batches, batches_of, is_batched
-from contract_opt.payroll.repricing import Panels
+from contract_opt.payroll.repricing import Attendance
 
 _ALL = slice(None)
 # Draws of the checks. With 16, the draw adds a sixteenth of the variance that one payroll's checks would.
@@ -32,7 +32,7 @@ class Stage:
         What its pay rests on.
     """
 
-    def __init__(self, panels: Panels, rng: np.random.Generator) -> None:
+    def __init__(self, panels: Attendance, rng: np.random.Generator) -> None:
         self.panels, self.scored, self.residual = panels, panels.scored(_ALL), panels.residuals(_ALL)
         self.counted, self.batch_size = self.scored.copy(), np.ones(len(self.scored))
         self._tariffs: list[Callable[[Floats], Floats]]

@@ -9,12 +9,12 @@ import pyomo.environ as pyo
 from pyomo.core.staleflag import StaleFlagManager
 
 from contract_opt.arrays import Floats
-from contract_opt.solvers.bridge.program import Program
+from contract_opt.solvers.bridge.program import FlatProgram
 from contract_opt.solvers.bridge.terms import Auxiliary
 
 
 @dataclass(frozen=True)
-class Multipliers:
+class NlpMultipliers:
     """With AMPL's signs: each is the slope of the optimal objective in a limit or a bound."""
 
     rows: Floats
@@ -26,12 +26,12 @@ class Multipliers:
 class Answer:
     """IPOPT's last point, in the user's units, and how the run ended."""
 
-    program: Program
+    program: FlatProgram
     status: int  # IPOPT's ApplicationReturnStatus
     message: str
     iterations: int
     point: Floats
-    multipliers: Multipliers
+    multipliers: NlpMultipliers
 
     def values(self) -> Iterable[tuple[Any, float]]:
         """Each of the model's free variables, with its value."""
@@ -58,7 +58,7 @@ def import_suffixes(model: Any) -> list[Any]:
     return [s for s in suffixes if s.import_enabled() and s.local_name != "scaling_factor"]
 
 
-def load_values(program: Program, point: Floats) -> None:
+def load_values(program: FlatProgram, point: Floats) -> None:
     """Gives each of the model's free variables its value at a point."""
     for variable, found in zip(program.variables, point.tolist(), strict=True):
         if not isinstance(variable, Auxiliary):
@@ -75,10 +75,10 @@ def load(model: Any, answer: Answer) -> None:
         suffix.update(answer.suffix(suffix.local_name))
 
 
-def given_multipliers(model: Any, program: Program) -> Multipliers:
+def given_multipliers(model: Any, program: FlatProgram) -> NlpMultipliers:
     """The multipliers that the model's suffixes offer for a warm start, and zero for the others."""
     rows = [None, *program.constraints, *program.auxiliaries]
-    return Multipliers(
+    return NlpMultipliers(
         _exported(model, "dual", rows),
         _exported(model, "ipopt_zL_in", program.variables),
         _exported(model, "ipopt_zU_in", program.variables),

@@ -7,13 +7,13 @@ import numpy as np
 
 from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.solvers.bridge.shapes import derivatives
-from contract_opt.solvers.bridge.terms import Shape, Terms
+from contract_opt.solvers.bridge.terms import Shape, TermsOfAShape
 
 
-class Batch:
+class TermArrays:
     """The terms of one shape as arrays, whose last axis runs over the terms."""
 
-    def __init__(self, shape: Shape, terms: Terms) -> None:
+    def __init__(self, shape: Shape, terms: TermsOfAShape) -> None:
         self.derivatives = derivatives(shape)
         self.rows, self.factors = np.array(terms.rows), np.array(terms.factors, dtype=float)
         self.columns = np.array(terms.columns, dtype=np.intp).reshape(len(self.rows), -1).T.copy()
@@ -40,9 +40,9 @@ class _Pattern:
 class Callbacks:
     """Row 0 is the objective. IPOPT sees the variables over `units`, and the rows times `row_scales`."""
 
-    def __init__(self, shapes: Mapping[Shape, Terms], height: int, units: Floats) -> None:
+    def __init__(self, shapes: Mapping[Shape, TermsOfAShape], height: int, units: Floats) -> None:
         self.units, self.row_scales, self.iterations = units, np.ones(height), 0
-        self._batches = batches = [Batch(shape, terms) for shape, terms in shapes.items()]
+        self._batches = batches = [TermArrays(shape, terms) for shape, terms in shapes.items()]
         self._rows = _joined([batch.rows for batch in batches])
         self._first = _Pattern(
             [batch.rows for batch in batches for _ in batch.columns],

@@ -7,21 +7,21 @@ import numpy as np
 import sympy
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.solvers.bridge.callbacks import Batch, Callbacks
-from contract_opt.solvers.bridge.terms import Shape, Terms
+from contract_opt.solvers.bridge.callbacks import Callbacks, TermArrays
+from contract_opt.solvers.bridge.terms import Shape, TermsOfAShape
 
 # A constant row holds if an error of this relative size in its numbers would explain the miss.
 TOLERANCE = 1e-6
 
 
-def only_rows(shapes: Mapping[Shape, Terms], kept: Flags) -> dict[Shape, Terms]:
+def only_rows(shapes: Mapping[Shape, TermsOfAShape], kept: Flags) -> dict[Shape, TermsOfAShape]:
     """The terms of some rows, which are numbered afresh."""
     numbers, chosen = np.cumsum(kept) - 1, {}
     for shape, terms in shapes.items():
-        batch = Batch(shape, terms)
+        batch = TermArrays(shape, terms)
         inside = kept[batch.rows]
         if inside.any():
-            chosen[shape] = Terms(
+            chosen[shape] = TermsOfAShape(
                 numbers[batch.rows[inside]].tolist(),
                 batch.factors[inside].tolist(),
                 batch.columns.T[inside].ravel().tolist(),
@@ -30,7 +30,7 @@ def only_rows(shapes: Mapping[Shape, Terms], kept: Flags) -> dict[Shape, Terms]:
     return chosen
 
 
-def constant_rows(shapes: Mapping[Shape, Terms], level: Flags, point: Floats, free: Flags) -> Flags:
+def constant_rows(shapes: Mapping[Shape, TermsOfAShape], level: Flags, point: Floats, free: Flags) -> Flags:
     """Which rows are constant, of those that are `level` at `point`."""
     if not level.any():
         return level
@@ -40,7 +40,7 @@ def constant_rows(shapes: Mapping[Shape, Terms], level: Flags, point: Floats, fr
     sloped = Callbacks(shapes, int(level.sum()), np.ones(len(point))).steepest(elsewhere, free) > 0
     # A slope can vanish by underflow, so algebra has the last word on the few rows that are left.
     for shape, terms in shapes.items():
-        batch = Batch(shape, terms)
+        batch = TermArrays(shape, terms)
         doubtful = ~sloped[batch.rows] & free[batch.columns].any(axis=0)
         for i in np.flatnonzero(doubtful):
             slots = [sympy.Symbol(f"x{c}") if free[c] else _exact(point[c]) for c in batch.columns[:, i]]
@@ -53,13 +53,15 @@ def constant_rows(shapes: Mapping[Shape, Terms], level: Flags, point: Floats, fr
     return constant
 
 
-def violated_rows(shapes: Mapping[Shape, Terms], constant: Flags, point: Floats, limits: Floats) -> Flags:
+def violated_rows(
+    shapes: Mapping[Shape, TermsOfAShape], constant: Flags, point: Floats, limits: Floats
+) -> Flags:
     """Which constant rows miss their limits, by more than their numbers' errors could explain."""
     if not constant.any():
         return constant
     values, slack = np.zeros((2, int(constant.sum())))
     for shape, terms in only_rows(shapes, constant).items():
-        batch = Batch(shape, terms)
+        batch = TermArrays(shape, terms)
         slots = [*point[batch.columns], *batch.constants]
         term = batch.factors * batch.derivatives.value(*slots)[0]
         np.add.at(values, batch.rows, term)

@@ -4,11 +4,11 @@ import numpy as np
 
 from contract_opt.arrays import Floats, Indices
 from contract_opt.errors import listed
-from contract_opt.solvers.bridge.answer import Multipliers
+from contract_opt.solvers.bridge.answer import NlpMultipliers
 from contract_opt.solvers.bridge.callbacks import Callbacks
 from contract_opt.solvers.bridge.constant_rows import constant_rows, only_rows, violated_rows
 from contract_opt.solvers.bridge.lifting import completed, movable, sized
-from contract_opt.solvers.bridge.program import Program
+from contract_opt.solvers.bridge.program import FlatProgram
 
 _BOUND_PUSH = 0.01  # how far IPOPT moves a start inside its bounds, by default
 _AGREEMENT = 1e-6
@@ -17,7 +17,7 @@ _AGREEMENT = 1e-6
 class Presolved:
     """The arrays for a run of IPOPT, and the way back to the user's units."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: FlatProgram) -> None:
         self.program, self.start, self.units = program, program.start, program.units
         self.bounds = program.bounds.copy()
         self._auxiliaries = np.array([auxiliary.column for auxiliary in program.auxiliaries], dtype=np.intp)
@@ -56,7 +56,7 @@ class Presolved:
     def scaled_start_point(self) -> Floats:
         return np.append(self.start / self.units, np.zeros(self.padding))
 
-    def scaled_start(self, given: Multipliers) -> list[Floats]:
+    def scaled_start(self, given: NlpMultipliers) -> list[Floats]:
         """The point, and the multipliers of the rows, the lower bounds and the upper bounds."""
         per_unit = self.units * self.scales[0]
         columns = given.lower * per_unit, -given.upper * per_unit
@@ -67,11 +67,11 @@ class Presolved:
     def point(self, x: Floats) -> Floats:
         return x[: len(self.units)] * self.units
 
-    def multipliers(self, rows: Floats, lower: Floats, upper: Floats) -> Multipliers:
+    def multipliers(self, rows: Floats, lower: Floats, upper: Floats) -> NlpMultipliers:
         duals = np.zeros(len(self.kept))
         duals[self.kept] = np.append(0.0, -rows * self.scales[1:] / self.scales[0])
         width, per_unit = len(self.units), self.units * self.scales[0]
-        return Multipliers(duals, lower[:width] / per_unit, -upper[:width] / per_unit)
+        return NlpMultipliers(duals, lower[:width] / per_unit, -upper[:width] / per_unit)
 
     @property
     def own_rows(self) -> int:

@@ -10,18 +10,18 @@ from contract_opt.arrays import Floats
 from contract_opt.errors import InputError
 from contract_opt.solvers.bridge.components import require_supported
 from contract_opt.solvers.bridge.lifting import define_auxiliaries
-from contract_opt.solvers.bridge.terms import Auxiliary, Collector, Shape, Terms
+from contract_opt.solvers.bridge.terms import Auxiliary, Collector, Shape, TermsOfAShape
 
 
 @dataclass(frozen=True)
-class Program:
+class FlatProgram:
     """In the user's units. Row 0 is the objective; the constraints follow, then the auxiliaries' rows."""
 
     objective: Any
     constraints: list[Any]
     variables: list[Any]  # the model's free variables and the auxiliaries, by column
     auxiliaries: list[Auxiliary]  # each after those that it depends on
-    shapes: dict[Shape, Terms]
+    shapes: dict[Shape, TermsOfAShape]
     bounds: Floats  # [low or high, column]
     limits: Floats  # [low or high, row]
     start: Floats
@@ -30,7 +30,7 @@ class Program:
     scaled: bool
 
 
-def read_program(model: Any) -> Program:
+def read_program(model: Any) -> FlatProgram:
     """Raises InputError, naming the component, for whatever IPOPT cannot take."""
     require_supported(model)
     objective = _only_objective(model)
@@ -43,7 +43,7 @@ def read_program(model: Any) -> Program:
     bounds = _as_array([variable.bounds for variable in variables])
     factors = _scaling_factors(model)
     rows = (objective, *constraints, *auxiliaries)
-    return Program(
+    return FlatProgram(
         objective,
         constraints,
         variables,

@@ -11,7 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from contract_opt.arrays import Floats, quiet
 from contract_opt.errors import NotApplicableError
-from contract_opt.solvers.bridge.answer import Answer, Multipliers, given_multipliers
+from contract_opt.solvers.bridge.answer import Answer, NlpMultipliers, given_multipliers
 from contract_opt.solvers.bridge.lifting import width
 from contract_opt.solvers.bridge.options import set_options
 from contract_opt.solvers.bridge.presolve import Presolved
@@ -55,7 +55,9 @@ def find_answer(model: Any, options: Mapping[str, Any], verbose: bool = False) -
         program = read_program(model)
     given, presolved = given_multipliers(model, program), Presolved(program)
     if reason := presolved.contradiction():
-        zeros = Multipliers(np.zeros_like(given.rows), np.zeros_like(given.lower), np.zeros_like(given.upper))
+        zeros = NlpMultipliers(
+            np.zeros_like(given.rows), np.zeros_like(given.lower), np.zeros_like(given.upper)
+        )
         return Answer(program, _INFEASIBLE, reason, 0, program.start, zeros)
     run = partial(_run, options=options, verbose=verbose, scaled=program.scaled)
     answer = _lifted_answer(presolved, given, run)
@@ -70,7 +72,7 @@ def _is_lost(answer: Answer) -> bool:
     return exhausted or answer.status in _WORTH_SUBSTITUTING
 
 
-def _lifted_answer(presolved: Presolved, given: Multipliers, run: _Run) -> Answer:
+def _lifted_answer(presolved: Presolved, given: NlpMultipliers, run: _Run) -> Answer:
     start = presolved.scaled_start(given)
     info = run(presolved.callbacks, presolved.scaled_bounds(), presolved.scaled_limits(), start)
     lifted = bool(presolved.program.auxiliaries)
@@ -79,7 +81,7 @@ def _lifted_answer(presolved: Presolved, given: Multipliers, run: _Run) -> Answe
     return _answer(presolved, info)
 
 
-def _substituted_answer(presolved: Presolved, given: Multipliers, run: _Run) -> Answer:
+def _substituted_answer(presolved: Presolved, given: NlpMultipliers, run: _Run) -> Answer:
     """A second run from the same start, with the auxiliaries held and their rows left out."""
     columns, own = presolved.auxiliary_columns, slice(presolved.own_rows - 1)
     bounds = presolved.scaled_bounds()

@@ -40,7 +40,7 @@ class _TooLarge(Exception):
 
 
 @dataclass
-class Terms:
+class TermsOfAShape:
     """All the terms of one shape, slots flattened term after term."""
 
     rows: list[int] = field(default_factory=list)
@@ -64,7 +64,7 @@ class Collector:
     """Gathers the terms of a model's rows, and numbers its free variables as they appear."""
 
     def __init__(self) -> None:
-        self.shapes: dict[Shape, Terms] = {}
+        self.shapes: dict[Shape, TermsOfAShape] = {}
         self.variables: list[Any] = []
         self.auxiliaries: dict[int, Auxiliary] = {}  # by the id of the node
         self._undefined: list[Auxiliary] = []
@@ -84,7 +84,7 @@ class Collector:
     def file(self, row: int, found: Iterable[Term]) -> None:
         """Puts each of a row's terms with the others of its shape."""
         for shape, factor, columns, constants in found:
-            terms = self.shapes.get(shape) or self.shapes.setdefault(shape, Terms())
+            terms = self.shapes.get(shape) or self.shapes.setdefault(shape, TermsOfAShape())
             terms.rows.append(row)
             terms.factors.append(factor)
             terms.columns += columns

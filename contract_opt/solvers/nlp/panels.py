@@ -31,7 +31,7 @@ _FEWEST_NODES, _MOST_NODES = 4, 50
 
 
 @dataclass(frozen=True)
-class Panels:
+class HiringBounds:
     """Bounds on whether each sensor is hired and, in the last place, on how many are."""
 
     least: Floats
@@ -42,34 +42,34 @@ class Panels:
 class Fractional:
     """The solution of a relaxation."""
 
-    counts: Floats  # in the order of `Panels`
+    counts: Floats  # in the order of `HiringBounds`
     effort: Floats
 
 
-class _Boxes(Relaxation[Panels]):
+class _Boxes(Relaxation[HiringBounds]):
     """How the panels are split."""
 
     name = "panels of a model"
 
-    def __init__(self, whole: Panels) -> None:
+    def __init__(self, whole: HiringBounds) -> None:
         self._whole = whole
 
-    def whole(self) -> Panels:
+    def whole(self) -> HiringBounds:
         return self._whole
 
-    def split(self, region: Panels, cut: Cut) -> Sequence[Panels]:
-        """A cut is a place in `Panels`, and a count that is not whole."""
+    def split(self, region: HiringBounds, cut: Cut) -> Sequence[HiringBounds]:
+        """A cut is a place in `HiringBounds`, and a count that is not whole."""
         place, count = int(cut[0]), cut[1]
         most, least = region.most.copy(), region.least.copy()
         most[place], least[place] = np.floor(count), np.ceil(count)
-        return Panels(region.least, most), Panels(least, region.most)
+        return HiringBounds(region.least, most), HiringBounds(least, region.most)
 
-    def bound(self, region: Panels, multipliers: Floats, ceiling: float) -> float:
+    def bound(self, region: HiringBounds, multipliers: Floats, ceiling: float) -> float:
         """Nothing is proved."""
         return -np.inf
 
 
-class PanelSearch(Structure[Panels, Fractional | None]):
+class PanelSearch(Structure[HiringBounds, Fractional | None]):
     """For `branch_and_bound`."""
 
     def __init__(
@@ -80,11 +80,15 @@ class PanelSearch(Structure[Panels, Fractional | None]):
         fewest, most = range_of(subproblems.fresh().size)
         least = [all(role.hired for role in options) for options in roles]
         may_be_in = [any(role.hired for role in options) for options in roles]
-        self.relaxation = _Boxes(Panels(np.r_[least, np.ceil(fewest)], np.r_[may_be_in, np.floor(most)]))
+        self.relaxation = _Boxes(
+            HiringBounds(np.r_[least, np.ceil(fewest)], np.r_[may_be_in, np.floor(most)])
+        )
         self.most_nodes = int(np.clip(_SENSORS_IN_ALL_NODES // len(roles), _FEWEST_NODES, _MOST_NODES))
         self.conflict: Conflict | None = None  # if even the whole relaxation has one
 
-    def relax(self, region: Panels, parent: Relaxed[Fractional | None] | None) -> Relaxed[Fractional | None]:
+    def relax(
+        self, region: HiringBounds, parent: Relaxed[Fractional | None] | None
+    ) -> Relaxed[Fractional | None]:
         """A region in which IPOPT finds no solution is taken to have none."""
         least, most = region.least, region.most
         if least[:-1].sum() > most[-1] or most[:-1].sum() < least[-1]:
@@ -98,7 +102,7 @@ class PanelSearch(Structure[Panels, Fractional | None]):
         value = outcome.objective() - outcome.value(outcome.model.pull_of_the_anchors)
         return Relaxed(value, (), Fractional(counts, outcome.values(outcome.model.effort)))
 
-    def repair(self, region: Panels, relaxed: Relaxed[Fractional | None]) -> None:
+    def repair(self, region: HiringBounds, relaxed: Relaxed[Fractional | None]) -> None:
         """Hires those who are hired the most, as many as the relaxation has."""
         assert relaxed.solution is not None
         shares, size = relaxed.solution.counts[:-1], round(relaxed.solution.counts[-1])
@@ -106,7 +110,7 @@ class PanelSearch(Structure[Panels, Fractional | None]):
         hired[np.argsort(-shares, kind="stable")[:size]] = True
         self.objective = self._try_panel(hired, relaxed.solution.effort)
 
-    def cut(self, region: Panels, relaxed: Relaxed[Fractional | None]) -> Cut | None:
+    def cut(self, region: HiringBounds, relaxed: Relaxed[Fractional | None]) -> Cut | None:
         """On the panel's size if that is not whole, or else on the sensor who is nearest to half hired."""
         assert relaxed.solution is not None
         counts = relaxed.solution.counts
@@ -118,7 +122,7 @@ class PanelSearch(Structure[Panels, Fractional | None]):
             return None
         return place, float(counts[place])
 
-    def _confine(self, region: Panels, program: Program) -> None:
+    def _confine(self, region: HiringBounds, program: Program) -> None:
         """Makes a fresh program the relaxation of a region."""
         game, model = self._subproblems.game, program.model
         counts = (*program.hired.values(), program.size)

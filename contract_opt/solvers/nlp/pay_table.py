@@ -20,7 +20,7 @@ _ROUGHLY = 1e-4  # the table's spacing errs by more than this
 
 
 @dataclass(frozen=True)
-class PayTable:
+class RoughPayTable:
     """Arrays [row, sensor], whose first row is no effort. Figures are infinite if no contract will do."""
 
     effort: Floats
@@ -28,7 +28,7 @@ class PayTable:
     imprecision: Floats
 
     @classmethod
-    def at(cls, game: Game, effort: Floats, own_error: float) -> "PayTable":
+    def at(cls, game: Game, effort: Floats, own_error: float) -> "RoughPayTable":
         """For these efforts, if the sensors' own error comes to this."""
         curves, estimator = game.pool.curves, game.estimator
         asked, noise = curves.map(_LeastPay(game, own_error), effort, _least_peer_variance(game))
@@ -41,7 +41,7 @@ class PayTable:
         usable = (asked <= min(game.contract.most_payment, HUGE)) & (imprecision < np.inf)
         return cls(effort, np.where(usable, asked, np.inf), np.where(usable, imprecision, np.inf))
 
-    def with_idle(self, idle: Flags) -> "PayTable":
+    def with_idle(self, idle: Flags) -> "RoughPayTable":
         """In which just these sensors idle."""
         allowed = (self.effort == 0) == idle
         pay, imprecision = (np.where(allowed, column, np.inf) for column in (self.pay, self.imprecision))

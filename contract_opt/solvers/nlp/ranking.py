@@ -14,7 +14,7 @@ from contract_opt.arrays import Flags, Floats, Indices
 from contract_opt.engine.limit import Limit
 from contract_opt.problem.game import Game
 from contract_opt.solvers.critical import critical_sensor
-from contract_opt.solvers.nlp.pay_table import IDLE, PayTable
+from contract_opt.solvers.nlp.pay_table import IDLE, RoughPayTable
 
 _MARGINAL = 10  # sensors whose every subset is listed
 _CELLS, _FEWEST_POINTS, _MOST_POINTS = 2000, 20, 200  # of a grid: in all, and for one sensor
@@ -31,7 +31,7 @@ _MULTIPLIERS = np.exp(np.r_[-_STEPS, 0, _STEPS])
 
 
 @dataclass(frozen=True)
-class Candidate:
+class IdlingChoice:
     """One choice of who idles."""
 
     effort: Floats  # rough, and zero for those who idle
@@ -62,7 +62,7 @@ class Ranking:
             self._limit, error, rounds = Limit(False, game.estimator.total_for(amount, n)), amount, _ROUNDS
         grid = whole = _whole_grid(game)
         for _ in range(rounds):
-            self._table = PayTable.at(game, grid, error)
+            self._table = RoughPayTable.at(game, grid, error)
             self._dual = self._table.balanced(self._limit, self._table.typical_multiplier())
             working = self._table.with_idle(np.full(n, False)).plan(self._dual.multiplier).effort
             near = np.geomspace(*_AROUND, _points(n))[:, None] * working
@@ -70,7 +70,7 @@ class Ranking:
             if game.goal.has_a_budget and np.isfinite(total := self._dual.best.total_imprecision):
                 error = game.estimator.own_error(total, n)
 
-    def candidates(self) -> Iterator[Candidate]:
+    def candidates(self) -> Iterator[IdlingChoice]:
         """Those that can meet the limit, the most promising first."""
         limit = self._limit
         for idle, estimate in self._choices():
@@ -79,7 +79,7 @@ class Ranking:
             over = limit.used(nearest) - limit.amount
             if nearest.total_pay < np.inf and over <= _COARSENESS * abs(limit.amount):
                 effort = dual.cheap.effort + dual.share * (dual.accurate.effort - dual.cheap.effort)
-                yield Candidate(effort, estimate)
+                yield IdlingChoice(effort, estimate)
 
     def _choices(self) -> Iterator[tuple[Flags, float]]:
         """Who idles, with an estimate. Of choices that only swap identical sensors, one is listed."""
@@ -141,6 +141,6 @@ def _least_error(game: Game) -> float:
     """The least own error at which the table can bring about that error, approached from below."""
     grid, error = _whole_grid(game), 0.0
     for _ in range(_ROUNDS_TO_SETTLE):
-        quietest = PayTable.at(game, grid, error).plan(np.inf)
+        quietest = RoughPayTable.at(game, grid, error).plan(np.inf)
         error = game.estimator.own_error(quietest.total_imprecision, game.pool.n)
     return error

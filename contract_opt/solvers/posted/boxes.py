@@ -16,7 +16,7 @@ from contract_opt.bounds.posted.narrowing import Narrowing
 from contract_opt.engine.proof import Cut, Proof
 from contract_opt.engine.tree import Relaxed, Structure, branch_and_bound
 from contract_opt.solvers.posted.branching import Branching
-from contract_opt.solvers.posted.incumbent import Incumbent
+from contract_opt.solvers.posted.incumbent import BestOffer
 from contract_opt.solvers.posted.rounding import as_sensors_choose, as_the_error_allows
 
 # A unit of work narrows the efforts of one kind of sensor in one box, and takes about a microsecond.
@@ -38,7 +38,7 @@ class BoxSearch(Structure[Box, Floats]):
 
     relaxation: PostedBoxes
 
-    def __init__(self, relaxation: PostedBoxes, incumbent: Incumbent, ceiling: float = np.inf) -> None:
+    def __init__(self, relaxation: PostedBoxes, incumbent: BestOffer, ceiling: float = np.inf) -> None:
         """Only designs that beat the `ceiling` are looked for."""
         self.relaxation, self.incumbent, game = relaxation, incumbent, relaxation.game
         self.objective = min(ceiling, incumbent.objective)

@@ -13,7 +13,7 @@ from contract_opt.bounds.posted.narrowing import Narrowing
 from contract_opt.contracts.posted.form import Span
 from contract_opt.engine.proof import Cut
 from contract_opt.engine.tolerances import EXACT_GAP
-from contract_opt.solvers.posted.playing import Players, Terms
+from contract_opt.solvers.posted.playing import OfferTerms, Players
 
 _MEMBERSHIP = BASE + 1  # the last column of the effects, after the rows of the limits
 
@@ -30,7 +30,7 @@ _MEMBER_EFFECT = 0.1  # of one member on the panel's figures, as a share of its 
 class Branching:
     """The rule for one search."""
 
-    def __init__(self, players: Players, narrowing: Narrowing, anchor: Terms) -> None:
+    def __init__(self, players: Players, narrowing: Narrowing, anchor: OfferTerms) -> None:
         """A range that is still open is first cut at the `anchor`."""
         self._players, self._members, self.game = players, players.members, players.game
         self._form, self._most_pay = narrowing.form, narrowing.most_pay
@@ -57,10 +57,10 @@ class Branching:
         middle = self._middle(known.limits[:SIZE])[row]
         return (row, middle) if 0 < middle < np.inf else None
 
-    def terms_in_the_middle(self, known: Known) -> Terms:
+    def terms_in_the_middle(self, known: Known) -> OfferTerms:
         """Of one box."""
         scale, shape, error = self._middle(known.limits[:SIZE])
-        return Terms(min(self._form.strength(scale, shape), self.game.contract.strongest), shape, error)
+        return OfferTerms(min(self._form.strength(scale, shape), self.game.contract.strongest), shape, error)
 
     def effects(self, known: Known) -> Floats:
         """[box, column], for a batch."""

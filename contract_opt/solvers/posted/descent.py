@@ -14,7 +14,7 @@ from contract_opt.curves.envelope import TIE_MARGIN
 from contract_opt.engine import watch
 from contract_opt.engine.tolerances import CONVERGED, EXACT_GAP, VALID
 from contract_opt.solvers.posted.offer import Offer
-from contract_opt.solvers.posted.playing import NO_RIVAL, Pattern, Play, Players, Terms
+from contract_opt.solvers.posted.playing import NO_RIVAL, OfferTerms, Pattern, Play, Players
 from contract_opt.solvers.posted.sample import can_be_sampled
 
 _SCALE, _SHAPE, _ERROR, _PAY = range(4)
@@ -46,12 +46,12 @@ class Aim:
 class Descended:
     """Where a local search ended."""
 
-    terms: Terms
+    terms: OfferTerms
     offer: Offer | None  # if it is valid
     is_held_back: bool  # whether the pattern kept it from going further, or from being valid
 
 
-def descend(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Descended:
+def descend(players: Players, aim: Aim, terms: OfferTerms, pattern: Pattern) -> Descended:
     """The best offer near these terms, with this pattern."""
     offer, is_held_back = None, True
     for _ in range(_MOST_PROGRAMS):
@@ -67,7 +67,7 @@ def descend(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Desce
     return Descended(terms, offer, is_held_back and pattern.can_break)
 
 
-def unhindered(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Terms:
+def unhindered(players: Players, aim: Aim, terms: OfferTerms, pattern: Pattern) -> OfferTerms:
     """The terms that would be best if nobody could jump or join. Their own pattern is the one to try next."""
     no_peaks = pattern.rivals[:0]
     bare = Pattern(pattern.count, pattern.effort, no_peaks, no_peaks)
@@ -79,7 +79,7 @@ def _least_lead(players: Players) -> float:
     return TIE_MARGIN if players.game.contract.is_first_best else VALID
 
 
-def _checked(players: Players, aim: Aim, terms: Terms, pattern: Pattern) -> Offer | None:
+def _checked(players: Players, aim: Aim, terms: OfferTerms, pattern: Pattern) -> Offer | None:
     """The offer with the least base, if it is valid."""
     play, kinds = players.play(terms.as_a_batch(), pattern), players.members.kinds
     base = max(players.game.contract.least_payment, -play.utility.min())
@@ -116,7 +116,7 @@ class _Program:
     # Of the solution. It is cut short if it was getting on when it met the edge of its trust or of its work.
     is_feasible = was_cut_short = is_held_back = False
 
-    def __init__(self, players: Players, aim: Aim, start: Terms, pattern: Pattern) -> None:
+    def __init__(self, players: Players, aim: Aim, start: OfferTerms, pattern: Pattern) -> None:
         self._players, self._aim, self._start, self._pattern = players, aim, start, pattern
         self._form = players.game.contract.posted_form(players.typical_variance(start.error, pattern.size))
         self._scale = self._form.scale(start.strength, start.shape)
@@ -130,7 +130,7 @@ class _Program:
         self._money_per_pay = max(self._scale / self._pay, 1.0)  # fines can be far larger than the pay
         self._tried: list[Floats] = []
 
-    def solve(self) -> Terms:
+    def solve(self) -> OfferTerms:
         """Runs SLSQP from the start."""
         if not np.isfinite(self._pay * self._money_per_pay):
             return self._start
@@ -149,8 +149,8 @@ class _Program:
         self.is_held_back = bool(values[-2 * _TIGHTEST :].min() <= TIE_MARGIN)
         return self._terms_at(point)
 
-    def _terms_at(self, point: Floats) -> Terms:
-        return Terms(*(float(term[0]) for term in self._terms(point[None])))
+    def _terms_at(self, point: Floats) -> OfferTerms:
+        return OfferTerms(*(float(term[0]) for term in self._terms(point[None])))
 
     def _minimised(self) -> Floats:
         from scipy.optimize import minimize
@@ -183,10 +183,10 @@ class _Program:
         settings = {"jac": True, "bounds": bounds, "constraints": constraints, "tol": CONVERGED}
         return np.asarray(minimize(objective, np.zeros(4), method="SLSQP", **settings).x)
 
-    def _terms(self, points: Floats) -> Terms:
+    def _terms(self, points: Floats) -> OfferTerms:
         shape = self._start.shape * np.exp(self._form.shape_unit * points[:, _SHAPE])
         strength = self._form.strength(self._scale * np.exp(points[:, _SCALE]), shape)
-        return Terms(strength, shape, self._start.error * np.exp(points[:, _ERROR]))
+        return OfferTerms(strength, shape, self._start.error * np.exp(points[:, _ERROR]))
 
     def _played(self, point: Floats) -> Any:
         """The terms and their play: at the point, and a step from it along each variable but the pay."""
@@ -210,7 +210,7 @@ class _Program:
             self._latest = point.tobytes(), (values[:, 0].copy(), gradients)
         return self._latest[1]
 
-    def _values(self, terms: Terms, play: Play, mean_pay: float) -> Floats:
+    def _values(self, terms: OfferTerms, play: Play, mean_pay: float) -> Floats:
         """[row, offer]. Sums of money are over the pay, which keeps the rows nearly straight in logs."""
         aim, money, size = self._aim, self._money_per_pay * mean_pay, self._pattern.size
         pay, base = np.full(len(play.paid), mean_pay), mean_pay - play.paid / size

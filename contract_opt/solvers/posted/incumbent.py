@@ -8,9 +8,9 @@ from contract_opt.engine import watch
 from contract_opt.engine.tolerances import EXACT_GAP, PROVED_GAP
 from contract_opt.solvers.posted.descent import Aim, Descended, descend, unhindered
 from contract_opt.solvers.posted.offer import Offer, flat_offer
-from contract_opt.solvers.posted.playing import Pattern, Players, Terms
+from contract_opt.solvers.posted.playing import OfferTerms, Pattern, Players
 from contract_opt.solvers.posted.sample import can_be_sampled, sample_of
-from contract_opt.solvers.posted.starts import Start, first_starts, keener_starts, price_at_cost
+from contract_opt.solvers.posted.starts import StartingOffer, first_starts, keener_starts, price_at_cost
 from contract_opt.solvers.posted.survey import surveyed
 
 _MOST_PATTERNS = 4  # in one walk; the tree starts others
@@ -19,7 +19,7 @@ _NEIGHBOURHOOD = 0.5  # in the logs of the terms: starts this near, with one pat
 _TIGHTENING = 1e-5  # of the error, for the marginal cost: far above the local search's own error
 
 
-class Incumbent:
+class BestOffer:
     """`best` is None until a valid offer is found."""
 
     def __init__(self, members: Members, aim: Aim | None = None) -> None:
@@ -33,7 +33,9 @@ class Incumbent:
         starts = self._from_a_sample() or first_starts(self.players)
         self.prices = tuple(start.price for start in starts[:1])  # of accuracy, if effort were paid at cost
         self._first = (
-            (starts[0].terms, starts[0].pattern.size) if starts else (Terms(1.0, 1.0, 1.0), self.game.pool.n)
+            (starts[0].terms, starts[0].pattern.size)
+            if starts
+            else (OfferTerms(1.0, 1.0, 1.0), self.game.pool.n)
         )
         for start in starts:
             self.improve_from(start.terms, self.players, start.pattern)
@@ -53,14 +55,16 @@ class Incumbent:
             if not self.objective < before * (1 - _WORTH_A_SURVEY):
                 return
 
-    def _from_a_sample(self) -> list[Start]:
+    def _from_a_sample(self) -> list[StartingOffer]:
         """For a crowd, the best offer to a sample of it is a start that needs only a few steps more."""
         if self.sample is None:
             return []
-        on_the_sample = Incumbent(self.sample, self._aim)
+        on_the_sample = BestOffer(self.sample, self._aim)
         if (best := on_the_sample.best) is None or best.found_by is None:
             return []
-        return [Start(best.terms, self.players.pattern_at(best.terms, best.size), *on_the_sample.prices)]
+        return [
+            StartingOffer(best.terms, self.players.pattern_at(best.terms, best.size), *on_the_sample.prices)
+        ]
 
     @property
     def objective(self) -> float:
@@ -68,7 +72,7 @@ class Incumbent:
         return self._objective_of(self.best)
 
     @property
-    def anchor(self) -> tuple[Terms, int]:
+    def anchor(self) -> tuple[OfferTerms, int]:
         """Terms with an incentive, and a size of panel, that are of the right order."""
         if (
             self.best is None
@@ -78,7 +82,7 @@ class Incumbent:
             return self._first
         return self.best.terms, self.best.size
 
-    def improve_from(self, terms: Terms, players: Players, pattern: Pattern) -> None:
+    def improve_from(self, terms: OfferTerms, players: Players, pattern: Pattern) -> None:
         """Descends within the pattern. If the pattern held it back, tries the one that lies beyond."""
         for _ in range(_MOST_PATTERNS):
             if (key := _key(terms, pattern)) in self._tried:
@@ -95,7 +99,9 @@ class Incumbent:
             terms = unhindered(players, self._aim, ended.terms if ended.offer else terms, pattern)
             players, pattern = self.players, self.players.pattern_at(terms, pattern.size)
 
-    def _from_within_the_limit(self, terms: Terms, players: Players, pattern: Pattern) -> Descended | None:
+    def _from_within_the_limit(
+        self, terms: OfferTerms, players: Players, pattern: Pattern
+    ) -> Descended | None:
         """Phase one: first minimises what the goal limits, for when few offers meet it."""
         goal, aim = self.game.goal, self._aim
         within = descend(players, Aim(goal.ordered("pay", "error")[1], cap=aim.cap), terms, pattern).offer
@@ -127,7 +133,7 @@ class Incumbent:
         )
 
 
-def _key(terms: Terms, pattern: Pattern) -> tuple[bytes, ...]:
+def _key(terms: OfferTerms, pattern: Pattern) -> tuple[bytes, ...]:
     """The same for starts that would end alike: roughly the terms, who is a member, and who has jumped."""
     place = np.round(np.log([terms.strength, terms.shape]) / _NEIGHBOURHOOD) + 0.0
     peaks_below = np.count_nonzero(pattern.rivals < pattern.effort, axis=0)

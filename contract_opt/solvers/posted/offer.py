@@ -8,14 +8,14 @@ from contract_opt.arrays import Flags, Floats
 from contract_opt.bounds.posted.slopes import LIMIT_SLACK
 from contract_opt.contracts.terms import Contract, assembled
 from contract_opt.problem.game import Game
-from contract_opt.solvers.posted.playing import Pattern, Players, Terms
+from contract_opt.solvers.posted.playing import OfferTerms, Pattern, Players
 
 
 @dataclass(frozen=True)
 class Offer:
     """Its terms hold the error that it brings about."""
 
-    terms: Terms
+    terms: OfferTerms
     base: float
     pay: float  # summed over the members
     hired: Flags
@@ -61,5 +61,5 @@ def flat_offer(game: Game) -> Offer | None:
     last = int(np.where(is_valid, objective, np.inf).argmin())
     hired = np.isin(np.arange(curves.n), order[: last + 1])
     return Offer(
-        Terms(0.0, 1.0, errors[last]), base[last], sizes[last] * base[last], hired, np.zeros(curves.n)
+        OfferTerms(0.0, 1.0, errors[last]), base[last], sizes[last] * base[last], hired, np.zeros(curves.n)
     )

@@ -32,24 +32,24 @@ _MANY_KINDS = 2000  # for which the work on each outweighs that fixed cost
 _MOST_ROUNDS = 200  # of replies to the other sites' noise, which settle in about ten
 
 
-class Terms(NamedTuple):
+class OfferTerms(NamedTuple):
     """An offer without its base, and the own error that sensors expect of it. Numbers, or arrays [offer]."""
 
     strength: Any
     shape: Any
     error: Any
 
-    def as_a_batch(self) -> "Terms":
+    def as_a_batch(self) -> "OfferTerms":
         """Of one offer."""
-        return Terms(*(np.array([term]) for term in self))
+        return OfferTerms(*(np.array([term]) for term in self))
 
-    def with_strength(self, strength: float) -> "Terms":
+    def with_strength(self, strength: float) -> "OfferTerms":
         """The same shape and error."""
-        return Terms(strength, self.shape, self.error)
+        return OfferTerms(strength, self.shape, self.error)
 
-    def with_error(self, error: float) -> "Terms":
+    def with_error(self, error: float) -> "OfferTerms":
         """The same offer."""
-        return Terms(self.strength, self.shape, error)
+        return OfferTerms(self.strength, self.shape, error)
 
 
 @dataclass(frozen=True)
@@ -107,12 +107,12 @@ class Players:
         split = Kinds(kinds.curves.take(np.append(np.arange(added), kind)), kind_of, np.bincount(kind_of))
         return Players(AverageMembers(self.game, split))
 
-    def figures_at(self, terms: Terms, size: int, near: Floats) -> list[Floats]:
+    def figures_at(self, terms: OfferTerms, size: int, near: Floats) -> list[Floats]:
         """Each kind's cost, noise, utility and mean pay, on the peak that is near this effort."""
         effort, facing = self._settled(terms.as_a_batch(), size, near)
         return [figure[0] for figure in self._each(valued, facing, effort)]
 
-    def best_replies(self, terms: Terms, size: int) -> Floats:
+    def best_replies(self, terms: OfferTerms, size: int) -> Floats:
         """Each kind's effort, near enough to mark its highest peak."""
         effort = np.minimum(self.members.curves.top, 1.0)
         # Its peers' noise is the total less its own, so a second look corrects the first.
@@ -122,7 +122,7 @@ class Players:
 
     def pattern_at(
         self,
-        terms: Terms,
+        terms: OfferTerms,
         size: int,
         near: Floats | None = None,
         flags: tuple[Flags, Flags] | None = None,
@@ -145,7 +145,7 @@ class Players:
         no_peaks = np.empty((0, len(count)))
         return self.with_all_rivals(terms, Pattern(count, effort[0], no_peaks, no_peaks))
 
-    def with_all_rivals(self, terms: Terms, pattern: Pattern) -> Pattern:
+    def with_all_rivals(self, terms: OfferTerms, pattern: Pattern) -> Pattern:
         """The same pattern at these terms, after a global look for other peaks."""
         offers, size = terms.as_a_batch(), pattern.size
         effort, facing = self._settled(offers, size, pattern.effort)
@@ -159,7 +159,7 @@ class Players:
                 on_joining = np.vstack([on_joining, self._other_peaks(facing, on_joining)])
         return replace(pattern, effort=effort[0], rivals=rivals, on_joining=on_joining)
 
-    def play(self, offers: Terms, pattern: Pattern) -> Play:
+    def play(self, offers: OfferTerms, pattern: Pattern) -> Play:
         """For arrays of terms."""
         members, size, is_member = self.members, pattern.size, pattern.count > 0
         effort, facing = self._settled(offers, size, pattern.effort)
@@ -201,7 +201,7 @@ class Players:
             total / size, members.peer_share(size) * total * (1 - 1 / size)
         )
 
-    def _settled(self, offers: Terms, size: int, start: Floats) -> tuple[Floats, Facing]:
+    def _settled(self, offers: OfferTerms, size: int, start: Floats) -> tuple[Floats, Facing]:
         """Each member's effort on its peak, and what it then faces, with its peers' noise held."""
         members, strength, shape = self.members, offers.strength[:, None], offers.shape[:, None]
         if isinstance(members, FitMembers):
@@ -233,7 +233,7 @@ class Players:
         self._site_peers = np.nan_to_num(facing.peers[0], posinf=0.0)
         return effort, facing
 
-    def _facing_a_newcomer(self, offers: Terms, size: int) -> Facing:
+    def _facing_a_newcomer(self, offers: OfferTerms, size: int) -> Facing:
         """The estimate that leaves it out is the panel's own."""
         shares = (self.game.estimator.shares(members)[0] for members in (size + 1, size))
         strength, shape = self._kind.in_another_panel(offers.strength, offers.shape, np.divide(*shares))

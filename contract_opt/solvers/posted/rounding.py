@@ -11,19 +11,23 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.bounds.posted.efforts import Runs
 from contract_opt.bounds.posted.known import ERROR, Known
-from contract_opt.solvers.posted.playing import Pattern, Players, Terms
+from contract_opt.solvers.posted.playing import OfferTerms, Pattern, Players
 
 _SLACK = 0.05  # of one sensor's jump in noise, which a change in the terms can make up for
 
 
-def as_sensors_choose(players: Players, terms: Terms, known: Known, runs: Runs) -> tuple[Players, Pattern]:
+def as_sensors_choose(
+    players: Players, terms: OfferTerms, known: Known, runs: Runs
+) -> tuple[Players, Pattern]:
     """Each takes its highest peak under these terms, and the most willing make the panel."""
     size, (noisiest, quietest) = int(known.best_size), _extreme_peaks(known, runs)
     near = np.where(noisiest < quietest, players.best_replies(terms, size), quietest)
     return players, players.pattern_at(terms, size, near, (known.must, known.may))
 
 
-def as_the_error_allows(players: Players, terms: Terms, known: Known, runs: Runs) -> tuple[Players, Pattern]:
+def as_the_error_allows(
+    players: Players, terms: OfferTerms, known: Known, runs: Runs
+) -> tuple[Players, Pattern]:
     """The quietest make the panel. As in a greedy knapsack, they then slack until the box's error is reached.
 
     Those who gain least by working go first. If only some of a kind fit, it is split in two.

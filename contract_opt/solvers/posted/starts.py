@@ -13,7 +13,7 @@ from contract_opt.contracts.terms import taken
 from contract_opt.curves.envelope import best_efforts
 from contract_opt.engine.limit import Limit, lagrangian_value
 from contract_opt.engine.multiplier import search_multiplier
-from contract_opt.solvers.posted.playing import Pattern, Players, Terms
+from contract_opt.solvers.posted.playing import OfferTerms, Pattern, Players
 
 _SIZES_TRIED = 7  # with recruiting, evenly spaced in logs; the tree finds the rest
 _AMPLE = 1.5  # times the greatest cost
@@ -34,15 +34,15 @@ class _AtCost:
 
 
 @dataclass(frozen=True)
-class Start:
+class StartingOffer:
     """`price` is that of accuracy, if the goal were met at cost."""
 
-    terms: Terms
+    terms: OfferTerms
     pattern: Pattern
     price: float
 
 
-def first_starts(players: Players) -> list[Start]:
+def first_starts(players: Players) -> list[StartingOffer]:
     """For the size that is best at cost, and for everyone, which is the one panel that nobody can join."""
     game = players.game
     sizes = np.unique(np.geomspace(*game.sizes, _SIZES_TRIED).round()).astype(int).tolist()
@@ -51,7 +51,7 @@ def first_starts(players: Players) -> list[Start]:
         key=lambda choice: game.goal.objective(choice.total_pay, choice.total_imprecision, choice.size)
     )
     chosen = found[:1] + [choice for choice in found[1:] if choice.size == game.pool.n]
-    starts: list[Start] = []
+    starts: list[StartingOffer] = []
     for choice in chosen:
         tailored = _tailored_start(players, choice)
         starts += [tailored] if tailored else _starts_at(players, choice)
@@ -64,7 +64,7 @@ def price_at_cost(players: Players) -> float:
     return choice.multiplier if choice else players.members.curves.typical_price()
 
 
-def keener_starts(players: Players) -> Iterator[Start]:
+def keener_starts(players: Players) -> Iterator[StartingOffer]:
     """For when no first start leads to an offer. At a far higher price, nobody is left idle or torn."""
     price = price_at_cost(players)
     for factor in _KEENER:
@@ -108,7 +108,7 @@ def _meeting_the_goal(players: Players, size: int) -> _AtCost | None:
     return choice if 0 < choice.total_imprecision < np.inf else None
 
 
-def _tailored_start(players: Players, choice: _AtCost) -> Start | None:
+def _tailored_start(players: Players, choice: _AtCost) -> StartingOffer | None:
     """For identical sensors: the contract that would be tailored to them all, at its best effort."""
     game, members, size = players.game, players.members, choice.size
     kind, estimator = game.contract, game.estimator
@@ -127,11 +127,11 @@ def _tailored_start(players: Players, choice: _AtCost) -> Start | None:
     allocation = Allocation(effort[best] * hired, choice.multiplier, hired if game.recruit else None)
     contract = taken(kind.inducing(estimator, allocation)[0], [0])
     strength, shape = kind.strength_and_shape(contract, estimator.shares(size)[0])
-    terms = Terms(strength.item(), shape.item(), errors[best].item())
-    return Start(terms, players.pattern_at(terms, size, near=effort[best]), choice.multiplier)
+    terms = OfferTerms(strength.item(), shape.item(), errors[best].item())
+    return StartingOffer(terms, players.pattern_at(terms, size, near=effort[best]), choice.multiplier)
 
 
-def _starts_at(players: Players, choice: _AtCost) -> Iterator[Start]:
+def _starts_at(players: Players, choice: _AtCost) -> Iterator[StartingOffer]:
     """Terms that give a member of mean noise that price as its incentive, with the least strength.
 
     That may tempt a sensor to idle. Then a likely bonus, above the cost of effort, is a second start.
@@ -147,5 +147,5 @@ def _starts_at(players: Players, choice: _AtCost) -> Iterator[Start]:
         strengths.append(min(_AMPLE * curves.cost(choice.effort).max(), room))
     for wanted in strengths:
         scale, shape = form.with_incentive(incentive, wanted)
-        terms = Terms(min(form.strength(scale, shape), kind.strongest), shape, error)
-        yield Start(terms, players.pattern_at(terms, size, near=choice.effort), choice.multiplier)
+        terms = OfferTerms(min(form.strength(scale, shape), kind.strongest), shape, error)
+        yield StartingOffer(terms, players.pattern_at(terms, size, near=choice.effort), choice.multiplier)

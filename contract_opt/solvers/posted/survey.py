@@ -10,14 +10,14 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.engine import watch
 from contract_opt.engine.grids import Minima, minimise
-from contract_opt.solvers.posted.playing import Players, Terms
+from contract_opt.solvers.posted.playing import OfferTerms, Players
 
 _STRENGTHS = np.geomspace(1 / 100, 100, 25)[:, None]  # over that of the offer from which the survey starts
 _ROUNDS = 3  # of refining, each of which narrows the strength eightfold
 _ERROR_OF_A_CROWD = 1e-4  # the relative error at which refining may end sooner
 
 
-def surveyed(players: Players, terms: Terms, size: int) -> tuple[Terms, int] | None:
+def surveyed(players: Players, terms: OfferTerms, size: int) -> tuple[OfferTerms, int] | None:
     """The best strength and size for this shape; None if none meets the goal."""
     rounds = iter(range(1, _ROUNDS))
 
@@ -39,7 +39,7 @@ def surveyed(players: Players, terms: Terms, size: int) -> tuple[Terms, int] | N
     return terms.with_error(error), size
 
 
-def _best_size(players: Players, terms: Terms, size: int) -> tuple[float, int, float]:
+def _best_size(players: Players, terms: OfferTerms, size: int) -> tuple[float, int, float]:
     """The least objective, and its size and error, if sensors reply as they would in a panel of this size."""
     game, kind_of = players.game, players.members.kinds.of
     kind, goal = game.contract, game.goal

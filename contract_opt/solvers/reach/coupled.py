@@ -12,7 +12,7 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.lagrangian import EffortGrid, LeastValues
 from contract_opt.bounds.coupled.relaxation import CoupledPay, HalfPlane
-from contract_opt.bounds.coupled.schedule import Table, peers_vary
+from contract_opt.bounds.coupled.schedule import PayTable, peers_vary
 from contract_opt.bounds.regions import Region, middle_size
 from contract_opt.engine import watch
 from contract_opt.engine.grids import lowest_row
@@ -163,9 +163,9 @@ class _LeastError(Structure[Region, float]):
 
 def utmost_efforts(game: Game) -> Floats:
     """The most that can be induced at any price, where peers are held. Zero for one who cannot be paid."""
-    tables: list[Table] = []
+    tables: list[PayTable] = []
 
-    def at_any_price(table: Table) -> float:
+    def at_any_price(table: PayTable) -> float:
         tables[:] = [table]
         return np.inf
 

@@ -19,7 +19,7 @@ from contract_opt.problem.game import Game
 from contract_opt.problem.requirements.goals import BudgetGoal, MseGoal
 from contract_opt.solvers.posted.boxes import BoxSearch
 from contract_opt.solvers.posted.descent import Aim
-from contract_opt.solvers.posted.incumbent import Incumbent
+from contract_opt.solvers.posted.incumbent import BestOffer
 from contract_opt.solvers.posted.slopes import SlopeSearch
 from contract_opt.solvers.reach.coupled import CoupledReach, beyond_the_cap, rounded_up
 
@@ -62,7 +62,7 @@ class PostedReach(CoupledReach):
         game, goal = self.game, self.game.goal
         if not goal.has_a_budget and game.contract.most_payment == np.inf:
             return
-        if not PostedSlopes.holds_for(game) and Incumbent(members_of(game)).best:
+        if not PostedSlopes.holds_for(game) and BestOffer(members_of(game)).best:
             return
         least = self._cheapest if goal.has_a_budget else self._most_accurate
         if least.found <= goal.limit:
@@ -82,8 +82,8 @@ class PostedReach(CoupledReach):
         """A cap at which the search finds an offer that meets the goal; infinite if none was found."""
         game = self.game
 
-        def offer_under(cap: float, aim: Aim | None = None) -> Incumbent:
-            return Incumbent(members_of(replace(game, contract=game.contract.capped_at(cap))), aim)
+        def offer_under(cap: float, aim: Aim | None = None) -> BestOffer:
+            return BestOffer(members_of(replace(game, contract=game.contract.capped_at(cap))), aim)
 
         least_cap = Aim("cap", most_error=game.goal.limit)
         found = (offer_under(game.contract.most_payment * factor, least_cap).objective for factor in _WIDER)
@@ -109,7 +109,7 @@ def _least(game: Game) -> _Least:
             search = SlopeSearch(PostedSlopes(game), game.pool.curves.typical_price())
         else:
             relaxation = PostedBoxes(game)
-            search = BoxSearch(relaxation, Incumbent(relaxation.members))
+            search = BoxSearch(relaxation, BestOffer(relaxation.members))
         search.run()
     return _Least(search.bound, search.objective)
 

@@ -25,7 +25,7 @@ _SETTINGS = {
 
 
 @dataclass(frozen=True)
-class Run:
+class ScipRun:
     """How it ended."""
 
     status: str  # SCIP's word
@@ -43,7 +43,7 @@ class Run:
         return self.status in ("timelimit", "totalnodelimit", "memlimit")
 
 
-def run_scip(model: Any, verbose: bool) -> Run:
+def run_scip(model: Any, verbose: bool) -> ScipRun:
     """Leaves SCIP's best solution in the model, if it finds any."""
     translation = Translation(model)
     scip = translation.scip
@@ -59,7 +59,7 @@ def run_scip(model: Any, verbose: bool) -> Run:
     bound = scip.getDualbound()
     if scip.isInfinity(abs(bound)):
         bound = np.copysign(np.inf, bound)
-    return Run(scip.getStatus(), bool(scip.getNSols()), float(bound * translation.objective_unit))
+    return ScipRun(scip.getStatus(), bool(scip.getNSols()), float(bound * translation.objective_unit))
 
 
 def _limits(rows: int) -> dict[str, float]:

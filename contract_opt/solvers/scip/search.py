@@ -25,7 +25,7 @@ from contract_opt.solvers.posing.solution import willing_solution
 from contract_opt.solvers.scip.box import bound_the_variables, budget_of, ceiling_on_the_budget
 from contract_opt.solvers.scip.discrete import state_hiring, state_pieces, state_replies, state_semicontinuity
 from contract_opt.solvers.scip.refinement import refined
-from contract_opt.solvers.scip.running import Run, run_scip
+from contract_opt.solvers.scip.running import ScipRun, run_scip
 from contract_opt.solvers.scip.terms import fill_in_the_terms, leave_out_the_terms, terms_follow_from_efforts
 from contract_opt.solvers.start import scaled_start
 
@@ -56,7 +56,7 @@ class ScipSearch(ModelSearch):
 
     def __init__(self, game: Game, program: Program, verbose: bool) -> None:
         self._game, self._program, self._verbose = game, program, verbose
-        self._last = Run("not started", has_solution=False, bound=-np.inf)
+        self._last = ScipRun("not started", has_solution=False, bound=-np.inf)
         self._with_terms = True
 
     def solutions(self) -> Iterator[Solved]:
@@ -140,7 +140,7 @@ class ScipSearch(ModelSearch):
             return False
         return program.value(budget_of(program)) > _PRESSED * ceiling_on_the_budget(self._game, program, room)
 
-    def _in_words(self, run: Run, program: Program, bound: float, room: float) -> str:
+    def _in_words(self, run: ScipRun, program: Program, bound: float, room: float) -> str:
         """SCIP's bound, as SCIP's."""
         what = "the mse" if self._game.goal.has_a_budget else "the budget"
         if program.edits.objective is not None:

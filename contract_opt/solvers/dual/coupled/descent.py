@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contract_opt.arrays import TINY, Flags, Floats
-from contract_opt.bounds.coupled.schedule import Schedule, Table, peers_vary
+from contract_opt.bounds.coupled.schedule import PayTable, Schedule, peers_vary
 from contract_opt.bounds.plans import Plan
 from contract_opt.bounds.regions import Region, objective_from
 from contract_opt.contracts.kind import Allocation
@@ -170,7 +170,9 @@ class Descent:
         moved = abs(error / self._error - 1)
         return np.full(len(self._effort), np.clip(_WIDTH_PER_ERROR * moved, *_WIDTHS))
 
-    def _next_windows(self, windows: Windows, table: Table, dual: Dual[Plan]) -> tuple[Windows, float, float]:
+    def _next_windows(
+        self, windows: Windows, table: PayTable, dual: Dual[Plan]
+    ) -> tuple[Windows, float, float]:
         """Centred on the mixture that meets the limit. Also the Lagrangian's value and its error estimate."""
         following, minima = windows.refined(table.effort, table.values(dual.multiplier), table.asked)
         # A sensor part-way between two points is where it should be, whatever the shape of its curve.

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contract_opt.arrays import Flags, Floats
-from contract_opt.bounds.coupled.schedule import Schedule, Table
+from contract_opt.bounds.coupled.schedule import PayTable, Schedule
 from contract_opt.bounds.regions import Region
 from contract_opt.contracts.kind import Allocation
 from contract_opt.problem.game import Game
@@ -84,7 +84,7 @@ class _LocalModel:
         pay = self.pay - change * np.exp(self.log_price + move / self.rate / 2)
         return effort, pay, self.imprecision + change, effort == wanted
 
-    def newton_step(self, log_multiplier: float, idle: Table, allowed: float) -> tuple[float, Flags]:
+    def newton_step(self, log_multiplier: float, idle: PayTable, allowed: float) -> tuple[float, Flags]:
         """The change in the log of the multiplier that brings the total to what is allowed, and who works."""
         _, pay, imprecision, is_free = self.response(log_multiplier)
         multiplier = np.exp(log_multiplier)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from contract_opt.arrays import Floats, Indices
-from contract_opt.bounds.coupled.schedule import FEW, Table
+from contract_opt.bounds.coupled.schedule import FEW, PayTable
 from contract_opt.bounds.plans import Plan
 from contract_opt.bounds.regions import OUT, Region
 from contract_opt.engine.grids import lowest_row
@@ -39,7 +39,7 @@ class TableDual:
         If it `remembers`, earlier tables' efforts stay on offer, as in column generation. Among a few sensors
         that keeps the multiplier from swinging between the slopes on either side of a kink.
         """
-        self._remembers, self._earlier = remembers and len(region.low) <= FEW, list[Table]()
+        self._remembers, self._earlier = remembers and len(region.low) <= FEW, list[PayTable]()
         self._region, self._limit, self._credit = region, limit, credit
         self._guess, self._stride = guess, stride
 
@@ -57,11 +57,11 @@ class TableDual:
             region, Limit(True, budget), guess, credit=_credit(game, region, region.errors[0]), remembers=True
         )
 
-    def __call__(self, table: Table) -> float:
+    def __call__(self, table: PayTable) -> float:
         """The best multiplier for the table."""
         if self._remembers:
             self._earlier.append(table)
-            table = Table.stacked(self._earlier)
+            table = PayTable.stacked(self._earlier)
         # The multiplier is about as uncertain as the efforts, and the bound's error is the square of that.
         tolerance = max(_SHARE_OF_THE_SPACING * min(self._stride, _FIRST_STRIDE) ** 2, ROUNDING / 100)
         self.dual = search_multiplier(
@@ -77,7 +77,7 @@ class TableDual:
             self._guess = multiplier
         return multiplier
 
-    def _plan(self, table: Table, multiplier: float) -> Plan:
+    def _plan(self, table: PayTable, multiplier: float) -> Plan:
         """A sensor's choice is its row."""
         n = table.effort.shape[1]
         blocks = (slice(start, start + _CACHED) for start in range(0, n, _CACHED))

@@ -14,7 +14,7 @@ from contract_opt.bounds.levels.core import Core
 from contract_opt.bounds.levels.knapsack import Knapsack, Packing
 from contract_opt.bounds.levels.listing import objectives_of
 from contract_opt.bounds.levels.prices import PricedLevels, prices_in, usable_levels
-from contract_opt.bounds.levels.relaxation import Levels
+from contract_opt.bounds.levels.relaxation import LevelRelaxation
 from contract_opt.bounds.regions import ERROR, OUT, SIZE, Region, middle_size
 from contract_opt.engine import watch
 from contract_opt.engine.multiplier import Dual, search_multiplier
@@ -46,11 +46,11 @@ class _Solution:
 class LevelSearch(Structure[Region, _Solution]):
     """`best` is the incumbent's level for each sensor, or OUT."""
 
-    relaxation: Levels
+    relaxation: LevelRelaxation
     most_nodes_to_find_one = _MOST_NODES
 
     def __init__(self, game: Game) -> None:
-        self.game, self.relaxation = game, Levels(game)
+        self.game, self.relaxation = game, LevelRelaxation(game)
         self.best: Indices | None = None
         self.multiplier = np.nan  # money per unit of imprecision
         self.pruning_gap, self.most_nodes = EXACT_GAP, _NODES_FOR_SIZES

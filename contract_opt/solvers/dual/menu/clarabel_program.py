@@ -13,7 +13,7 @@ from contract_opt.arrays import Floats, Indices
 _NEEDS_REFINEMENT = 1e-6  # a finer accuracy is reached only if each linear solve is refined
 
 
-class Solution(NamedTuple):
+class PrimalAndDual(NamedTuple):
     """The variables, and a dual for each row."""
 
     x: Floats
@@ -22,7 +22,7 @@ class Solution(NamedTuple):
 
 def minimised(
     curvature: Floats, gradient: Floats, matrix: Any, limits: Floats, *, accuracy: float, equalities: int = 0
-) -> Solution | None:
+) -> PrimalAndDual | None:
     """The least ½·Σ curvature·x² + gradient·x with matrix·x ≤ limits. None if Clarabel fails.
 
     The first rows are `equalities`.
@@ -44,7 +44,7 @@ def minimised(
     solution = clarabel.DefaultSolver(hessian, gradient, matrix, limits, cones, settings).solve()
     if "Solved" not in str(solution.status):
         return None
-    return Solution(np.array(solution.x), np.array(solution.z))
+    return PrimalAndDual(np.array(solution.x), np.array(solution.z))
 
 
 def incidence(who: Indices, n: int, entries: Floats | None = None) -> Any:

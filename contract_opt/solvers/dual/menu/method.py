@@ -21,7 +21,7 @@ from contract_opt.solvers.method import Proposal
 
 
 @dataclass(frozen=True)
-class Candidate:
+class ValidSlopes:
     """Slopes at which a valid menu exists."""
 
     slope: Floats
@@ -41,7 +41,7 @@ def evidence_for(game: Game, ceiling: float) -> Evidence:
     return searched(game, ceiling)[1]
 
 
-def searched(game: Game, ceiling: float) -> tuple[list[Candidate], Evidence]:
+def searched(game: Game, ceiling: float) -> tuple[list[ValidSlopes], Evidence]:
     """Menus, the best first, and the evidence for a bound. Any beyond the ceiling may be missed."""
     types, first_best = Types(game), Evidence(good_multipliers(game))
     candidates, posted_evidence = _posted_offers(types)
@@ -58,13 +58,13 @@ def searched(game: Game, ceiling: float) -> tuple[list[Candidate], Evidence]:
         return candidates, first_best
     tree = branch_and_bound(search)
     if (menu := search.best) is not None:
-        found = Candidate(menu.slope, menu.objective, menu.multipliers.of_noise)
+        found = ValidSlopes(menu.slope, menu.objective, menu.multipliers.of_noise)
         is_better = menu.objective < objective * (1 - EXACT_GAP)  # on a tie, one contract is simpler
         candidates.insert(0 if is_better else len(candidates), found)
     return candidates, replace(first_best, proofs=(*search.own_proofs(tree.bound), tree.proof))
 
 
-def _posted_offers(types: Types) -> tuple[list[Candidate], Evidence]:
+def _posted_offers(types: Types) -> tuple[list[ValidSlopes], Evidence]:
     """The best one, if any meets the goal, and the evidence that no other posted offer beats it."""
     game = types.game
     if game.goal.limit == np.inf:
@@ -77,15 +77,17 @@ def _posted_offers(types: Types) -> tuple[list[Candidate], Evidence]:
     return [_with_one_slope(types, slope, offer.multiplier)], offer.evidence
 
 
-def _with_one_slope(types: Types, slope: float, multiplier: float) -> Candidate:
+def _with_one_slope(types: Types, slope: float, multiplier: float) -> ValidSlopes:
     game, slopes = types.game, np.full(types.n, slope)
     responses = types.responses(np.arange(types.n), slopes)
     loss = responses.value - types.overlap * (responses.value - responses.cost)  # the dearest sets the fee
     pay = types.count @ (responses.cost + loss.max() - loss)
-    return Candidate(slopes, game.goal.objective(pay, types.count @ responses.noise, game.pool.n), multiplier)
+    return ValidSlopes(
+        slopes, game.goal.objective(pay, types.count @ responses.noise, game.pool.n), multiplier
+    )
 
 
-def _typical_slope(types: Types, candidates: list[Candidate], most_pay: float) -> float:
+def _typical_slope(types: Types, candidates: list[ValidSlopes], most_pay: float) -> float:
     """The posted slope or, if that is flat, the one at which idle sensors' fines would match their pay."""
     slopes = [candidate.slope[0] for candidate in candidates]
     slopes.append(most_pay / (types.count @ types.curves.idle_noise))

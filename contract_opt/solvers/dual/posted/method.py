@@ -22,7 +22,7 @@ from contract_opt.solvers.dual.first_best import method as first_best
 from contract_opt.solvers.dual.newton import newton_allocation
 from contract_opt.solvers.method import Proposal
 from contract_opt.solvers.posted.boxes import BoxSearch
-from contract_opt.solvers.posted.incumbent import Incumbent
+from contract_opt.solvers.posted.incumbent import BestOffer
 from contract_opt.solvers.posted.offer import Offer
 from contract_opt.solvers.posted.sample import tailored_price
 from contract_opt.solvers.posted.slopes import SlopeSearch
@@ -43,12 +43,12 @@ def evidence_for(game: Game, ceiling: float) -> Evidence:
     if PostedSlopes.holds_for(game):
         return Evidence(proofs=(_slope_search(game, ceiling).run(),))
     relaxation = PostedBoxes(game)
-    return _box_evidence(relaxation, Incumbent(relaxation.members), ceiling)
+    return _box_evidence(relaxation, BestOffer(relaxation.members), ceiling)
 
 
 def local_offer(game: Game) -> Proposal | None:
     """A good offer with no proof, from the local search alone. For a game that stands in for another."""
-    incumbent = Incumbent(members_of(game))
+    incumbent = BestOffer(members_of(game))
     return next(_proposals(incumbent, Evidence()), None)
 
 
@@ -75,11 +75,11 @@ def _slope_search(game: Game, ceiling: float = np.inf) -> SlopeSearch:
 def _by_boxes(game: Game) -> Iterator[Proposal]:
     """Any other offer: a bonus, sensors who mind risk, or too many panels to list."""
     relaxation = PostedBoxes(game)
-    incumbent = Incumbent(relaxation.members)
+    incumbent = BestOffer(relaxation.members)
     yield from _proposals(incumbent, _box_evidence(relaxation, incumbent, np.inf))
 
 
-def _box_evidence(relaxation: PostedBoxes, incumbent: Incumbent, ceiling: float) -> Evidence:
+def _box_evidence(relaxation: PostedBoxes, incumbent: BestOffer, ceiling: float) -> Evidence:
     """The tree, which may also improve the incumbent. If it is needless or too dear, a tailored bound."""
     game, best = relaxation.game, incumbent.best
     prices = incumbent.prices if game.estimator.panel_size else ()  # they bound the other sizes too
@@ -108,7 +108,7 @@ def _leaves_no_rent(game: Game, offer: Offer) -> bool:
     return bool(offer.pay <= game.pool.curves.cost(offer.effort)[offer.hired].sum() * (1 + PRUNING_GAP))
 
 
-def _proposals(incumbent: Incumbent, evidence: Evidence) -> Iterator[Proposal]:
+def _proposals(incumbent: BestOffer, evidence: Evidence) -> Iterator[Proposal]:
     """The best offer. If the members are all alike, first with the terms that the contract's kind prefers."""
     game, best = incumbent.game, incumbent.best
     if best is None:

@@ -34,7 +34,7 @@ def some_of(stack: Stack, which: Any) -> Stack:
     return replace(stack, **taken)  # type: ignore[type-var]
 
 
-class Program(Protocol):
+class BarrierProblem(Protocol):
     """Lotteries for a batch of regions."""
 
     @property
@@ -56,7 +56,7 @@ class Program(Protocol):
 
 
 @dataclass(frozen=True)
-class Solved:
+class BarrierSolution:
     """Arrays with a first axis of programs."""
 
     chance: Floats  # [program, sensor, option]
@@ -91,14 +91,14 @@ class Stopping:
     near_the_cutoff: float  # the same, where the bound may just reach the cutoff
     cutoff: float = np.inf  # a program is also left once its bound reaches this
 
-    def leaves_open(self, solved: Solved, gap: Floats) -> Flags:
+    def leaves_open(self, solved: BarrierSolution, gap: Floats) -> Flags:
         """Which programs need another step. Where a constraint cannot be met, its penalty sets the scale."""
         size = np.fmax(np.abs(solved.objective), np.where(solved.miss > 0, solved.bound, 0.0))
         room = _SHARE_OF_THE_ROOM * (self.cutoff - solved.bound)
         return (room > 0) & (gap > np.clip(room, self.near_the_cutoff * size, self.accuracy * size))
 
 
-def solve(program: Program, guess: Floats, spread: float, stopping: Stopping) -> Solved:
+def solve(program: BarrierProblem, guess: Floats, spread: float, stopping: Stopping) -> BarrierSolution:
     """Minimises each program's objective.
 
     Parameters
@@ -111,7 +111,7 @@ def solve(program: Program, guess: Floats, spread: float, stopping: Stopping) ->
     point = _start(program, guess, spread)
     count = len(point.chance)
     mean, nothing = _means(program, point.chance), np.full(count, -np.inf)
-    solved = Solved(
+    solved = BarrierSolution(
         point.chance.copy(),
         mean,
         -nothing,
@@ -137,18 +137,18 @@ def solve(program: Program, guess: Floats, spread: float, stopping: Stopping) ->
     return solved
 
 
-def _means(program: Program, chance: Floats) -> Floats:
+def _means(program: BarrierProblem, chance: Floats) -> Floats:
     return (program.attributes @ chance[..., None])[..., 0]
 
 
-def _regrets(program: Program, near: Linearised) -> Floats:
+def _regrets(program: BarrierProblem, near: Linearised) -> Floats:
     """By how much each option is worse than its sensor's best, at the present prices."""
     value = (near.price[..., None, :] @ program.attributes)[..., 0, :]
     value -= np.min(value, axis=-1, where=program.allowed, initial=np.inf, keepdims=True)
     return value
 
 
-def _start(program: Program, guess: Floats, spread: float) -> _Point:
+def _start(program: BarrierProblem, guess: Floats, spread: float) -> _Point:
     """Chances that favour the options which are good at the guessed multipliers, and leave the rest open."""
     allowed = program.allowed
     mean = _means(program, allowed / allowed.sum(axis=-1, keepdims=True))
@@ -167,7 +167,7 @@ def _start(program: Program, guess: Floats, spread: float) -> _Point:
 
 
 def _record(
-    solved: Solved, places: Any, point: _Point, near: Linearised, mean: Floats, value: Floats
+    solved: BarrierSolution, places: Any, point: _Point, near: Linearised, mean: Floats, value: Floats
 ) -> Floats:
     """Keeps each program's latest chances and best bound. Returns how far each is from solved."""
     objective = (near.rows[..., 0] * mean).sum(axis=(1, 2))
@@ -189,7 +189,7 @@ def _record(
 
 
 def _stepped(
-    program: Program, point: _Point, near: Linearised, value: Floats, centring: Floats
+    program: BarrierProblem, point: _Point, near: Linearised, value: Floats, centring: Floats
 ) -> tuple[_Point, Floats]:
     """Newton's step toward the central path, cut short of the bounds. Also the share of it that was taken."""
     allowed, count = program.allowed, len(value)

@@ -18,7 +18,7 @@ from contract_opt.engine import watch
 from contract_opt.engine.roots import find_root
 from contract_opt.estimators.regression.fit import ALONE, Fits, moments
 from contract_opt.solvers.dual.regression.options import Options, efforts_on_every_piece
-from contract_opt.solvers.dual.regression.table import Table
+from contract_opt.solvers.dual.regression.table import OptionTable
 
 _ODDS = np.array(
     [0.0, 0.03, 0.1, 0.25, 0.6, 1.5, 5.0]
@@ -57,7 +57,9 @@ class _End:
     multiplier: float
 
 
-def good_patterns(table: Table, starts: list[Flags], multiplier: float, most_steps: int) -> list[Indices]:
+def good_patterns(
+    table: OptionTable, starts: list[Flags], multiplier: float, most_steps: int
+) -> list[Indices]:
     """The roles at the end of each descent, the most promising first. The multiplier is a guess.
 
     A first few descents show what a member spends, and the rest use a table that is finest there.
@@ -74,7 +76,7 @@ def good_patterns(table: Table, starts: list[Flags], multiplier: float, most_ste
 class _Exchanges:
     """A table of each sensor's pay, and the descents that use it."""
 
-    def __init__(self, table: Table, focus: Floats, most_steps: int) -> None:
+    def __init__(self, table: OptionTable, focus: Floats, most_steps: int) -> None:
         game = self._game = table.game
         self._features, self._steps_left = features_of(game), most_steps
         effort, role = efforts_on_every_piece(game, table.top, _EFFORTS, focus)

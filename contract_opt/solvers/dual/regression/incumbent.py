@@ -18,8 +18,8 @@ from contract_opt.solvers.dual.regression.designs import Candidate, candidate
 from contract_opt.solvers.dual.regression.lotteries import Lottery
 from contract_opt.solvers.dual.regression.rounding import pattern_of
 from contract_opt.solvers.dual.regression.switching import switches_that_pay
-from contract_opt.solvers.dual.regression.table import Table
-from contract_opt.solvers.dual.regression.windows import Start, best_for_pattern
+from contract_opt.solvers.dual.regression.table import OptionTable
+from contract_opt.solvers.dual.regression.windows import WindowCentres, best_for_pattern
 from contract_opt.solvers.dual.regression.workload import Workload
 
 _ROUGH_WIDTH = 3e-3  # of the windows in which a pattern is compared with others
@@ -41,7 +41,7 @@ class Incumbent:
         self._start_matters = bends and not self.is_convex and not game.pool.all_in_levels
         self._screened: set[bytes] = set()
         self._settled: dict[bytes, Candidate | None] = {}
-        self._in_windows: tuple[Indices, Start] | None = None
+        self._in_windows: tuple[Indices, WindowCentres] | None = None
 
     def offer(self, found: Candidate | None) -> bool:
         """Keeps a design if it is the best so far."""
@@ -55,7 +55,7 @@ class Incumbent:
         """Whether a pattern has yet to be screened."""
         return role.tobytes() not in self._screened
 
-    def screen(self, table: Table, patterns: Sequence[tuple[Indices, Lottery | None]]) -> None:
+    def screen(self, table: OptionTable, patterns: Sequence[tuple[Indices, Lottery | None]]) -> None:
         """Relaxes some patterns together, each from a lottery near it, and works out the most promising.
 
         While there is no design, even a pattern that the table finds out of reach is worked out.
@@ -69,7 +69,9 @@ class Incumbent:
         relaxed = [(role, lottery) for (role, _), lottery in zip(new, lotteries, strict=True) if lottery]
         self.work_out_the_best(table, relaxed, 1)
 
-    def work_out_the_best(self, table: Table, relaxed: list[tuple[Indices, Lottery]], count: int) -> None:
+    def work_out_the_best(
+        self, table: OptionTable, relaxed: list[tuple[Indices, Lottery]], count: int
+    ) -> None:
         """In order of their bounds, until so many give a design or the rest cannot beat the incumbent."""
         ranked = sorted(relaxed, key=lambda pair: table.rank(pair[1]))
         for role, lottery in ranked[: _TRIES_FOR_EACH * count]:
@@ -78,9 +80,9 @@ class Incumbent:
             if watch.out_of_time():
                 return
 
-    def settle(self, table: Table, role: Indices, lottery: Lottery) -> Candidate | None:
+    def settle(self, table: OptionTable, role: Indices, lottery: Lottery) -> Candidate | None:
         """The best efforts for a pattern, from a lottery near it."""
-        start = Start.of(table.options, role, lottery)
+        start = WindowCentres.of(table.options, role, lottery)
         key = role.tobytes()
         if self._start_matters:
             key += np.round(np.log(self.game.pool.curves.noise(start.effort)) / _ALIKE).tobytes()
@@ -89,7 +91,7 @@ class Incumbent:
             self._settled[key] = self._worked_out(table, role, start)
         return self._settled[key]
 
-    def finish(self, table: Table) -> None:
+    def finish(self, table: OptionTable) -> None:
         """Looks closer at the best design that windows have found: at its roles, and then at its efforts.
 
         Until now a table's own error has decided the role of any sensor that is nearly indifferent.
@@ -109,7 +111,7 @@ class Incumbent:
             pattern = pattern_of(self.game, role)
             self.offer(best_for_pattern(self.game, pattern, start, work.window, work.last_width, np.inf)[0])
 
-    def _worked_out(self, table: Table, role: Indices, start: Start) -> Candidate | None:
+    def _worked_out(self, table: OptionTable, role: Indices, start: WindowCentres) -> Candidate | None:
         game, pattern = self.game, pattern_of(self.game, role)
         if not holds_a_panel(game, pattern[None])[0]:
             return None

@@ -17,7 +17,7 @@ from contract_opt.curves.measure import NOISE, Measure
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.regression import barrier
 from contract_opt.solvers.dual.regression.options import Options
-from contract_opt.solvers.dual.regression.program import BestWeights, KnownWeights, Program
+from contract_opt.solvers.dual.regression.program import BestWeights, KnownWeights, SiteLotteries
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def solve_lotteries(
     allowed[is_known, :, 1:] &= options.noise[:, 1:] < np.inf  # no known weight is zero
     has_options = allowed.any(axis=-1).all(axis=-1)
     found: list[Lottery | None] = [None] * len(allowed)
-    kinds: dict[bool, type[Program]] = {True: KnownWeights, False: BestWeights}
+    kinds: dict[bool, type[SiteLotteries]] = {True: KnownWeights, False: BestWeights}
     for known, kind in kinds.items():
         if not len(places := np.flatnonzero(has_options & (is_known == known))):
             continue
@@ -79,7 +79,7 @@ def solve_lotteries(
     return found
 
 
-def _guess(program: Program, parents: Sequence[Lottery | None]) -> Floats:
+def _guess(program: SiteLotteries, parents: Sequence[Lottery | None]) -> Floats:
     """The multipliers of each parent whose program was of the same kind, and otherwise NaN."""
     shared, of_peers = np.full((len(parents), program.shared), np.nan), np.full(program.must.shape, np.nan)
     for place, parent in enumerate(parents):
@@ -88,7 +88,7 @@ def _guess(program: Program, parents: Sequence[Lottery | None]) -> Floats:
     return np.c_[shared, of_peers] if program.has_peers else shared
 
 
-def _lotteries(program: Program, solved: barrier.Solved) -> list[Lottery]:
+def _lotteries(program: SiteLotteries, solved: barrier.BarrierSolution) -> list[Lottery]:
     game, count = program.game, len(program.sensors)
     reference = program.reference(solved.reference)
 

@@ -15,7 +15,7 @@ from contract_opt.engine import watch
 from contract_opt.problem.game import Game
 from contract_opt.solvers.dual.regression.lotteries import Lottery
 from contract_opt.solvers.dual.regression.rounding import pattern_of
-from contract_opt.solvers.dual.regression.table import Table
+from contract_opt.solvers.dual.regression.table import OptionTable
 
 IDLE, WORKS = 0, 1  # the roles of a hired sensor whose pay has a rent
 
@@ -23,7 +23,7 @@ _NEIGHBOURS_TIMES_SENSORS = 250  # in a step, which then takes about a tenth of 
 _MOST_STEPS = 5  # of a descent
 
 
-def descents(table: Table, starts: list[Indices]) -> list[tuple[Indices, Lottery]]:
+def descents(table: OptionTable, starts: list[Indices]) -> list[tuple[Indices, Lottery]]:
     """Every pattern that was relaxed on the way down from the starts, with its lottery."""
     game, seen = table.game, dict[bytes, tuple[Indices, Lottery | None]]()
     for role in starts:

@@ -38,7 +38,7 @@ class Reference(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Program(ABC):
+class SiteLotteries(ABC):
     """For a batch of regions. Only as many sensors are listed as the largest of them may hire."""
 
     measure: ClassVar[measure.Measure]  # of the imprecision that is summed
@@ -163,7 +163,7 @@ class Program(ABC):
         return sizes[:, 0], sizes[:, :1] / sizes[:, 1:]
 
 
-class KnownWeights(Program):
+class KnownWeights(SiteLotteries):
     """Least squares on fixed panels. The noise is what is COUNTED, and the error is linear in it."""
 
     measure = measure.NOISE
@@ -189,7 +189,7 @@ class KnownWeights(Program):
         return replace(near, stiffness=np.where(self.must, stiffness, 0.0))
 
 
-class BestWeights(Program):
+class BestWeights(SiteLotteries):
     """Any other regions, as if they had the best weights. Each sensor that is hired is COUNTED."""
 
     measure = measure.PRECISION

@@ -34,7 +34,7 @@ def pattern_of(game: Game, role: Indices) -> Sites:
 
 
 @dataclass(frozen=True)
-class Roles:
+class RoleChances:
     """A lottery summed by role, in arrays [sensor, role]. The first role is to stay out."""
 
     game: Game

@@ -30,8 +30,8 @@ from contract_opt.solvers.dual.regression.incumbent import Incumbent
 from contract_opt.solvers.dual.regression.lotteries import Lottery
 from contract_opt.solvers.dual.regression.neighbours import IDLE, WORKS, descents
 from contract_opt.solvers.dual.regression.options import Focus
-from contract_opt.solvers.dual.regression.rounding import Roles
-from contract_opt.solvers.dual.regression.table import Table
+from contract_opt.solvers.dual.regression.rounding import RoleChances
+from contract_opt.solvers.dual.regression.table import OptionTable
 from contract_opt.solvers.dual.regression.workload import Workload
 
 _MOST_TABLES = 5  # the second is usually the last, unless the first was far too coarse
@@ -66,7 +66,7 @@ class SiteSearch(Structure[Sites, _Solution]):
         self.incumbent = Incumbent(game, self._work, ceiling)
         self._waiting: list[tuple[Indices, Lottery | None]] = []
         self._repairs = 0
-        self._table = Table.of(game, ceiling, self._work.table)
+        self._table = OptionTable.of(game, ceiling, self._work.table)
         self._root: Lottery | None = None
 
     @property
@@ -107,7 +107,7 @@ class SiteSearch(Structure[Sites, _Solution]):
             if (before := self._root) is None or self.game.pool.all_in_levels or watch.out_of_time():
                 return
             focus = Focus.of(self._table.options, before.chance, self._table.focus)
-            self._table = Table.of(self.game, self.objective, self._work.table, focus)
+            self._table = OptionTable.of(self.game, self.objective, self._work.table, focus)
             self._relax_the_root()
             if self._root and abs(self._root.objective / before.objective - 1) <= 4 * self._table.error:
                 return
@@ -138,8 +138,8 @@ class SiteSearch(Structure[Sites, _Solution]):
             starts.append(role if hired is None else np.where(hired, role, OUT))
         self.incumbent.work_out_the_best(self._table, descents(self._table, starts), _PATTERNS_WORKED_OUT)
 
-    def _roles(self, lottery: Lottery) -> Roles:
-        return Roles(self.game, self._table.options, lottery)
+    def _roles(self, lottery: Lottery) -> RoleChances:
+        return RoleChances(self.game, self._table.options, lottery)
 
     def relax(self, region: Sites, parent: Node | None) -> Node:
         return self.relax_all([region], [parent])[0]
@@ -213,7 +213,7 @@ class SiteSearch(Structure[Sites, _Solution]):
         """Whether the lottery lets weights differ that must be equal."""
         return has_equal_weights(self.game) and not region.panel_is_fixed
 
-    def _is_settled(self, region: Sites, roles: Roles) -> bool:
+    def _is_settled(self, region: Sites, roles: RoleChances) -> bool:
         """Whether a lottery is, in effect, one pattern with its true weights."""
         return roles.are_settled and not self._weights_are_relaxed(region)
 

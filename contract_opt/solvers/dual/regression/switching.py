@@ -13,14 +13,16 @@ from contract_opt.engine.tolerances import VALID
 from contract_opt.estimators.regression.least_squares import Regression
 from contract_opt.solvers.dual.regression.equations import COUNTED, PRECISION
 from contract_opt.solvers.dual.regression.options import Options, efforts_on_every_piece
-from contract_opt.solvers.dual.regression.table import Table
-from contract_opt.solvers.dual.regression.windows import Start
+from contract_opt.solvers.dual.regression.table import OptionTable
+from contract_opt.solvers.dual.regression.windows import WindowCentres
 
 _EFFORTS = 40  # on each piece, which leaves an error of about 1e-3 of one sensor's pay
 _WIDTH = 0.1  # of the first windows after a switch, as the others need only make up for it
 
 
-def switches_that_pay(table: Table, role: Indices, design: Start) -> Iterator[tuple[Indices, Start]]:
+def switches_that_pay(
+    table: OptionTable, role: Indices, design: WindowCentres
+) -> Iterator[tuple[Indices, WindowCentres]]:
     """Patterns and their starts: with all switched who would gain, and with only the one who gains most."""
     game, lottery, hired = table.game, design.lottery, role != OUT
     assert isinstance(game.estimator, Regression)

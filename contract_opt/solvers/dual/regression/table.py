@@ -25,7 +25,7 @@ _SPREAD = 0.1  # of the dual's value at a parent's multipliers, relatively
 
 
 @dataclass(frozen=True)
-class Table:
+class OptionTable:
     """Options up to the `top` efforts, finest around the `focus`."""
 
     game: Game
@@ -34,7 +34,7 @@ class Table:
     options: Options
 
     @classmethod
-    def of(cls, game: Game, ceiling: float, grid: Grid, focus: Focus | None = None) -> "Table":
+    def of(cls, game: Game, ceiling: float, grid: Grid, focus: Focus | None = None) -> "OptionTable":
         """For designs that beat the ceiling. Where nothing limits the pay, a generous sum is assumed."""
         most_pay, most_error = limits_for(game, ceiling)
         if most_pay == game.contract.most_payment == np.inf:

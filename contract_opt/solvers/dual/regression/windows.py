@@ -33,7 +33,7 @@ _WITHIN_REACH = 2.0  # widths: finer windows cannot make up a greater miss of th
 
 
 @dataclass(frozen=True)
-class Start:
+class WindowCentres:
     """Where the windows are."""
 
     effort: Floats
@@ -42,7 +42,7 @@ class Start:
     width: float = _WIDEST
 
     @classmethod
-    def of(cls, options: Options, role: Indices, lottery: Lottery) -> "Start":
+    def of(cls, options: Options, role: Indices, lottery: Lottery) -> "WindowCentres":
         """At each role's option nearest the lottery's mean, which itself may not be inducible."""
         in_role = (options.role == role[:, None]) & (options.pay < np.inf)
         chance = np.where(in_role, lottery.chance + TINY, 0.0)
@@ -56,8 +56,8 @@ class Start:
 
 
 def best_for_pattern(
-    game: Game, pattern: Sites, start: Start, grid: Grid, last_width: float, to_beat: float
-) -> tuple[Candidate | None, Start]:
+    game: Game, pattern: Sites, start: WindowCentres, grid: Grid, last_width: float, to_beat: float
+) -> tuple[Candidate | None, WindowCentres]:
     """The design, and where the windows ended. The `pattern` leaves each sensor one role.
 
     There is no design if the goal cannot be met near the start, or if it would plainly not beat `to_beat`.
@@ -103,7 +103,9 @@ def _reach(game: Game, effort: Floats, width: float) -> Floats:
     return np.where(speed > 0, width / speed, 0.0)
 
 
-def _moved(game: Game, pattern: Sites, at: Start, reach: Floats, width: float, grid: Grid) -> Start | None:
+def _moved(
+    game: Game, pattern: Sites, at: WindowCentres, reach: Floats, width: float, grid: Grid
+) -> WindowCentres | None:
     """To the mean of the best lottery over the windows. None if some sensor can take none of its options."""
     window, accuracy = _window(game, pattern, at, reach, width, grid), max(_ACCURACY * width**2, CONVERGED)
     peers = None if game.contract.is_first_best else PeerRange.unlimited(game)
@@ -112,10 +114,12 @@ def _moved(game: Game, pattern: Sites, at: Start, reach: Floats, width: float, g
     if lottery is None or not np.isfinite(lottery.objective):
         return None
     effort = np.clip((lottery.chance * window.effort).sum(axis=1), pattern.low, pattern.high)
-    return Start(effort, 1 / np.nansum(lottery.chance / window.peers, axis=1), lottery, width)
+    return WindowCentres(effort, 1 / np.nansum(lottery.chance / window.peers, axis=1), lottery, width)
 
 
-def _window(game: Game, pattern: Sites, at: Start, reach: Floats, width: float, grid: Grid) -> Options:
+def _window(
+    game: Game, pattern: Sites, at: WindowCentres, reach: Floats, width: float, grid: Grid
+) -> Options:
     """The options of one round. A sensor with no room to move has only one."""
     least = np.maximum(pattern.low, _LEAST_EFFORT * np.minimum(reach, at.effort) * (pattern.low > 0))
     efforts = np.clip(at.effort + np.linspace(-1, 1, grid.efforts)[:, None] * reach, least, pattern.high)
