@@ -87,12 +87,9 @@ def test_results_fit_a_narrow_terminal(fit, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setattr("contract_opt.design.frames.sys.stdout.isatty", lambda: True, raising=False)
     design = co.solve(co.load(example_path("crowd")))
-    results = (
-        fit,
-        co.backtest(fit, pilot_path("crowd")),
-        co.settle(design, pilot_path("crowd")),
-        co.rehearse(design, pilot_path("crowd")),
-    )
+    monkeypatch.chdir(pilot_path("crowd").parent)  # a note names the file, and a long path cannot be wrapped
+    pilot = pilot_path("crowd").name
+    results = fit, co.backtest(fit, pilot), co.settle(design, pilot), co.rehearse(design, pilot)
     for result in results:
         lines = repr(result).splitlines()
         assert len(lines) > 3 and max(map(len, lines)) <= 80
