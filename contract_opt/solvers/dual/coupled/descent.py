@@ -84,6 +84,8 @@ class Descent:
             return found.pay if (found := tried[share]) else np.inf
 
         middle = start.reached / target * (1 - _STEP)
+        if start.reached < start.error * (1 - _STEP):  # it was priced for noisier peers than it has
+            middle = start.reached / target * (1 + CONVERGED)
         if pay(middle) <= start.pay or start.error < target:
             # Downhill in growing steps, until three points enclose a minimum.
             low, high = middle * (1 - _FIRST_BRACKET), middle * (1 + _FIRST_BRACKET)

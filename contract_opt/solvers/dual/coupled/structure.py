@@ -39,6 +39,7 @@ _SIZES_ALIKE = 5e-4  # a relative range of sizes that is not worth splitting
 _EXPLAINED = 0.3  # of the gap: a smaller jump is not its cause
 _FAR_BELOW = 16  # a floor is taken to be at least this share of the top, when their range is halved in logs
 _FINE_GAP, _MOST_FINE_CUTS = 2e-3, 16  # around an optimum that beats its target the gap closes very slowly
+_STEADY = 0.07  # a headway that closes such a gap within about a hundred steps, as it does at a kink
 _SAME_START = 0.5  # in the log of effort: descents from starts this close end in the same place
 _SAME_ERROR = 1.1
 _WITH_FEW_RENTS = (0.98, 1.25)  # times the first-best multiplier: where it is looked for first
@@ -240,8 +241,9 @@ class CoupledSearch(Structure[Region, _Solution]):
         gap = 1 - relaxed.bound / self.objective if self.objective < np.inf else 1.0
         if dual and critical and _jump(dual, critical) >= _EXPLAINED * gap:
             return self._cut_at(critical)
-        self._fine_cuts += gap < _FINE_GAP
-        if gap < _FINE_GAP and self._fine_cuts > _MOST_FINE_CUTS:
+        is_rationed = gap < _FINE_GAP and headway < _STEADY
+        self._fine_cuts += is_rationed
+        if is_rationed and self._fine_cuts > _MOST_FINE_CUTS:
             return None
         if error := self._error_to_cut(region, floor, headway, gap):
             return ERROR, error
