@@ -11,7 +11,7 @@ import numpy as np
 from contract_opt.arrays import Floats
 from contract_opt.bounds.menu.lagrangian import Shares
 from contract_opt.bounds.menu.relaxation import MenuRelaxation, SlopeRanges, leaf_numbers
-from contract_opt.bounds.regions import EXACT_UP_TO, limit_of
+from contract_opt.bounds.regions import limit_of
 from contract_opt.engine.proof import Cut, Proof
 from contract_opt.engine.tree import Relaxed, Structure
 from contract_opt.problem.game import Game
@@ -22,7 +22,7 @@ from contract_opt.solvers.dual.menu.polish import Menu, Polish
 
 _MOST_NODES, _NODES_TIMES_ROOT_OF_TYPES = 10, 30  # about a second of work; over 225 types get the root alone
 # The tree cannot close a gap fully, since the table's spacing costs about 1e-4. Only `own_proofs` can.
-_GAP_FOR_A_FEW, _GAP_FOR_MANY = 2e-4, 2e-3
+_PRUNING_GAP = 2e-4
 _NEGLIGIBLE_OVERLAP = 1e-4  # β; below it `Tangent` gains under 0.1%, and doubles the programs' entries
 _FURTHEST_CUT = 0.7  # from the mean, in logs
 _STEEPEST_START = 100.0  # times the typical slope
@@ -47,7 +47,7 @@ class MenuSearch(Structure[SlopeRanges, Lotteries | None]):
         self._units = Units(limit_of(game, game.pool.n), most_pay / game.pool.n, mean_noise)
         self._own_bound = -np.inf  # from the incumbent's own multipliers
         self.most_nodes = min(int(_NODES_TIMES_ROOT_OF_TYPES / np.sqrt(self._types.n)), _MOST_NODES)
-        self.pruning_gap = _GAP_FOR_A_FEW if self._types.n <= EXACT_UP_TO else _GAP_FOR_MANY
+        self.pruning_gap = _PRUNING_GAP
 
     def relax(
         self, region: SlopeRanges, parent: Relaxed[Lotteries | None] | None
