@@ -12,6 +12,7 @@ from contract_opt.problem.game import Game
 
 OUT = -1  # the choice of a sensor that is not hired
 EXACT_UP_TO = 12  # sensors, up to which a search over discrete choices runs to its end
+SIZES_ALIKE = 5e-4  # a relative range of sizes that is not worth splitting
 LARGEST = np.finfo(float).max
 
 # A cut is one of these, and then its numbers.
@@ -40,11 +41,6 @@ class Region:
     @property
     def each_size(self) -> Floats:
         return np.arange(self.sizes[0], self.sizes[1] + 1.0)
-
-    @property
-    def size_spread(self) -> float:
-        """The relative range of its sizes."""
-        return 1 - self.sizes[0] / self.sizes[1]
 
     def can_staff(self, able: Flags) -> bool:
         """Whether a panel can be made of those who are able."""
@@ -101,6 +97,13 @@ def parts_of(game: Game, region: Region, cut: Cut) -> list[Region]:
             require(floor <= error <= ceiling, "an error within the region's")
             return [replace(region, errors=(floor, error)), replace(region, errors=(error, ceiling))]
     raise MalformedProofError("Unknown cut.")
+
+
+def size_spread(game: Game, region: Region) -> float:
+    """The relative range of a region's sizes, or zero if the error does not depend on the size."""
+    if not game.estimator.counts_heads:
+        return 0.0
+    return 1 - region.sizes[0] / region.sizes[1]
 
 
 def middle_size(region: Region) -> Cut:

@@ -8,10 +8,11 @@ import numpy as np
 from contract_opt.arrays import HUGE, Floats
 from contract_opt.bounds.posted.members import AverageMembers
 from contract_opt.bounds.posted.slopes import LIMIT_SLACK
+from contract_opt.bounds.regions import limit_of
 from contract_opt.contracts.kind import Allocation
 from contract_opt.contracts.terms import taken
 from contract_opt.curves.envelope import best_efforts
-from contract_opt.engine.limit import Limit, lagrangian_value
+from contract_opt.engine.limit import lagrangian_value
 from contract_opt.engine.multiplier import search_multiplier
 from contract_opt.solvers.posted.playing import OfferTerms, Pattern, Players
 
@@ -89,7 +90,7 @@ def _at_cost(players: Players, price: float, size: int, near: Floats) -> _AtCost
 
 def _meeting_the_goal(players: Players, size: int) -> _AtCost | None:
     """None if a panel of this size cannot meet it."""
-    goal, curves = players.game.goal, players.members.curves
+    curves = players.members.curves
     near = np.ones(curves.n)
 
     def choose(price: float) -> _AtCost:
@@ -97,7 +98,7 @@ def _meeting_the_goal(players: Players, size: int) -> _AtCost | None:
         np.copyto(near, choice.effort, where=(choice.effort > 0) & (choice.effort < HUGE))
         return choice
 
-    limit = Limit(goal.has_a_budget, goal.limit if goal.has_a_budget else goal.allowed_total(size))
+    limit = limit_of(players.game, size)
     typical = curves.typical_price()
     dual = search_multiplier(choose, limit, typical, stride=1.0, tolerance=_ROUGHLY)
     choice = dual.within_the_limit

@@ -13,7 +13,7 @@ from contract_opt.arrays import Floats
 from contract_opt.bounds.coupled.lagrangian import EffortGrid, LeastValues
 from contract_opt.bounds.coupled.relaxation import CoupledPay, HalfPlane
 from contract_opt.bounds.coupled.schedule import PayTable, peers_vary
-from contract_opt.bounds.regions import Region, middle_size
+from contract_opt.bounds.regions import SIZES_ALIKE, Region, middle_size, size_spread
 from contract_opt.engine import watch
 from contract_opt.engine.grids import lowest_row
 from contract_opt.engine.proof import Cut
@@ -26,7 +26,6 @@ from contract_opt.solvers.reach.first_best import Reach
 
 _MOST_STEPS = 800  # of the fixed-point iteration, which is slow only where the cap barely allows any effort
 _MOST_NODES = 400  # ranges of sizes
-_SIZES_ALIKE = 5e-4  # a relative range of sizes that is not worth splitting
 _SHARE_OF_THE_RISE = 0.01  # to which each step is worked out
 _CAP_ACCURACY = 1e-3  # of the cap that is named, which is also rounded up by this
 _ROOM = 1e-5  # by which that cap must beat the target, so that a search can find the design
@@ -128,7 +127,7 @@ class _LeastError(Structure[Region, float]):
     def relax(self, region: Region, parent: Relaxed[float] | None) -> Relaxed[float]:
         floor, rise = parent.solution if parent else 0.0, 1.0
         # Over a wide range of sizes the floor is loose anyway.
-        enough = max(self._accuracy, self._size_spread(region) / 10)
+        enough = max(self._accuracy, size_spread(self.game, region) / 10)
         for _ in range(_MOST_STEPS):
             following = self._utmost_error(replace(region, errors=(floor, np.inf)), _SHARE_OF_THE_RISE * rise)
             # A step is only as exact as the last rise called for, so a small one does not end the iteration.
@@ -151,14 +150,11 @@ class _LeastError(Structure[Region, float]):
         return error_from(EffortGrid(self.game, region).least_values(lambda _: np.inf, is_enough).bound)
 
     def repair(self, region: Region, relaxed: Relaxed[float]) -> None:
-        if self._size_spread(region) < _SIZES_ALIKE:
+        if size_spread(self.game, region) < SIZES_ALIKE:
             self.objective = min(self.objective, relaxed.bound)
 
     def cut(self, region: Region, relaxed: Relaxed[float]) -> Cut | None:
         return middle_size(region)
-
-    def _size_spread(self, region: Region) -> float:
-        return region.size_spread if self.game.estimator.counts_heads else 0.0
 
 
 def utmost_efforts(game: Game) -> Floats:

@@ -14,7 +14,16 @@ from contract_opt.bounds.coupled.lagrangian import CROWD, EffortGrid, LeastValue
 from contract_opt.bounds.coupled.relaxation import CoupledPay, HalfPlane, most_pay
 from contract_opt.bounds.coupled.schedule import peers_vary
 from contract_opt.bounds.plans import Plan
-from contract_opt.bounds.regions import EFFORT, ERROR, EXACT_UP_TO, HIRING, Region, middle_size
+from contract_opt.bounds.regions import (
+    EFFORT,
+    ERROR,
+    EXACT_UP_TO,
+    HIRING,
+    SIZES_ALIKE,
+    Region,
+    middle_size,
+    size_spread,
+)
 from contract_opt.contracts.kind import Allocation
 from contract_opt.engine.multiplier import Dual
 from contract_opt.engine.proof import Cut
@@ -35,7 +44,6 @@ _ROUGHLY = 1e-4  # the accuracy of a bound while there is no incumbent to compar
 _ROUGHLY_PER_SENSOR = 2e-8  # the same for a crowd, in which one sensor that idles wrongly matters less
 _MARGIN = 0.01  # of a step of the floor: left uncut, so that the certificate's own grid confirms the cut
 _HEADWAY, _CREEPING = 0.25, 0.03  # of the way to the top; a step above the first needs no descent
-_SIZES_ALIKE = 5e-4  # a relative range of sizes that is not worth splitting
 _EXPLAINED = 0.3  # of the gap: a smaller jump is not its cause
 _FAR_BELOW = 16  # a floor is taken to be at least this share of the top, when their range is halved in logs
 _FINE_GAP, _MOST_FINE_CUTS = 2e-3, 16  # around an optimum that beats its target the gap closes very slowly
@@ -89,7 +97,7 @@ class CoupledSearch(Structure[Region, _Solution]):
         """The best design most likely just meets an error goal, and one found there prunes the rest."""
         target = self.game.goal.limit
         region = replace(self.relaxation.whole(), errors=(target, target))
-        if self._size_spread(region) >= _SIZES_ALIKE:
+        if size_spread(self.game, region) >= SIZES_ALIKE:
             region = self._at_a_likely_size(region)
         if (relaxed := self.relax(region, None)).bound < np.inf:
             self.repair(region, relaxed)
@@ -102,7 +110,7 @@ class CoupledSearch(Structure[Region, _Solution]):
             multiplier = TableDual.for_an_error(game, half, half.errors[1], guess)(coarse)
             return HalfPlane.of(game, half, multiplier, coarse.values(multiplier).min(axis=0)).bound(half)
 
-        while self._size_spread(region) >= _SIZES_ALIKE:
+        while size_spread(self.game, region) >= SIZES_ALIKE:
             # At a tie the larger panel is taken, since it asks less of each sensor.
             region = min(reversed(self.relaxation.split(region, middle_size(region))), key=rough_bound)
         return region
@@ -131,7 +139,7 @@ class CoupledSearch(Structure[Region, _Solution]):
                 self._ends_of_descents[start] = found.reached
 
     def _is_worth_a_descent(self, region: Region, relaxed: Relaxed[_Solution]) -> bool:
-        if self._size_spread(region) >= _SIZES_ALIKE:
+        if size_spread(self.game, region) >= SIZES_ALIKE:
             return False
         return self.objective == np.inf or self._headway(region, relaxed) < _HEADWAY
 
@@ -225,7 +233,7 @@ class CoupledSearch(Structure[Region, _Solution]):
         if self.objective == np.inf:  # a first plan need only show who idles; the descent does the rest
             gap = max(gap, min(_ROUGHLY_PER_SENSOR * game.pool.n, _ROUGHLY / _SHARE_OF_THE_GAP) * abs(high))
         # Over a range of sizes the bound is loose anyway, by about the square of that range.
-        gap = max(gap, self._size_spread(region) ** 2 * abs(high) * (self.objective == np.inf) / 4)
+        gap = max(gap, size_spread(self.game, region) ** 2 * abs(high) * (self.objective == np.inf) / 4)
         return high < np.inf and high - low <= max(GRID_ERROR * abs(high), _SHARE_OF_THE_GAP * gap)
 
     # Branching
@@ -234,7 +242,7 @@ class CoupledSearch(Structure[Region, _Solution]):
         floor, headway = self._next_floor(region, relaxed), self._headway(region, relaxed)
         if headway >= _HEADWAY:
             return ERROR, floor
-        if self._size_spread(region) >= _SIZES_ALIKE:
+        if size_spread(self.game, region) >= SIZES_ALIKE:
             return middle_size(region)
         dual = relaxed.solution.dual
         critical = critical_sensor(dual) if dual else None
@@ -293,9 +301,6 @@ class CoupledSearch(Structure[Region, _Solution]):
         if self.game.goal.has_a_budget:
             return min(region.errors[1], self.objective)
         return region.errors[1]
-
-    def _size_spread(self, region: Region) -> float:
-        return region.size_spread if self.game.estimator.counts_heads else 0.0
 
 
 def _bounded_by(planes: tuple[HalfPlane, ...], region: Region) -> Relaxed[_Solution]:
